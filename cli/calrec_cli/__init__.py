@@ -1,0 +1,1 @@
+"""The `calrec` command: parse, call, print."""

@@ -1,0 +1,1 @@
+"""The workers, and the wiring that runs them."""

@@ -1,0 +1,61 @@
+"""What a computation is given. The ledger assembles these from recorded events."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+
+from calrec.equipment import (
+    Bench,
+    Bridge,
+    Cell,
+    CellCertificate,
+    Correlation,
+    Resistor,
+    ResistorCertificate,
+    Thermometer,
+)
+from calrec.metrology.scale import Scale
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The reference thermometer of a comparison, with its certificate on the day of the run."""
+
+    thermometer: Thermometer
+    certificate: str
+    date: dt.date
+    valid_until: dt.date | None
+    scale: Scale
+
+
+@dataclass(frozen=True)
+class RunFacts:
+    id: str
+    started_at: dt.datetime
+    thermometer: Thermometer
+    cell: Cell
+    bench: Bench
+    bridge: Bridge
+    resistor: Resistor | None
+    resistor_certificates: tuple[ResistorCertificate, ...] = ()  # oldest first
+    cell_certificate: CellCertificate | None = None  # the latest on or before the run
+    reference_id: str | None = None
+    reference: Reference | None = None  # None with a reference_id: it had no certificate
+    summary: bool = False  # each reading is the mean of a step
+    recorded: int = 0  # readings in the record
+    stated: int | None = None  # readings the run was closed with; None while it is open
+    voided: str | None = None  # why the whole run no longer counts
+    voided_readings: tuple[tuple[int, int], ...] = ()  # first and last index, inclusive
+
+
+@dataclass(frozen=True)
+class CalibrationFacts:
+    id: str
+    thermometer: Thermometer
+    runs: tuple[RunFacts, ...]  # in the order they were measured
+    subranges: tuple[int, ...] = ()
+    equation: Literal["its90", "cvd"] = "its90"
+    working_current_ma: float = 1.0
+    tolerance_class: Literal["AA", "A", "B", "C"] | None = None  # IEC 60751
+    element: Literal["wire", "film"] = "wire"
+    correlations: tuple[Correlation, ...] = ()

@@ -1,0 +1,15 @@
+"""Errors meant for people."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class CalrecError(Exception):
+    """Something a user can put right. The message names the cause and the next step."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or nothing. It starts with a space."""
+    by_folded = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[close[0]]!r}?" if close else ""

@@ -1,0 +1,20 @@
+"""A method: every algorithm and parameter between readings and results."""
+
+from pydantic import Field
+
+from calrec.method.calibration import Fit, Limits, Uncertainty, Water
+from calrec.method.run import Corrections, PlateauSearch, ResistorValue, SelfHeating
+from calrec.model import Frozen
+
+
+class Method(Frozen):
+    """A parameter added later must default to the behaviour that came before it."""
+
+    corrections: Corrections = Field(default_factory=Corrections)
+    resistor: ResistorValue = Field(default_factory=ResistorValue)
+    plateau: PlateauSearch = Field(default_factory=PlateauSearch)
+    zero_power: SelfHeating = Field(default_factory=SelfHeating)
+    water: Water = Field(default_factory=Water)
+    fit: Fit = Field(default_factory=Fit)
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
+    limits: Limits = Field(default_factory=Limits)

@@ -1,0 +1,35 @@
+"""The base of every stored record, and the field types they share."""
+
+import unicodedata
+from datetime import UTC, datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+
+
+class Frozen(BaseModel):
+    """Immutable, finite, and strict about keys, so that a misspelling is never ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def _name(text: str) -> str:
+    text = unicodedata.normalize("NFC", text).strip()
+    if not text:
+        raise ValueError("must not be empty")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise ValueError("must not hold control characters")
+    return text
+
+
+def _utc(time: datetime) -> datetime:
+    if not 1900 <= time.year <= 2200:
+        raise ValueError("must lie between the years 1900 and 2200")
+    return time.astimezone(UTC)
+
+
+Name = Annotated[str, Field(max_length=200), AfterValidator(_name)]
+Text = Annotated[str, Field(max_length=4000)]
+Time = Annotated[AwareDatetime, AfterValidator(_utc)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]

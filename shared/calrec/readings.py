@@ -1,0 +1,44 @@
+"""Readings in memory: one structured array, a row a reading, NaN where nothing was measured."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+MEASURED = (
+    "current_ma",
+    "ratio",  # thermometer over standard resistor; a reading has this or resistance_ohm
+    "resistance_ohm",
+    "resistor_temp_c",
+    "u_ohm",  # standard uncertainty of a value that is already a mean
+    "reference_ratio",  # the reference thermometer of a comparison
+    "reference_ohm",
+    "temperature_c",  # the sensor's temperature where it is stated rather than realised
+)
+# The hash chain covers rows in this layout, so it is part of the stored format.
+READING = np.dtype([("index", "<i8"), ("time_us", "<i8"), *((name, "<f8") for name in MEASURED)])
+
+Readings = NDArray[np.void]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def make_readings(time_us: ArrayLike, first: int = 0, **measured: ArrayLike) -> Readings:
+    """Consecutive readings numbered from `first`. A scalar column is repeated."""
+    times = np.atleast_1d(np.asarray(time_us, dtype=np.int64))
+    readings = np.empty(len(times), READING)
+    readings["index"] = np.arange(first, first + len(times))
+    readings["time_us"] = times
+    for name in MEASURED:
+        readings[name] = measured.pop(name, np.nan)
+    if measured:
+        raise TypeError(f"not a column of readings: {', '.join(measured)}")
+    return readings
+
+
+def to_us(time: datetime) -> int:
+    return (time - _EPOCH) // timedelta(microseconds=1)
+
+
+def from_us(time_us: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=int(time_us))
