@@ -1,0 +1,143 @@
+"""The fixed points and reference functions of the ITS-90 (Metrologia 27, 1990, Tables 1, 2, 4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calrec.metrology.numerics import (
+    Floats,
+    Function,
+    Mask,
+    Numbers,
+    derivative,
+    elementwise,
+    newton,
+    polynomial,
+)
+
+ZERO_C_K = 273.15
+WATER_K = 273.16
+WATER_C = 0.01
+
+# The functions are defined from 13.8033 K to 961.78 °C. They are used a little beyond, for
+# points measured near the ends, and give NaN further out.
+LOWEST_C = -260.0
+HIGHEST_C = 965.0
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    t90_c: float
+    head_mk_per_m: float | None = None  # dT/dl, with depth below the surface
+    defining: bool = True
+    window_c: tuple[float, float] | None = None  # where the scale lets the lab choose t90
+
+
+FIXED_POINTS: dict[str, FixedPoint] = {
+    "e-H2": FixedPoint(-259.3467, 0.25),
+    "17K": FixedPoint(-256.115, window_c=(-256.25, -256.05)),
+    "20.3K": FixedPoint(-252.88, window_c=(-252.95, -252.75)),
+    "Ne": FixedPoint(-248.5939, 1.9),
+    "O2": FixedPoint(-218.7916, 1.5),
+    "Ar": FixedPoint(-189.3442, 3.3),
+    "Hg": FixedPoint(-38.8344, 7.1),
+    "H2O": FixedPoint(WATER_C, -0.73),
+    "Ga": FixedPoint(29.7646, -1.2),
+    "In": FixedPoint(156.5985, 3.3),
+    "Sn": FixedPoint(231.928, 2.2),
+    "Zn": FixedPoint(419.527, 2.7),
+    "Al": FixedPoint(660.323, 1.6),
+    "Ag": FixedPoint(961.78, 5.4),
+    # Secondary triple points, as Gwilliam and Keene give them.
+    "phenoxybenzene": FixedPoint(26.8625, defining=False),
+    "ethylene-carbonate": FixedPoint(36.3135, defining=False),
+}
+
+# fmt: off
+_A = (-2.13534729, 3.18324720, -1.80143597, 0.71727204, 0.50344027, -0.61899395, -0.05332322,
+      0.28021362, 0.10715224, -0.29302865, 0.04459872, 0.11868632, -0.05248134)
+_B = (0.183324722, 0.240975303, 0.209108771, 0.190439972, 0.142648498, 0.077993465, 0.012475611,
+      -0.032267127, -0.075291522, -0.056470670, 0.076201285, 0.123893204, -0.029201193,
+      -0.091173542, 0.001317696, 0.026025526)
+_C = (2.78157254, 1.64650916, -0.13714390, -0.00649767, -0.00234444, 0.00511868, 0.00187982,
+      -0.00204472, -0.00046122, 0.00045724)
+_D = (439.932854, 472.418020, 37.684494, 7.472018, 2.920828, 0.005184, -0.963864, -0.188732,
+      0.191203, 0.049025)
+# fmt: on
+_DA, _DC = derivative(_A), derivative(_C)
+
+# Newton's error is about the square of its last step: below 1e-8 K even at 13.8 K.
+_LAST_STEP_K = 2e-4
+
+
+def wr(t90_c: Numbers) -> Numbers:
+    """The reference function: equation 9a below the water point, 10a from there up."""
+    return elementwise(lambda t: _by_temperature(t, _wr_low, _wr_high), t90_c)
+
+
+def dwr_dt(t90_c: Numbers) -> Numbers:
+    """The reference function's slope, per kelvin."""
+    return elementwise(lambda t: _by_temperature(t, _slope_low, _slope_high), t90_c)
+
+
+def t90_from_wr(wr: Numbers) -> Numbers:
+    """The exact inverse, in °C. Equations 9b and 10b, good to 0.13 mK, are its first guess."""
+    return elementwise(_inverse, wr)
+
+
+def _log_temperature(t90_c: Floats) -> Floats:
+    return (np.log((t90_c + ZERO_C_K) / WATER_K) + 1.5) / 1.5
+
+
+def _wr_low(t90_c: Floats) -> Floats:
+    return np.exp(polynomial(_A, _log_temperature(t90_c)))
+
+
+def _slope_low(t90_c: Floats) -> Floats:
+    return _wr_low(t90_c) * polynomial(_DA, _log_temperature(t90_c)) / (1.5 * (t90_c + ZERO_C_K))
+
+
+def _t90_low(wr: Floats) -> Floats:
+    guess = WATER_K * polynomial(_B, (np.exp(np.log(wr) / 6) - 0.65) / 0.35) - ZERO_C_K
+    # The two functions miss each other by 1.3 µK at the water point; between them is 0.01 °C.
+    return np.minimum(newton(_wr_low, _slope_low, wr, guess, _LAST_STEP_K), WATER_C)
+
+
+def _wr_high(t90_c: Floats) -> Floats:
+    return polynomial(_C, (t90_c - 481) / 481)
+
+
+def _slope_high(t90_c: Floats) -> Floats:
+    return polynomial(_DC, (t90_c - 481) / 481) / 481
+
+
+def _t90_high(wr: Floats) -> Floats:
+    guess = polynomial(_D, (wr - 2.64) / 1.64)
+    return np.maximum(newton(_wr_high, _slope_high, wr, guess, _LAST_STEP_K), WATER_C)
+
+
+def _two_branches(x: Floats, *branches: tuple[Mask, Function]) -> Floats:
+    result = np.full_like(x, np.nan)
+    for where, function in branches:
+        if where.all():
+            return function(x)
+        if where.any():
+            result[where] = function(x[where])
+    return result
+
+
+def _by_temperature(t: Floats, low: Function, high: Function) -> Floats:
+    return _two_branches(
+        t, ((t >= WATER_C) & (t <= HIGHEST_C), high), ((t >= LOWEST_C) & (t < WATER_C), low)
+    )
+
+
+_WR_LOWEST, _WR_WATER, _WR_HIGHEST = wr(np.array([LOWEST_C, WATER_C, HIGHEST_C]))
+
+
+def _inverse(wr: Floats) -> Floats:
+    return _two_branches(
+        wr,
+        ((wr >= _WR_WATER) & (wr <= _WR_HIGHEST), _t90_high),
+        ((wr >= _WR_LOWEST) & (wr < _WR_WATER), _t90_low),
+    )

@@ -1,0 +1,64 @@
+"""The numerical tools that the equations of the scale share."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Numbers = TypeVar("Numbers", float, Floats)
+Function = Callable[[Floats], Floats]
+
+_BLOCK = 16384  # values at a time, so that a polynomial's intermediate results stay in cache
+
+
+def flat(values: float | Floats) -> Floats:
+    return np.asarray(values, dtype=np.float64).ravel()
+
+
+def elementwise(function: Function, values: Numbers) -> Numbers:
+    """Apply a function of a flat array to one number, or to an array of any shape."""
+    given = flat(values)
+    result = np.empty_like(given)
+    with np.errstate(all="ignore"):
+        for start in range(0, given.size, _BLOCK):
+            result[start : start + _BLOCK] = function(given[start : start + _BLOCK])
+    shape = np.shape(values)
+    shaped: object = result.reshape(shape) if shape else float(result[0])
+    return cast(Numbers, shaped)
+
+
+def polynomial(coefficients: Sequence[float], x: Floats) -> Floats:
+    """Horner's rule, with the constant first."""
+    total = np.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total *= x
+        total += coefficient
+    return total
+
+
+def derivative(coefficients: Sequence[float]) -> tuple[float, ...]:
+    return tuple(power * c for power, c in enumerate(coefficients))[1:]
+
+
+def newton(f: Function, slope: Function, target: Floats, guess: Floats, close: float) -> Floats:
+    """Solve f(x) = target until a step is below `close`; NaN where that never happens."""
+    x = guess
+    for _ in range(20):
+        step = (f(x) - target) / slope(x)
+        x = x - step
+        if not (np.abs(step) > close).any():
+            return x
+    return np.where(np.abs(step) > close, np.nan, x)
+
+
+def rising_part(f: Function, grid: Floats, inside: float) -> tuple[Floats, Floats]:
+    """x and f(x) on the stretch of a grid around `inside` where f rises and so has an inverse."""
+    y = f(grid)
+    falls = np.flatnonzero(~(np.diff(y) > 0))
+    at = np.searchsorted(grid, inside)
+    first = falls[falls < at].max(initial=-1) + 1
+    last = falls[falls >= at].min(initial=grid.size - 1)
+    return grid[first : last + 1], y[first : last + 1]

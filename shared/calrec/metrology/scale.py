@@ -1,0 +1,288 @@
+"""A calibrated thermometer's scale: resistance to temperature and back, with uncertainty."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from calrec.errors import CalrecError
+from calrec.metrology import non_uniqueness
+from calrec.metrology.coefficients import read_cvd, read_its90
+from calrec.metrology.cvd import CallendarVanDusen
+from calrec.metrology.its90 import HIGHEST_C, LOWEST_C, wr
+from calrec.metrology.numerics import Floats, Mask, Numbers, elementwise, flat
+from calrec.metrology.subranges import Deviation
+from calrec.model import Frozen, NonNegative, Positive
+
+Equation = Deviation | CallendarVanDusen
+
+END_ALLOWANCE_K = 0.005  # a rounded value at a fixed point may fall just outside the range
+
+
+class Covariance(Frozen):
+    """Of a scale's parameters: rtpw_ohm or r0_ohm, and its coefficients."""
+
+    names: tuple[str, ...]
+    matrix: tuple[tuple[float, ...], ...]
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        if {len(self.matrix), *map(len, self.matrix)} != {len(self.names)}:
+            raise ValueError("the matrix needs a row and a column for each name")
+        return self
+
+
+class Scale(Frozen):
+    """Either Rtpw with ITS-90 sub-ranges, or a Callendar–Van Dusen equation.
+
+    Every conversion takes one number or an array, and refuses all if it must refuse one.
+    """
+
+    rtpw_ohm: Positive | None = None
+    subranges: tuple[Deviation, ...] = ()
+    cvd: CallendarVanDusen | None = None
+    current_ma: NonNegative = 0.0
+    covariance: Covariance | None = None
+    stated_u_mk: NonNegative | None = None  # one figure for the whole range, instead
+    non_uniqueness: bool = False  # whether u_mk includes it
+    user_rtpw_u_ohm: NonNegative | None = None  # set if u_mk assumes the user's own Rtpw
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        its90 = self.cvd is None
+        if (self.rtpw_ohm is not None) != its90 or bool(self.subranges) != its90:
+            raise ValueError("give either rtpw_ohm with subranges, or cvd")
+        if len({subrange.number for subrange in self.subranges}) < len(self.subranges):
+            raise ValueError("a sub-range is given twice")
+        if self.covariance and sorted(self.covariance.names) != sorted(self.parameters):
+            raise ValueError(f"the covariance must be of {', '.join(self.parameters)}")
+        return self
+
+    @classmethod
+    def from_coefficients(
+        cls,
+        coefficients: Mapping[str, float],
+        rtpw_ohm: float | None = None,
+        r0_ohm: float | None = None,
+        current_ma: float = 0.0,
+        u_mk: float | None = None,
+        min_c: float | None = None,
+        max_c: float | None = None,
+    ) -> Self:
+        """A scale as printed: a7, b7, c7 and so on with Rtpw, or A, B, C with R0."""
+        if (rtpw_ohm is None) == (r0_ohm is None):
+            raise CalrecError("Give either Rtpw (ITS-90) or R0 (Callendar–Van Dusen).")
+        if not coefficients:
+            raise CalrecError("No coefficients are given. Give them as printed, such as a7 or A.")
+        for name, value in (("Rtpw", rtpw_ohm), ("R0", r0_ohm)):
+            if value is not None and not 0 < value < math.inf:
+                raise CalrecError(f"{name} is {value} Ω. Give a positive resistance.")
+        for name, value in (("current_ma", current_ma), ("u_mk", u_mk)):
+            if value is not None and not 0 <= value < math.inf:
+                raise CalrecError(f"{name} is {value}. Give zero or a positive number.")
+        if not all(math.isfinite(end) for end in (min_c, max_c) if end is not None):
+            raise CalrecError("min_c and max_c must be finite temperatures.")
+        scale = cls(
+            rtpw_ohm=rtpw_ohm,
+            subranges=read_its90(coefficients, min_c, max_c) if r0_ohm is None else (),
+            cvd=None if r0_ohm is None else read_cvd(coefficients, r0_ohm, min_c, max_c),
+            current_ma=current_ma,
+            stated_u_mk=u_mk,
+        )
+        for equation in scale.equations:
+            if not is_platinum(equation):
+                raise CalrecError(
+                    f"The coefficients of {equation.label} do not describe a platinum "
+                    "thermometer. Check their signs and exponents."
+                )
+        return scale
+
+    @property
+    def equations(self) -> tuple[Equation, ...]:
+        """In order of precedence: sub-range 5, then the narrowest."""
+        if self.cvd:
+            return (self.cvd,)
+        return tuple(
+            sorted(self.subranges, key=lambda s: (s.number != 5, s.max_c - s.min_c, -s.number))
+        )
+
+    @property
+    def r0_ohm(self) -> float | None:
+        return self.cvd.r0_ohm if self.cvd else None
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """What the covariance is of: rtpw_ohm or r0_ohm, then the coefficients."""
+        if self.cvd:
+            return {"r0_ohm": self.cvd.r0_ohm, **self.cvd.coefficients}
+        named = {name: value for s in self.subranges for name, value in s.coefficients.items()}
+        return {"rtpw_ohm": self._unit_ohm, **named}
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """As on a certificate, with w_al for sub-range 6."""
+        _, *named = self.parameters.items()
+        return dict(named) | {"w_al": s.w_al for s in self.subranges if s.w_al}
+
+    @property
+    def min_c(self) -> float:
+        return min(equation.min_c for equation in self.equations)
+
+    @property
+    def max_c(self) -> float:
+        return max(equation.max_c for equation in self.equations)
+
+    @property
+    def has_uncertainty(self) -> bool:
+        return self.covariance is not None or self.stated_u_mk is not None
+
+    def covers(self, t90_c: float | Floats) -> bool:
+        """Whether every one of these temperatures converts without extrapolation."""
+        t, ends = flat(t90_c)[:, None], np.array([_ends_c(e) for e in self.equations])
+        return bool(((t >= ends[:, 0]) & (t <= ends[:, 1])).any(axis=1).all())
+
+    def equation_at(self, t90_c: float, extrapolate: bool = False) -> Equation:
+        return next(self._split(flat(t90_c), "°C", extrapolate))[0]
+
+    def t90_c(self, ohm: Numbers, extrapolate: bool = False) -> Numbers:
+        ends = self._ends("Ω")
+
+        def convert(ohm: Floats) -> Floats:
+            t90_c = np.empty_like(ohm)
+            for equation, where in self._split(ohm, "Ω", extrapolate, ends):
+                ratio = ohm[where] / self._unit_ohm
+                t90_c[where] = found = equation.t90_c(ratio)
+                low, high = ends[self.equations.index(equation)] / self._unit_ohm
+                outside = (ratio < low) | (ratio > high)
+                # Far out, a polynomial can turn back and give a temperature that looks right.
+                sound = np.isfinite(found)
+                if outside.any():
+                    sound[outside] = np.abs(equation.ratio(found[outside]) - ratio[outside]) < 2e-8
+                self._require(sound, ohm[where], "Ω")
+            return t90_c
+
+        return elementwise(convert, ohm)
+
+    def resistance_ohm(self, t90_c: Numbers, extrapolate: bool = False) -> Numbers:
+        return self._at(t90_c, extrapolate, lambda e, t: self._unit_ohm * e.ratio(t))
+
+    def slope_ohm_per_k(self, t90_c: Numbers, extrapolate: bool = False) -> Numbers:
+        return self._at(t90_c, extrapolate, lambda e, t: self._unit_ohm * e.slope(t))
+
+    def u_mk(self, t90_c: Numbers, extrapolate: bool = False) -> Numbers:
+        """The calibration's standard uncertainty in t90, the user's reading being exact."""
+        if not self.has_uncertainty:
+            raise CalrecError("These coefficients come with no uncertainty.")
+        return self._at(t90_c, extrapolate, self._u_mk)
+
+    def sensitivities_mk(self, equation: Equation, t90_c: Floats) -> dict[str, Floats]:
+        """∂t90/∂parameter at a fixed resistance, for the parameters that have an effect."""
+        by_name = {name: 1e3 * k for name, k in equation.sensitivities(t90_c).items()}
+        per_ohm = -by_name.pop("w") / self._unit_ohm
+        if self.user_rtpw_u_ohm is None:
+            by_name["r0_ohm" if self.cvd else "rtpw_ohm"] = per_ohm
+        return by_name
+
+    def further_sources_mk(self, equation: Equation, t90_c: Floats) -> dict[str, Floats]:
+        """The standard uncertainties that add to the parameters' own."""
+        sources = {}
+        if self.non_uniqueness and isinstance(equation, Deviation):
+            sources["non_uniqueness_type_1"] = non_uniqueness.type_1_mk(equation.number, t90_c)
+            sources["non_uniqueness_type_3"] = non_uniqueness.type_3_mk(t90_c)
+        if self.user_rtpw_u_ohm is not None:
+            relative = self.user_rtpw_u_ohm / self._unit_ohm
+            sources["user_rtpw"] = 1e3 * equation.sensitivities(t90_c)["w"] * relative
+        if equation.u_fit_mk:
+            sources["lack_of_fit"] = np.full_like(t90_c, equation.u_fit_mk)
+        return sources
+
+    @property
+    def _unit_ohm(self) -> float:
+        unit_ohm = self.r0_ohm or self.rtpw_ohm
+        assert unit_ohm is not None
+        return unit_ohm
+
+    def _u_mk(self, equation: Equation, t90_c: Floats) -> Floats:
+        if self.covariance is None:
+            return np.full_like(t90_c, self.stated_u_mk)
+        by_name = self.sensitivities_mk(equation, t90_c)
+        index = [self.covariance.names.index(name) for name in by_name]
+        matrix = np.array(self.covariance.matrix)[np.ix_(index, index)]
+        rows = np.array(list(by_name.values()))
+        variance = np.maximum((rows * (matrix @ rows)).sum(axis=0), 0)
+        for u_mk in self.further_sources_mk(equation, t90_c).values():
+            variance += u_mk**2
+        return flat(np.sqrt(variance))
+
+    def _at(
+        self, t90_c: Numbers, extrapolate: bool, quantity: Callable[[Equation, Floats], Floats]
+    ) -> Numbers:
+        def evaluate(t90_c: Floats) -> Floats:
+            result = np.empty_like(t90_c)
+            for equation, where in self._split(t90_c, "°C", extrapolate):
+                t = t90_c[where]
+                if extrapolate:
+                    rising = (equation.ratio(t) > 0) & (equation.slope(t) > 0)
+                    self._require(rising & (t >= LOWEST_C) & (t <= HIGHEST_C), t, "°C")
+                result[where] = quantity(equation, t)
+            self._require(np.isfinite(result), t90_c, "°C")
+            return result
+
+        return elementwise(evaluate, t90_c)
+
+    def _ends(self, unit: str) -> Floats:
+        if unit == "°C":
+            return np.array([_ends_c(equation) for equation in self.equations])
+        with np.errstate(all="ignore"):
+            return self._unit_ohm * np.array([e.ratio(_ends_c(e)) for e in self.equations])
+
+    def _split(
+        self, values: Floats, unit: str, extrapolate: bool, ends: Floats | None = None
+    ) -> Iterator[tuple[Equation, Mask]]:
+        """Each value goes to the first equation that covers it, or else to the nearest."""
+        chosen, nearest = np.zeros(values.size, dtype=int), np.full_like(values, np.inf)
+        for index, (low, high) in enumerate(self._ends(unit) if ends is None else ends):
+            distance = np.maximum(np.maximum(low - values, values - high), 0)
+            chosen[distance < nearest] = index
+            nearest = np.fmin(nearest, distance)
+        self._require(np.isfinite(nearest), values, unit)
+        if not extrapolate and nearest.any():
+            raise CalrecError(
+                f"{values[nearest > 0][0]:.10g} {unit} is outside the calibrated range, "
+                f"{self._range()}. Use --extrapolate to convert it all the same."
+            )
+        for index, equation in enumerate(self.equations):
+            if (where := chosen == index).any():
+                yield equation, where
+
+    def _require(self, sound: Mask, values: Floats, unit: str) -> None:
+        if not sound.all():
+            raise CalrecError(
+                f"{values[~sound][0]:.10g} {unit} cannot be converted, even with --extrapolate: "
+                f"the calibrated range is {self._range()}. Check the value and its unit."
+            )
+
+    def _range(self) -> str:
+        spans: list[list[float]] = []
+        for equation in sorted(self.equations, key=lambda e: e.min_c):
+            low, high = self._unit_ohm * equation.ratio(np.array([equation.min_c, equation.max_c]))
+            if not spans or equation.min_c > spans[-1][1]:
+                spans.append([equation.min_c, equation.max_c, low, high])
+            elif equation.max_c > spans[-1][1]:
+                spans[-1][1], spans[-1][3] = equation.max_c, high
+        return " and ".join("{:.10g} to {:.10g} °C ({:.6g} to {:.6g} Ω)".format(*s) for s in spans)
+
+
+def _ends_c(equation: Equation) -> Floats:
+    return np.array([equation.min_c - END_ALLOWANCE_K, equation.max_c + END_ALLOWANCE_K])
+
+
+def is_platinum(equation: Equation) -> bool:
+    """Whether it rises throughout, within a tenth of the reference function as all PRTs do."""
+    t90_c = np.linspace(*_ends_c(equation), 33)
+    with np.errstate(all="ignore"):
+        ratio, reference = equation.ratio(t90_c), wr(t90_c)
+        near = np.abs(ratio - reference) <= 0.1 * np.abs(reference - 1) + 1e-3
+        return bool(near.all() and ratio[0] > 0 and (np.diff(ratio) > 0).all())

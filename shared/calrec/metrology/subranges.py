@@ -1,0 +1,163 @@
+"""The deviation functions of the ITS-90's eleven sub-ranges, by NIST's numbers (SP 250-81)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, t90_from_wr, wr
+from calrec.metrology.numerics import Floats, flat, newton, rising_part
+from calrec.model import Frozen, NonNegative, Positive
+
+
+@dataclass(frozen=True)
+class Term:
+    """(W − 1)^power × (ln W)^log_power; or, above aluminium only, (W − W(Al))²."""
+
+    name: str
+    power: int = 0
+    log_power: int = 0
+    above_aluminium: bool = False
+
+    def value(self, w: Floats, w_al: float | None) -> Floats:
+        if self.above_aluminium:
+            return _above(w, w_al) ** 2
+        value = _power(w - 1, self.power)
+        return value * _power(np.log(w), self.log_power) if self.log_power else value
+
+    def slope(self, w: Floats, w_al: float | None) -> Floats:
+        if self.above_aluminium:
+            return 2 * _above(w, w_al)
+        m, n = self.power, self.log_power
+        slope = m * _power(w - 1, m - 1)
+        if not n:
+            return slope
+        log = np.log(w)
+        return (slope * log + n * _power(w - 1, m) / w) * _power(log, n - 1)
+
+
+def _power(x: Floats, exponent: int) -> Floats:
+    # Much faster than x**exponent, which calls pow for each element.
+    result = x if exponent > 0 else np.ones_like(x)
+    for _ in range(exponent - 1):
+        result = result * x
+    return result
+
+
+def _above(w: Floats, w_al: float | None) -> Floats:
+    return np.zeros_like(w) if w_al is None else np.maximum(w - w_al, 0)
+
+
+@dataclass(frozen=True)
+class Subrange:
+    min_c: float
+    max_c: float
+    points: tuple[str, ...]  # the defining points besides water
+    terms: tuple[Term, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(term.name for term in self.terms)
+
+
+def _powers(number: int, letters: str) -> tuple[Term, ...]:
+    return tuple(Term(f"{letter}{number}", power) for power, letter in enumerate(letters, 1))
+
+
+def _cryogenic(number: int, count: int, n: int) -> tuple[Term, ...]:
+    """Equation 12. Sub-ranges 1 to 3 each have a c1, so those names carry the sub-range too."""
+    logs = (Term(f"c{i}_sr{number}", log_power=i + n) for i in range(1, count + 1))
+    return (*_powers(number, "ab"), *logs)
+
+
+_T = {name: point.t90_c for name, point in FIXED_POINTS.items()}
+_D6 = Term("d6", above_aluminium=True)
+
+SUBRANGES: dict[int, Subrange] = {
+    1: Subrange(
+        _T["e-H2"], _T["H2O"], ("e-H2", "17K", "20.3K", "Ne", "O2", "Ar", "Hg"), _cryogenic(1, 5, 2)
+    ),
+    2: Subrange(_T["Ne"], _T["H2O"], ("e-H2", "Ne", "O2", "Ar", "Hg"), _cryogenic(2, 3, 0)),
+    3: Subrange(_T["O2"], _T["H2O"], ("O2", "Ar", "Hg"), _cryogenic(3, 1, 1)),
+    4: Subrange(_T["Ar"], _T["H2O"], ("Ar", "Hg"), (Term("a4", 1), Term("b4", 1, log_power=1))),
+    5: Subrange(_T["Hg"], _T["Ga"], ("Hg", "Ga"), _powers(5, "ab")),
+    6: Subrange(0.0, _T["Ag"], ("Sn", "Zn", "Al", "Ag"), (*_powers(6, "abc"), _D6)),
+    7: Subrange(0.0, _T["Al"], ("Sn", "Zn", "Al"), _powers(7, "abc")),
+    8: Subrange(0.0, _T["Zn"], ("Sn", "Zn"), _powers(8, "ab")),
+    9: Subrange(0.0, _T["Sn"], ("In", "Sn"), _powers(9, "ab")),
+    10: Subrange(0.0, _T["In"], ("In",), _powers(10, "a")),
+    11: Subrange(0.0, _T["Ga"], ("Ga",), _powers(11, "a")),
+}
+
+_W_GRID = np.geomspace(5e-4, 5, 400)
+
+
+class Deviation(Frozen):
+    """One thermometer's W − Wr in one sub-range. Its argument is the measured W, not Wr."""
+
+    number: int
+    coefficients: dict[str, float]
+    min_c: float
+    max_c: float
+    w_al: Positive | None = None  # sub-range 6: this thermometer's W at aluminium
+    u_fit_mk: NonNegative = 0.0  # scatter about a least-squares fit, beyond the points' own
+    fit_dof: int = 0
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.number not in SUBRANGES:
+            raise ValueError("sub-ranges are numbered 1 to 11")
+        subrange = SUBRANGES[self.number]
+        if set(self.coefficients) != set(subrange.names):
+            raise ValueError(f"sub-range {self.number} has {', '.join(subrange.names)}")
+        if (self.number == 6) != (self.w_al is not None):
+            raise ValueError("sub-range 6, and no other, has w_al")
+        if not subrange.min_c <= self.min_c < self.max_c <= subrange.max_c:
+            raise ValueError(f"the valid range must lie within sub-range {self.number}")
+        return self
+
+    @property
+    def label(self) -> str:
+        return f"sub-range {self.number}"
+
+    def wr(self, w: Floats) -> Floats:
+        terms = SUBRANGES[self.number].terms
+        return w - sum(self.coefficients[term.name] * term.value(w, self.w_al) for term in terms)
+
+    def dwr_dw(self, w: Floats) -> Floats:
+        terms = SUBRANGES[self.number].terms
+        slopes = (self.coefficients[term.name] * term.slope(w, self.w_al) for term in terms)
+        return 1 - sum(slopes, np.zeros_like(w))
+
+    def ratio(self, t90_c: Floats) -> Floats:
+        """W, or NaN where the function has turned back and so gives no single answer."""
+        target = wr(t90_c)
+        w, reference = rising_part(self.wr, _W_GRID, 1.0)
+        guess = np.interp(target, reference, w, left=np.nan, right=np.nan)
+        return newton(self.wr, self.dwr_dw, target, guess, 1e-10)
+
+    def t90_c(self, w: Floats) -> Floats:
+        return t90_from_wr(self.wr(w))
+
+    def slope(self, t90_c: Floats) -> Floats:
+        """dW/dt, per kelvin."""
+        return dwr_dt(t90_c) / self.dwr_dw(self.ratio(t90_c))
+
+    def sensitivities(self, t90_c: Floats) -> dict[str, Floats]:
+        """∂t90/∂parameter in kelvin at a fixed resistance; under "w", for a relative change of W.
+
+        W(Al) counts as exact: its share is smaller than the others' by the factor d.
+        """
+        w, per_k = self.ratio(t90_c), dwr_dt(t90_c)
+        terms = SUBRANGES[self.number].terms
+        by_name = {term.name: -term.value(w, self.w_al) / per_k for term in terms}
+        return by_name | {"w": w * self.dwr_dw(w) / per_k}
+
+
+def w_at_aluminium(a: float, b: float, c: float) -> float:
+    """Where the d term of sub-range 6 starts. Up to there the function is sub-range 7's."""
+    coefficients = {"a7": a, "b7": b, "c7": c}
+    below = Deviation(number=7, coefficients=coefficients, min_c=0, max_c=_T["Al"])
+    with np.errstate(all="ignore"):
+        return float(below.ratio(flat(_T["Al"]))[0])
