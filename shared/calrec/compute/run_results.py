@@ -38,6 +38,7 @@ class Plateaus(Frozen):
     resistor_temp_c: float | None = None
     u_resistor_ppm: float | None = None  # of the certified value in force
     temperature_c: float | None = None  # stated, or from the reference thermometer
+    sensitivity_ohm_per_k: float | None = None  # the approximate dR/dT behind figures in mK
     flags: tuple[Flag, ...] = ()
     reason: str | None = None  # why the run as a whole gives nothing
 
@@ -50,6 +51,7 @@ class Term(Frozen):
     shared_by: str | None = None  # runs with the same source and key have the same error
     distribution: Literal["normal", "rectangular"] = "normal"
     dof: float | None = None
+    note: str | None = None  # what a reader of the budget should know about this line
 
 
 class ZeroPower(Frozen):

@@ -1,0 +1,183 @@
+"""From a run's readings to the plateau of each of its steps."""
+
+import hashlib
+import math
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import numpy as np
+
+from calrec.compute import run_resistor
+from calrec.compute.facts import RunFacts
+from calrec.compute.plausibility import (
+    cell_t90_c,
+    implausible,
+    plausible_range_ohm,
+    reference_function,
+)
+from calrec.compute.run_resistor import certificates_in_force
+from calrec.compute.run_results import Plateaus
+from calrec.compute.run_steps import Signal, logged_steps, summary_steps
+from calrec.compute.run_temperature import middle, temperatures_c
+from calrec.errors import CalrecError
+from calrec.method import Method
+from calrec.metrology.resistor import Floats
+from calrec.readings import Readings, to_us
+
+__all__ = ["certificates_in_force", "find_plateaus", "resistances_ohm"]
+
+_EARLIEST_US = to_us(datetime(1900, 1, 1, tzinfo=UTC))
+_LATEST_US = to_us(datetime(2200, 1, 1, tzinfo=UTC))
+_MOST_MA = 1000.0
+_COMPARABLE_K = (
+    10.0  # a reading further from the run's usual temperature is a spike, or not settled
+)
+
+
+def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus:
+    """Readings are in index order. Data that gives no result gives a reason, never an error."""
+    digest = hashlib.sha256(np.ascontiguousarray(readings).view(np.uint8).data).hexdigest()
+    try:
+        # Open leads overflow and gaps are NaN; both are dealt with by value, not by warning.
+        with np.errstate(all="ignore"):
+            return _plateaus(run, _counted(run, readings), method, len(readings), digest)
+    except CalrecError as error:
+        return Plateaus(readings=len(readings), readings_sha256=digest, reason=str(error))
+
+
+def resistances_ohm(run: RunFacts, readings: Readings, method: Method) -> Floats:
+    """Each reading's resistance, voided or not; NaN where the resistor's value is not known."""
+    standard_ohm = np.full(len(readings), np.nan)
+    dated = (readings["time_us"] >= _EARLIEST_US) & (readings["time_us"] <= _LATEST_US)
+    with np.errstate(all="ignore"):
+        if dated.any():
+            with suppress(CalrecError):
+                standard_ohm[dated] = run_resistor.applied(run, readings[dated], method).value_ohm
+        return _ohm(readings, standard_ohm)
+
+
+def _ohm(readings: Readings, standard_ohm: Floats | None) -> Floats:
+    given = readings["resistance_ohm"].copy()
+    if standard_ohm is None:
+        return given
+    return np.where(np.isnan(given), readings["ratio"] * standard_ohm, given)
+
+
+def _counted(run: RunFacts, readings: Readings) -> Readings:
+    """The readings that count, once it is certain that none is lost."""
+    if run.voided is not None:
+        raise CalrecError(f"The run was voided: {run.voided}")
+    voided = _merged(run.voided_readings)
+    for first, last in voided:
+        readings = readings[(readings["index"] < first) | (readings["index"] > last)]
+    index = readings["index"]
+    if not (index[1:] > index[:-1]).all():
+        raise CalrecError("Reading numbers repeat or are out of order.")
+    if run.stated is not None:
+        start, stop = index.searchsorted((0, run.stated)).tolist()
+        excused = sum(max(min(b + 1, run.stated) - max(a, 0), 0) for a, b in voided)
+        lost, beyond = run.stated - excused - (stop - start), len(index) - (stop - start)
+        faults = [f"{lost} missing"] * bool(lost) + [f"{beyond} beyond them"] * bool(beyond)
+        if faults:
+            raise CalrecError(
+                f"The run was closed with {run.stated} readings, but the record has "
+                f"{' and '.join(faults)}. Send what is missing again, or void those readings."
+            )
+    if not len(readings):
+        raise CalrecError("The run has no readings that count.")
+    if readings["time_us"].min() < _EARLIEST_US or readings["time_us"].max() > _LATEST_US:
+        raise CalrecError("Readings are dated before 1900 or after 2199. Check the bench's clock.")
+    current = readings["current_ma"]
+    if not 0 <= current.min() <= current.max() <= _MOST_MA:
+        faulty = index[~((current >= 0) & (current <= _MOST_MA))]
+        raise CalrecError(
+            f"{len(faulty)} readings, from number {faulty[0]}, have no current between 0 and "
+            f"{_MOST_MA:g} mA. Void them."
+        )
+    return readings
+
+
+def _merged(spans: tuple[tuple[int, int], ...]) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for first, last in sorted(spans):
+        if merged and first <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], last))
+        else:
+            merged.append((first, last))
+    return merged
+
+
+def _plateaus(
+    run: RunFacts, readings: Readings, method: Method, count: int, digest: str
+) -> Plateaus:
+    by_ratio = bool((np.isnan(readings["resistance_ohm"]) & ~np.isnan(readings["ratio"])).any())
+    standard = None
+    if by_ratio or not np.isnan(readings["reference_ratio"]).all():
+        standard = run_resistor.applied(run, readings, method)
+        run_resistor.require_values(run, readings, standard, method)
+    standard_ohm = standard.value_ohm if standard else None
+    ohm = _ohm(readings, standard_ohm)
+    temperature_c, flags = temperatures_c(run, readings, standard_ohm)
+    signal = _signal(run, readings, ohm, temperature_c)
+
+    found = (summary_steps if run.summary else logged_steps)(run, signal, method)
+    if standard:
+        flags += run_resistor.flags(standard, method)
+        if found.clock_jumps and standard.change_ppm > 0.05:
+            raise CalrecError(
+                f"The bench's clock jumps, so the value of {standard.resistor.id} is in doubt by "
+                f"{standard.change_ppm:.2g} ppm. Void the readings that have the wrong date."
+            )
+    resistor_ohm = resistor_temp_c = u_resistor_ppm = None
+    if standard and by_ratio and len(found.used):
+        resistor_ohm = _mean(standard.value_ohm[found.used])
+        resistor_temp_c = _mean(standard.temp_c[found.used])
+        if standard.certificate.u_ohm is not None:
+            u_resistor_ppm = 1e6 * standard.certificate.u_ohm / standard.certificate.value_ohm
+    return Plateaus(
+        readings=count,
+        readings_sha256=digest,
+        steps=found.steps,
+        resistor_ohm=resistor_ohm,
+        resistor_temp_c=resistor_temp_c,
+        u_resistor_ppm=u_resistor_ppm,
+        temperature_c=found.temperature_c,
+        sensitivity_ohm_per_k=signal.ohm_per_k,
+        flags=(*flags, *found.flags),
+        reason=found.reason,
+    )
+
+
+def _signal(run: RunFacts, readings: Readings, ohm: Floats, temperature_c: Floats | None) -> Signal:
+    """Sets aside readings that cannot be right, and refuses a run that has little else."""
+    stated_c = None if temperature_c is None else middle(temperature_c)
+    t90_c = cell_t90_c(run.cell) if stated_c is None else stated_c
+    if t90_c is None or not -273.15 < t90_c < 1100:
+        raise CalrecError(f"{t90_c} °C is no temperature for a platinum thermometer.")
+    low, high = plausible_range_ohm(run.thermometer, t90_c)
+    usable = (ohm >= low) & (ohm <= high)
+    if temperature_c is not None:
+        usable &= np.abs(temperature_c - t90_c) <= _COMPARABLE_K
+
+    unusable = len(ohm) - np.count_nonzero(usable)
+    if unusable > (0 if run.summary else len(ohm) // 2):
+        typical = middle(ohm[~usable])
+        if math.isnan(typical):
+            raise CalrecError(f"{unusable} of {len(ohm)} readings give no resistance.")
+        raise CalrecError(
+            implausible(typical, run.thermometer, run.cell, stated_c)
+            or f"{unusable} of {len(ohm)} readings have no temperature, or one far from "
+            f"{t90_c:.6g} °C. Each temperature of a comparison needs a run of its own."
+        )
+    if unusable:
+        ohm = np.where(usable, ohm, np.nan)
+    usual_ohm = middle(ohm)
+    w, w_per_k = reference_function(t90_c)
+    # The reading gives Rtpw better than the nominal value does, except where W is mostly residual.
+    rtpw_ohm = usual_ohm / w if w > 0.2 else run.thermometer.nominal_ohm
+    return Signal(readings, ohm, temperature_c, usual_ohm, t90_c, rtpw_ohm * w_per_k)
+
+
+def _mean(values: Floats) -> float | None:
+    mean = float(values.sum()) / len(values)
+    return mean if math.isfinite(mean) else None

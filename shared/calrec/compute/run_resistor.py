@@ -1,0 +1,173 @@
+"""The standard resistor's value at each reading of a run."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from calrec.compute.facts import RunFacts
+from calrec.compute.run_results import Flag
+from calrec.equipment import Resistor, ResistorCertificate
+from calrec.errors import CalrecError
+from calrec.method import Method
+from calrec.method.run import ResistorValue
+from calrec.metrology import resistor as standard
+from calrec.metrology.resistor import Floats
+from calrec.readings import Readings, from_us
+
+_EPOCH = dt.date(1970, 1, 1)
+_US_PER_DAY = 86_400e6
+_VALUE_IN_TIME = {
+    "latest": standard.latest_ohm,
+    "interpolated": standard.interpolated_ohm,
+    "extrapolated": standard.extrapolated_ohm,
+}
+_AWAY_K = 0.1  # from the certified temperature; at a usual 3 ppm/K this is 0.075 mK
+_USUAL_SPAN_K = 10.0  # either side of the reference temperature, where no span is recorded
+
+
+@dataclass(frozen=True)
+class Applied:
+    resistor: Resistor
+    certificate: ResistorCertificate  # in force at the latest reading
+    date: dt.date  # of the latest reading
+    value_ohm: Floats  # for each reading; NaN where it has no certificate or temperature
+    temp_c: Floats
+    change_ppm: float  # of the certified value within the run
+
+
+def certificates_in_force(
+    certificates: Iterable[ResistorCertificate],
+    first: dt.date,
+    last: dt.date,
+    method: ResistorValue,
+) -> tuple[ResistorCertificate, ...]:
+    """Those that can influence readings from `first` to `last`, the earliest and latest UTC dates.
+
+    Oldest first. Of two with one date, the one given later counts.
+    """
+    dated = sorted({c.date: c for c in certificates}.values(), key=lambda c: c.date)
+    start = max(sum(c.date <= first for c in dated) - 1, 0)
+    stop = sum(c.date <= last for c in dated)
+    if method.value == "extrapolated":
+        start = 0
+    elif method.value == "interpolated" and stop:
+        stop += 1
+    return tuple(dated[start:stop])
+
+
+def certified_ohm(
+    certificate: ResistorCertificate, resistor: Resistor, method: ResistorValue
+) -> float:
+    """In the 1990 ohm, and at the resistor's reference temperature if its curve is known."""
+    value = certificate.value_ohm
+    if certificate.date.year < 1990 and not certificate.converted_1990:
+        value *= method.factor_before_1990
+    if certificate.temp_c is not None:
+        value /= float(_temperature_factor(resistor, np.asarray(certificate.temp_c)))
+    return value
+
+
+def applied(run: RunFacts, readings: Readings, method: Method) -> Applied:
+    """Raises CalrecError if no reading has a value."""
+    resistor = run.resistor
+    if resistor is None:
+        raise CalrecError(
+            f"The readings are ratios, but bench {run.bench.id} has no standard resistor. "
+            "Register the bench with its resistor."
+        )
+    times = readings["time_us"]
+    first, last = from_us(times.min()).date(), from_us(times.max()).date()
+    certificates = certificates_in_force(run.resistor_certificates, first, last, method.resistor)
+    if not certificates:
+        raise _uncertified(resistor, first)
+    values = [certified_ohm(c, resistor, method.resistor) for c in certificates]
+    if len(certificates) == 1 and certificates[0].date <= first:
+        value, change_ppm = np.full(len(times), values[0]), 0.0
+    else:
+        days = np.array([(c.date - _EPOCH).days for c in certificates], dtype=np.float64)
+        value = _VALUE_IN_TIME[method.resistor.value](times / _US_PER_DAY, days, np.array(values))
+        change_ppm = 1e6 * float(np.nanmax(value) / np.nanmin(value) - 1)
+
+    temp_c = readings["resistor_temp_c"].copy()
+    if run.bench.resistor_temp_c is not None:
+        temp_c[np.isnan(temp_c)] = run.bench.resistor_temp_c
+    if method.corrections.resistor_temperature and resistor.alpha_ppm_per_k is not None:
+        value *= _temperature_factor(resistor, temp_c)
+    if method.corrections.resistor_loading and resistor.loading_ppm_per_w is not None:
+        value *= standard.loading_factor(
+            readings["current_ma"], resistor.nominal_ohm, resistor.loading_ppm_per_w
+        )
+    in_force = [c for c in certificates if c.date <= last][-1]
+    return Applied(resistor, in_force, last, value, temp_c, change_ppm)
+
+
+def require_values(run: RunFacts, readings: Readings, used: Applied, method: Method) -> None:
+    """Raises CalrecError if a reading lacks the resistor's certificate or temperature."""
+    resistor = used.resistor
+    first = from_us(readings["time_us"].min()).date()
+    if all(c.date > first for c in run.resistor_certificates):
+        raise _uncertified(resistor, first)
+    if method.corrections.resistor_temperature and resistor.alpha_ppm_per_k is not None:
+        lacking = np.count_nonzero(np.isnan(used.temp_c))
+        if lacking:
+            raise CalrecError(
+                f"{resistor.id} has a temperature coefficient, but {lacking} of {len(readings)} "
+                "readings give no temperature for it. Log its temperature or, if it is "
+                f"thermostatted, register bench {run.bench.id} with resistor_temp_c."
+            )
+
+
+def flags(used: Applied, method: Method) -> list[Flag]:
+    resistor, certificate = used.resistor, used.certificate
+    messages = []
+    years = resistor.interval_years or method.resistor.interval_years
+    if certificate.valid_until is not None:
+        overdue, term = used.date > certificate.valid_until, f"until {certificate.valid_until}"
+    else:
+        # The anniversary itself is in time, wherever the leap days fall.
+        overdue = (used.date - certificate.date).days > years * standard.DAYS_PER_YEAR + 0.75
+        term = f"for {years:g} years from {certificate.date}"
+    if overdue:
+        message = f"was used on {used.date}, but {certificate.number} was valid {term}."
+        messages.append(("resistor_overdue", message))
+    if problem := _temperature_problem(used):
+        messages.append(("resistor_temperature", problem))
+    if used.change_ppm > 0.05:
+        message = f"changes its certified value by {used.change_ppm:.2g} ppm during the run."
+        messages.append(("resistor_certificate", message))
+    return [
+        Flag(check=check, status="warn", message=f"{resistor.id} {message}")
+        for check, message in messages
+    ]
+
+
+def _temperature_problem(used: Applied) -> str | None:
+    resistor, reference = used.resistor, used.resistor.reference_temp_c
+    coldest, warmest = float(np.fmin.reduce(used.temp_c)), float(np.fmax.reduce(used.temp_c))
+    low = reference - _USUAL_SPAN_K if resistor.min_temp_c is None else resistor.min_temp_c
+    high = reference + _USUAL_SPAN_K if resistor.max_temp_c is None else resistor.max_temp_c
+    certified = reference if used.certificate.temp_c is None else used.certificate.temp_c
+    if resistor.alpha_ppm_per_k is None and max(certified - coldest, warmest - certified) > _AWAY_K:
+        problem = f"but was certified at {certified:g} °C and has no temperature coefficient"
+    elif coldest < low or warmest > high:
+        problem = f"outside the {low:g} to {high:g} °C over which its coefficients are trusted"
+    else:
+        return None
+    return f"was at {coldest:.5g} to {warmest:.5g} °C, {problem}."
+
+
+def _temperature_factor(resistor: Resistor, temp_c: Floats) -> Floats:
+    if resistor.alpha_ppm_per_k is None:
+        return np.ones_like(temp_c)
+    return standard.temperature_factor(
+        temp_c, resistor.reference_temp_c, resistor.alpha_ppm_per_k, resistor.beta_ppm_per_k2 or 0.0
+    )
+
+
+def _uncertified(resistor: Resistor, date: dt.date) -> CalrecError:
+    return CalrecError(
+        f"{resistor.id} has no certificate dated on or before {date}. "
+        "Register one, or check the bench's clock."
+    )

@@ -1,0 +1,253 @@
+"""A run cut into steps of one current, each with its plateau, all at one temperature."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from calrec.compute.facts import RunFacts
+from calrec.compute.run_clock import US_PER_H, steady_clock
+from calrec.compute.run_results import Flag, Step
+from calrec.errors import CalrecError
+from calrec.method import Method
+from calrec.metrology.plateau import Criteria, Floats, Indices, Plateau, Unsettled, find_plateau
+from calrec.metrology.self_heating import current_levels
+from calrec.readings import Readings, from_us
+
+_MOST_STEPS = 200
+_REPEAT_SIGMA = 5.0  # so high because each u has few degrees of freedom
+
+
+@dataclass(frozen=True)
+class Signal:
+    readings: Readings
+    ohm: Floats  # NaN where a reading cannot be right
+    temperature_c: Floats | None  # of each reading, in a comparison
+    usual_ohm: float
+    usual_c: float
+    ohm_per_k: float
+
+    def reduced_ohm(self, to_c: float | None) -> Floats:
+        """Resistances as they would be at one temperature, so that a bath's wander cancels."""
+        if self.temperature_c is None or to_c is None:
+            return self.ohm
+        return self.ohm - self.ohm_per_k * (self.temperature_c - to_c)
+
+
+@dataclass(frozen=True)
+class Found:
+    steps: tuple[Step, ...]
+    used: Indices  # positions of the readings in all plateaus
+    temperature_c: float | None
+    reason: str | None = None
+    flags: list[Flag] = field(default_factory=list)
+    clock_jumps: int = 0
+
+
+def criteria_for(run: RunFacts, method: Method) -> Criteria:
+    search = method.plateau
+    limits = getattr(search, run.thermometer.kind)
+    factor = search.bath_factor if run.cell.point == "bath" else 1.0
+    return Criteria(
+        drift_mk_per_h=factor * limits.drift_mk_per_h,
+        scatter_mk=factor * limits.scatter_mk,
+        u_mk=factor * limits.u_mk,
+        min_readings=search.min_readings,
+        min_fraction=search.min_fraction,
+        margin=search.margin,
+        spike_sigma=search.spike_sigma,
+        max_spike_fraction=search.max_spike_fraction,
+    )
+
+
+def summary_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
+    """Each reading is the mean of a step that the lab has already judged to be settled."""
+    readings = signal.readings
+    if len(readings) > _MOST_STEPS:
+        raise CalrecError(
+            f"A summary has a row for each step, and {len(readings)} are too many for one run. "
+            "Import single readings as a log."
+        )
+    if (readings["u_ohm"] < 0).any() or (readings["u_ohm"] > signal.usual_ohm).any():
+        raise CalrecError("A u_ohm is negative, or larger than the resistance itself.")
+    everything = np.arange(len(readings))
+    temperature_c = _one_temperature(signal, list(everything[:, None]), method)
+    rows = readings[["index", "time_us", "current_ma", "u_ohm"]].tolist()
+    steps = tuple(
+        Step(
+            current_ma=current_ma,
+            first=index,
+            last=index,
+            plateau_first=index,
+            plateau_last=index,
+            used=1,
+            time=from_us(time_us),
+            resistance_ohm=ohm,
+            u_ohm=None if math.isnan(u_ohm) else u_ohm,
+        )
+        for (index, time_us, current_ma, u_ohm), ohm in zip(
+            rows, signal.reduced_ohm(temperature_c).tolist(), strict=True
+        )
+    )
+    # Rows often have token times and no u, so this is too uncertain a test to refuse them on.
+    criteria = criteria_for(run, method)
+    problem = _unrepeated(steps, signal, criteria, method)
+    flags = [Flag(check="step_repeat", status="warn", message=problem)] if problem else []
+    return Found(steps, everything, temperature_c, flags=flags)
+
+
+def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
+    readings, criteria = signal.readings, criteria_for(run, method)
+    index, current = readings["index"], readings["current_ma"]
+    jitter = method.plateau.current_jitter_percent / 100
+    bounds = _bounds(current, jitter)
+    clock = steady_clock(readings["time_us"], index, bounds)
+    ohm_per_mk = signal.ohm_per_k / 1000
+    value_mk = (signal.reduced_ohm(signal.usual_c) - signal.usual_ohm) / ohm_per_mk
+
+    outcomes: list[Plateau | str] = []
+    for (start, stop), hours in zip(bounds, clock.hours, strict=True):
+        try:
+            if stop - start > 1 and hours[-1] <= hours[0]:
+                raise Unsettled("has times that do not advance, so its drift cannot be judged")
+            if current[start:stop].max() > current[start:stop].min() * (1 + 3 * jitter):
+                raise Unsettled("has a current that creeps")
+            resolution_mk = _resolution_ohm(readings[start:stop], signal.usual_ohm) / ohm_per_mk
+            if not resolution_mk <= 2 * criteria.scatter_mk:
+                resolution_mk = 0.0  # a spike among equal readings, not the last digit
+            outcomes.append(find_plateau(hours, value_mk[start:stop], criteria, resolution_mk))
+        except Unsettled as why:
+            outcomes.append(str(why))
+
+    each_used = [
+        start + plateau.used
+        for (start, _), plateau in zip(bounds, outcomes, strict=True)
+        if isinstance(plateau, Plateau)
+    ]
+    temperature_c = _one_temperature(signal, each_used, method)
+    origin_ohm = signal.usual_ohm
+    if temperature_c is not None:
+        origin_ohm += signal.ohm_per_k * (temperature_c - signal.usual_c)
+    steps = tuple(
+        _step(readings[start:stop], hours, outcome, readings["time_us"][0], origin_ohm, ohm_per_mk)
+        for (start, stop), hours, outcome in zip(bounds, clock.hours, outcomes, strict=True)
+    )
+
+    flags = []
+    if clock.jumps:
+        message = (
+            f"The logged time jumps or pauses in {clock.jumps} of {len(readings)} readings; "
+            "they were taken to follow one another at an even pace."
+        )
+        flags.append(Flag(check="clock", status="warn", message=message))
+    if each_used:
+        used, reason = np.concatenate(each_used), _unrepeated(steps, signal, criteria, method)
+    else:
+        longest = max(steps, key=lambda step: step.last - step.first)
+        used, reason = np.arange(0), f"No step has a plateau. {longest.reason}"
+    return Found(steps, used, temperature_c, reason, flags, clock.jumps)
+
+
+def _bounds(current_ma: Floats, jitter: float) -> list[tuple[int, int]]:
+    before, after = current_ma[:-1], current_ma[1:]
+    changes = np.flatnonzero(np.abs(after - before) > jitter * before) + 1
+    if len(changes) >= _MOST_STEPS:
+        raise CalrecError(
+            f"The current changes {len(changes)} times. If that is noise in the logged current, "
+            "raise plateau.current_jitter_percent."
+        )
+    return list(pairwise((0, *changes.tolist(), len(current_ma))))
+
+
+def _resolution_ohm(step: Readings, usual_ohm: float) -> float:
+    """The least change between readings as logged, before corrections blur the digits."""
+    logged, to_ohm = step["resistance_ohm"], 1.0
+    if math.isnan(logged[-1]):
+        logged = step["ratio"]
+        to_ohm = usual_ohm / np.sort(logged[:: len(logged) // 8 + 1])[min(len(logged), 8) // 3]
+    changes = np.abs(logged[1:] - logged[:-1])
+    return abs(float(changes.min(where=changes > 0, initial=np.inf) * to_ohm))
+
+
+def _one_temperature(signal: Signal, each_used: list[Indices], method: Method) -> float | None:
+    """The mean over the plateaus: reduced to it, their errors from an inexact dR/dT sum to zero."""
+    if signal.temperature_c is None or not each_used:
+        return None
+    offsets = [signal.temperature_c[used] - signal.usual_c for used in each_used]
+    span_k = float(np.ptp(np.concatenate(offsets)))
+    if span_k > method.plateau.comparison_span_k:
+        raise CalrecError(
+            f"The temperature spans {span_k:.3g} K, and the limit is "
+            f"{method.plateau.comparison_span_k:g} K. Let the bath settle, and give each "
+            "temperature a run of its own."
+        )
+    return signal.usual_c + math.fsum(float(offset.mean()) for offset in offsets) / len(offsets)
+
+
+def _step(
+    step: Readings,
+    hours: Floats,
+    plateau: Plateau | str,
+    run_start_us: int,
+    origin_ohm: float,
+    ohm_per_mk: float,
+) -> Step:
+    index, current = step["index"], step["current_ma"]
+    first, last = int(index[0]), int(index[-1])
+    if isinstance(plateau, str):
+        current_ma = _mean(current)
+        reason = f"The step at {current_ma:.4g} mA (readings {first} to {last}) {plateau}."
+        return Step(current_ma=current_ma, first=first, last=last, reason=reason)
+    used = plateau.used
+    left_out = np.ones(len(step), dtype=np.bool_)
+    left_out[used] = False
+    inside = slice(used[0], used[-1])
+    return Step(
+        current_ma=_mean(current[used]),
+        first=first,
+        last=last,
+        plateau_first=int(index[used[0]]),
+        plateau_last=int(index[used[-1]]),
+        spikes=tuple(index[inside][left_out[inside]].tolist()),
+        used=len(used),
+        time=from_us(int(run_start_us) + round(_mean(hours[used]) * US_PER_H)),
+        resistance_ohm=origin_ohm + plateau.mean_mk * ohm_per_mk,
+        u_ohm=None if plateau.u_mk is None else plateau.u_mk * ohm_per_mk,
+        dof=plateau.dof,
+        scatter_ohm=plateau.scatter_mk * ohm_per_mk,
+        drift_mk_per_h=plateau.drift_mk_per_h,
+    )
+
+
+def _mean(values: Floats) -> float:
+    """Exact where all are equal."""
+    return float(values[0] + (values - values[0]).sum() / len(values))
+
+
+def _unrepeated(
+    steps: tuple[Step, ...], signal: Signal, criteria: Criteria, method: Method
+) -> str | None:
+    """Steps can each be flat and yet not be on one plateau. A repeated current shows it."""
+    mk_per_ohm = 1000 / signal.ohm_per_k
+    settled = [
+        (step, step.time, step.resistance_ohm)
+        for step in steps
+        if step.time is not None and step.resistance_ohm is not None
+    ]
+    jitter = method.plateau.current_jitter_percent / 100
+    for level in current_levels([step.current_ma for step, _, _ in settled], jitter):
+        for (a, a_time, a_ohm), (b, b_time, b_ohm) in pairwise(settled[i] for i in level):
+            hours = abs((b_time - a_time).total_seconds()) / 3600
+            noise_mk = criteria.u_mk
+            if a.u_ohm is not None and b.u_ohm is not None:
+                noise_mk = _REPEAT_SIGMA * math.hypot(a.u_ohm, b.u_ohm) * mk_per_ohm
+            change_mk = (b_ohm - a_ohm) * mk_per_ohm
+            if abs(change_mk) > criteria.drift_mk_per_h * hours + noise_mk:
+                return (
+                    f"The steps at {a.current_ma:.4g} mA from readings {a.first} and {b.first} "
+                    f"differ by {change_mk:+.3g} mK in {60 * hours:.3g} min, more than a drift of "
+                    f"{criteria.drift_mk_per_h:g} mK/h explains. Void the one that was off the "
+                    "plateau, or measure again."
+                )
+    return None

@@ -1,0 +1,235 @@
+"""The plateau of one step: its settled part, the mean of that, and the uncertainty of the mean.
+
+Values are in mK from any origin. Only element-wise operations and numpy's own sums are used, never
+BLAS, whose rounding depends on the processor.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+_PARTS = 32  # a step is searched, and a plateau's noise analysed, in this many parts
+_EDGES = np.arange(_PARTS + 1)
+_STARTS, _STOPS = np.triu_indices(_PARTS + 1, 1)
+# Cosines of 2, 3, ... half-waves over a plateau; one half-wave is all but the drift itself.
+# Rounded, so that they are the same on every platform.
+_COSINES = np.round(np.cos(np.pi * np.outer(np.arange(2, 15), _EDGES[:-1] + 0.5) / _PARTS), 10)
+_FLOOR_MK = 0.002  # below any bridge's noise, and above the rounding of the search's sums
+_IQR_PER_SIGMA = 1.349
+
+
+@dataclass(frozen=True)
+class Criteria:
+    drift_mk_per_h: float
+    scatter_mk: float
+    u_mk: float
+    min_readings: int
+    min_fraction: float
+    margin: float
+    spike_sigma: float
+    max_spike_fraction: float
+
+
+@dataclass(frozen=True)
+class Plateau:
+    used: Indices  # positions in the step, ascending; those missing between its ends are spikes
+    mean_mk: float
+    u_mk: float | None  # None where the readings never change, and so show no resolution
+    dof: float | None
+    scatter_mk: float
+    drift_mk_per_h: float
+
+
+class Unsettled(Exception):
+    """A step has no plateau. The message completes "The step ..."."""
+
+
+@dataclass(frozen=True)
+class _Noise:
+    u_mean: float
+    dof: int
+    bow: float  # amplitude of one full cosine wave over the plateau
+    doubt: float  # what noise alone can do to a mean, at about 99 %
+
+
+def find_plateau(
+    hours: Floats, value_mk: Floats, criteria: Criteria, resolution_mk: float = 0.0
+) -> Plateau:
+    """Raises Unsettled if there is none. `hours` ascends; NaN is a reading that cannot be used."""
+    shortest = max(criteria.min_readings, math.ceil(criteria.min_fraction * len(value_mk)))
+    kept = np.flatnonzero(value_mk == value_mk)
+    cut_first = cut_last = False
+    if len(kept) >= shortest:
+        spikes = _spikes(value_mk[kept], criteria.spike_sigma, resolution_mk)
+        cut_first, cut_last = bool(spikes[0]), bool(spikes[-1])
+        kept = kept[~spikes]
+    if len(kept) < shortest:
+        raise Unsettled(f"has {len(kept)} usable readings, and a plateau needs {shortest}")
+
+    t, y = hours[kept], value_mk[kept]
+    start, stop = _best_window(t, y, shortest, cut_first, cut_last, criteria, resolution_mk)
+    start, stop = _with_margins(start, stop, len(kept), shortest, criteria.margin)
+    used = kept[start:stop]
+    spanned = int(used[-1] - used[0]) + 1
+    if spanned - len(used) > max(2, criteria.max_spike_fraction * spanned):
+        raise Unsettled(
+            f"has {spanned - len(used)} spikes among its {spanned} steadiest readings; "
+            "check the leads and connections"
+        )
+    return _judged(used, t[start:stop], y[start:stop], criteria, resolution_mk)
+
+
+def _spikes(y: Floats, spike_sigma: float, resolution_mk: float) -> NDArray[np.bool_]:
+    """Readings far from the median of their block, by the block's spread or the usual one."""
+    n = len(y)
+    size = min(n, max(16, n // _PARTS))
+    # The last block is filled up with the readings just before it.
+    blocks = np.concatenate((y, y[n - size : n - size + -n % size])).reshape(-1, size)
+    ranked = np.sort(blocks, axis=1)
+    spread = ranked[:, -1 - size // 4] - ranked[:, size // 4]
+    usual = float(np.sort(spread)[len(spread) // 2])
+    least = max(usual, _IQR_PER_SIGMA * max(resolution_mk / 2, _FLOOR_MK))
+    reach = np.maximum(spread, least) * (spike_sigma / _IQR_PER_SIGMA)
+    far: NDArray[np.bool_] = np.abs(blocks - ranked[:, size // 2, None]) > reach[:, None]
+    return far.ravel()[:n]
+
+
+def _best_window(
+    t: Floats,
+    y: Floats,
+    shortest: int,
+    cut_first: bool,
+    cut_last: bool,
+    criteria: Criteria,
+    resolution_mk: float,
+) -> tuple[int, int]:
+    """The stretch with the least variance per reading, about a line no steeper than the limit.
+
+    The limits play no other part in the choice: among hundreds of stretches, one would meet them
+    by chance.
+    """
+    n = len(y)
+    t, y = t - t[n // 2], y - y[n // 2]
+    running = np.zeros((5, n + 1))
+    np.cumsum((t, y, t * t, t * y, y * y), axis=1, out=running[:, 1:])
+    edges = _EDGES * n // _PARTS
+    # A "spike" at an end is a transient too short for its block to show.
+    if n - int(edges[1] + 1) * 2 >= shortest:
+        edges[0], edges[-1] = edges[int(cut_first)], edges[-1 - cut_last]
+    starts, stops = edges[_STARTS], edges[_STOPS]
+    long_enough = stops - starts >= shortest
+    starts, stops = starts[long_enough], stops[long_enough]
+
+    count = (stops - starts).astype(np.float64)
+    sum_t, sum_y, sum_tt, sum_ty, sum_yy = running.take(stops, 1) - running.take(starts, 1)
+    mean_t, mean_y = sum_t / count, sum_y / count
+    s_tt, s_ty = sum_tt - sum_t * mean_t, sum_ty - sum_y * mean_t
+    limit = criteria.drift_mk_per_h
+    slope = np.minimum(np.maximum(s_ty / s_tt, -limit), limit)
+    squares = sum_yy - sum_y * mean_y - slope * (2 * s_ty - slope * s_tt)
+    # Without a floor, a few equal readings of a coarse bridge would beat every longer stretch.
+    variance = np.maximum(squares / (count - 4), max(resolution_mk / 2, _FLOOR_MK) ** 2)
+    best = int((variance / count).argmin())
+
+    # As quiet elsewhere but at another level, as in a furnace after the freeze: which is the cell?
+    noise = math.sqrt(variance[best])
+    rivals = (variance < 4 * noise**2) & ((starts >= stops[best]) | (stops <= starts[best]))
+    if noise <= criteria.scatter_mk and rivals.any():
+        apart = np.abs(mean_y[rivals] - mean_y[best])
+        if (apart - limit * np.abs(mean_t[rivals] - mean_t[best]) > 6 * noise).any() and (
+            np.abs(s_ty / s_tt)[best] - limit < 4 * noise / math.sqrt(s_tt[best])
+        ):
+            raise Unsettled(
+                f"is steady at different levels, up to {apart.max():.3g} mK apart; "
+                "void the readings that do not belong to the plateau"
+            )
+    return int(starts[best]), int(stops[best])
+
+
+def _with_margins(start: int, stop: int, n: int, shortest: int, margin: float) -> tuple[int, int]:
+    """A transient still biases the mean after it has sunk into the noise of single readings."""
+    length = stop - start
+    head = min(math.ceil(margin * start), length // 2)
+    tail = min(math.ceil(margin * (n - stop)), length // 3)
+    spare = length - shortest
+    if head + tail > spare:
+        head, tail = head * spare // (head + tail), tail * spare // (head + tail)
+    return start + head, stop - tail
+
+
+def _judged(
+    used: Indices, t: Floats, y: Floats, criteria: Criteria, resolution_mk: float
+) -> Plateau:
+    n = len(y)
+    mean = float(y.sum()) / n
+    t, y = t - float(t.sum()) / n, y - mean
+    drift = float((t * y).sum() / (t * t).sum())
+    residuals = y - drift * t
+    squares = float((residuals * residuals).sum())
+    scatter = math.sqrt(squares / (n - 2))
+    noise = _noise(residuals, squares)
+
+    # Noise alone tilts and bows a short plateau, so only what exceeds that counts as drift.
+    duration_h = float(t[-1] - t[0])
+    allowed_mk = criteria.drift_mk_per_h * duration_h + 1.5 * resolution_mk
+    if abs(drift) * duration_h > allowed_mk + math.sqrt(12) * noise.doubt:
+        raise Unsettled(
+            f"never settles: at its steadiest it drifts by {drift:+.3g} mK/h, "
+            f"and the limit is {criteria.drift_mk_per_h:g} mK/h"
+        )
+    # A crest has no drift overall, but each half of it moves by twice the bow's amplitude.
+    if abs(noise.bow) > allowed_mk / 4 + math.sqrt(2) * noise.doubt:
+        raise Unsettled(
+            f"never settles: at its steadiest it turns, by {2 * abs(noise.bow):.3g} mK "
+            f"within {60 * duration_h:.3g} min"
+        )
+    if scatter > criteria.scatter_mk:
+        raise Unsettled(
+            f"scatters by {scatter:.3g} mK, and the limit is {criteria.scatter_mk:g} mK"
+        )
+    if noise.u_mean > criteria.u_mk:
+        raise Unsettled(
+            f"wanders, so that its mean is uncertain by {noise.u_mean:.3g} mK, "
+            f"and the limit is {criteria.u_mk:g} mK; measure for longer"
+        )
+    if resolution_mk == 0 and scatter < _FLOOR_MK:
+        return Plateau(used, mean, None, None, scatter, drift)
+    # Rounding averages out only where noise spreads the readings over several digits.
+    rounding = resolution_mk**2 / 12 if scatter < resolution_mk / 2 else 0.0
+    return Plateau(used, mean, math.sqrt(noise.u_mean**2 + rounding), noise.dof, scatter, drift)
+
+
+def _noise(residuals: Floats, squares: float) -> _Noise:
+    """The uncertainty of a mean, from the slowest waves in the residuals.
+
+    The variance of a mean is the noise's spectral density at zero frequency, over n. Each slow
+    cosine gives an independent estimate of that density with one degree of freedom, whatever
+    filter the bridge applied. The fewer independent readings, the fewer cosines are slow enough.
+    """
+    n = len(residuals)
+    lag_one = float((residuals[1:] * residuals[:-1]).sum()) / squares if squares else 0.0
+    # Fitting a line biases the correlation low; and below 4 independent readings it says nothing.
+    rho = min(max(lag_one + (2 + 4 * lag_one) / n, 0.0), (n - 4) / (n + 4))
+    independent = n * (1 - rho) / (1 + rho)
+    dof = min(max(int(independent / 4), 3), len(_COSINES) - 1)
+
+    running = np.zeros(n + 1)
+    np.cumsum(residuals, out=running[1:])
+    at_edges = running[_EDGES * n // _PARTS]
+    waves = (_COSINES[: dof + 1] * (at_edges[1:] - at_edges[:-1])).sum(axis=1).tolist()
+    variances = [2 * (wave / n) ** 2 for wave in waves]
+    # First-order noise has less density at k half-waves than at zero, by this factor.
+    roll_off = rho * (math.pi / (n * (1 - rho))) ** 2
+    at_zero = [v * (1 + roll_off * k * k) for k, v in enumerate(variances[:dof], start=2)]
+    return _Noise(
+        u_mean=math.sqrt(math.fsum(at_zero) / dof),
+        dof=dof,
+        bow=2 * waves[0] / n,
+        # Without the bow, which must not excuse itself. The factor is near Student's t.
+        doubt=(2.6 + 8 / dof) * math.sqrt(math.fsum(variances[1:]) / dof),
+    )
