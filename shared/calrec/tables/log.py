@@ -1,25 +1,154 @@
 """A bridge log or a summary file as readings."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calrec.readings import Readings
+from calrec.errors import CalrecError
+from calrec.readings import MEASURED, Readings, make_readings
+from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.table import LeftOut, Progress
+from calrec.tables.sieve import CUT_OFF, LeftOut
+from calrec.tables.table import Progress, Table, read_table
+
+_RESISTOR = ("resistor", "standard resistor", "std resistor", "reference resistor", "rs")
+_REFERENCE = ("reference", "ref")
+_TEMPERATURE = ("temp", "temperature")
+
+FIELDS = (
+    Field("time", "time", aliases=("timestamp", "date time", "utc", "zeit"), ordered=True),
+    Field(
+        "current_ma",
+        quantity="current",
+        aliases=("i_ma", "excitation", "excitation current", "measuring current", "sense current"),
+        non_negative=True,
+        usual=(0.1, 20),  # 0.05 could be amperes, and 50 microamperes
+    ),
+    Field(
+        "ratio",
+        quantity="ratio",
+        aliases=("bridge ratio", "resistance ratio", "rt/rs", "rx/rs"),
+        required=False,
+        positive=True,
+    ),
+    Field(
+        "resistance_ohm",
+        quantity="resistance",
+        aliases=("r", "rt", "ohm", "ohms", "dut resistance", "sprt resistance", "prt resistance"),
+        or_else="ratio",
+        positive=True,
+        per_channel=True,
+    ),
+    Field(
+        "resistor_temp_c",
+        quantity="temperature",
+        aliases=tuple(f"{what} {word}" for what in _RESISTOR for word in _TEMPERATURE),
+        required=False,
+        usual=(10, 45),
+    ),
+    Field(
+        "u_ohm", quantity="resistance", aliases=("uncertainty",), required=False, non_negative=True
+    ),
+    Field(
+        "reference_ratio", quantity="ratio", aliases=("ref ratio",), required=False, positive=True
+    ),
+    Field(
+        "reference_ohm",
+        quantity="resistance",
+        aliases=("ref_ohm", "reference resistance", "ref resistance"),
+        required=False,
+        positive=True,
+    ),
+    Field(
+        "temperature_c",
+        quantity="temperature",
+        aliases=("t_c", "t90", *(f"{what} {word}" for what in _REFERENCE for word in _TEMPERATURE)),
+        required=False,
+    ),
+    Field("status", "status", aliases=("balance",), required=False),
+    Field("channel", "channel", aliases=("ch", "chan", "probe", "sensor"), required=False),
+    Field("cell", "text", required=False),
+    # A bath's "current set point" is the present one, not a current.
+    Field("set_point", "text", aliases=("current set point", "bath set point"), required=False),
+)
+# A ratio is the raw reading. Ohms beside it rest on the logger's own value for the resistor.
+_RIVALS = (("ratio", "resistance_ohm"), ("reference_ratio", "reference_ohm"))
 
 
 @dataclass(frozen=True)
 class Log:
-    readings: Readings
+    readings: Readings  # numbered from 0, in the file's order
     lines: NDArray[np.int64]
     cells: list[str] | None
-    set_points: NDArray[np.int64] | None
+    set_points: NDArray[np.int64] | None  # from 0, one higher at each change
     left_out: dict[str, LeftOut]
     understood: tuple[tuple[str, str], ...]
 
 
 def read_log(path: Path, options: ReadOptions, progress: Progress | None = None) -> Log:
-    raise NotImplementedError
+    notes: list[tuple[str, str]] = []
+    table = read_table(path, FIELDS, options, progress, lambda got: _narrow(got, options, notes))
+    columns = table.columns
+    for ratio, ohm in _RIVALS:
+        if ratio in columns and ohm in columns:
+            columns[ohm] = np.where(np.isnan(columns[ratio]), columns[ohm], np.nan)
+    _check(path, table)
+    measured: dict[str, Any] = {name: columns[name] for name in MEASURED if name in columns}
+    return Log(
+        make_readings(columns["time"], **measured),
+        table.lines,
+        columns["cell"].tolist() if "cell" in columns else None,
+        _groups(columns["set_point"]) if "set_point" in columns else None,
+        table.left_out,
+        (*table.understood, *notes),
+    )
+
+
+def _narrow(offered: set[str], options: ReadOptions, notes: list[tuple[str, str]]) -> list[Field]:
+    """Choose between ratios and ohms. Only a summary may change between them from row to row."""
+    chosen = {name.casefold() for name in options.columns}
+    fields = {field.name: field for field in FIELDS}
+    for ratio, ohm in _RIVALS:
+        if {ratio, ohm} <= offered:
+            if ohm in chosen and ratio not in chosen:
+                del fields[ratio]
+                notes.append(("choice", f"{ohm} is used, not {ratio}, as --column names it"))
+            elif "cell" in offered:
+                notes.append(("choice", f"{ratio} is used, and {ohm} in rows that have none"))
+            else:
+                del fields[ohm]
+                notes.append(("choice", f"{ratio} is used, not {ohm}; --column {ohm}=… overrides"))
+    needed = {"cell", "set_point"} & offered
+    if "ratio" in offered and not ("resistance_ohm" in offered and "resistance_ohm" in fields):
+        needed.add("ratio")
+    return [replace(f, required=True) if f.name in needed else f for f in fields.values()]
+
+
+def _check(path: Path, table: Table) -> None:
+    times = table.columns["time"]
+    if "cell" not in table.columns:
+        if len(times) > 10 and times[0] == times[-1]:
+            raise CalrecError(
+                f"{path}: every row has the same time. If the time of day has its own column, "
+                "give --column date=NUMBER and --column time=NUMBER."
+            )
+    elif CUT_OFF in table.left_out:
+        # One reading fewer hardly changes a log's result, but here it is a whole step.
+        raise CalrecError(
+            f"{path}, line {table.left_out[CUT_OFF].first_lines[0]}: the last line has no line "
+            "end and may be cut off. If it is whole, add a line end or give --complete."
+        )
+
+
+def _groups(texts: NDArray[np.object_]) -> NDArray[np.int64]:
+    changes = np.zeros(len(texts), np.int64)
+    for row in np.flatnonzero(texts[1:] != texts[:-1]) + 1:
+        changes[row] = 1
+        with suppress(ValueError):  # 20 and 20.0 are one set point
+            before, after = (float(text.replace(",", ".")) for text in texts[row - 1 : row + 1])
+            changes[row] = before != after
+    return np.cumsum(changes)

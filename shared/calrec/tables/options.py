@@ -56,6 +56,9 @@ class ReadOptions(Frozen):
         default=None,
         description="The line that names the columns, or 0 for none. Lines above it are not read.",
     )
+    complete: bool = Field(
+        default=False, description="The file is finished: take a last line that has no line end."
+    )
     skip_bad_rows: bool = Field(
         default=False, description="Leave out and count rows that cannot be read."
     )

@@ -10,25 +10,35 @@ from numpy.typing import NDArray
 
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
+from calrec.tables.sieve import LeftOut
 
-Progress = Callable[[int, int], None]
+__all__ = ["LeftOut", "Progress", "Table", "read_table"]
 
-
-@dataclass(frozen=True)
-class LeftOut:
-    count: int
-    first_lines: tuple[int, ...]
+Progress = Callable[[int, int], None]  # bytes done, bytes in all
 
 
 @dataclass(frozen=True)
 class Table:
+    # By field name; an optional field that the file lacks is absent. A number is float64 (NaN
+    # where empty), a time int64 microseconds of UTC, a date datetime64[D], text an array of str.
     columns: dict[str, NDArray[Any]]
-    lines: NDArray[np.int64]
-    left_out: dict[str, LeftOut]
+    lines: NDArray[np.int64]  # each row's line in the file, from 1
+    left_out: dict[str, LeftOut]  # by reason
     understood: tuple[tuple[str, str], ...]
 
 
 def read_table(
-    path: Path, fields: Sequence[Field], options: ReadOptions, progress: Progress | None = None
+    path: Path,
+    fields: Sequence[Field],
+    options: ReadOptions,
+    progress: Progress | None = None,
+    narrow: Callable[[set[str]], Sequence[Field]] | None = None,
 ) -> Table:
-    raise NotImplementedError
+    """At least one row, or a CalrecError.
+
+    `narrow` is told which fields the file offers, and returns those to read.
+    """
+    from calrec.tables.reader import read  # pyarrow is slow to import
+
+    columns, lines, left_out, understood = read(path, fields, options, progress, narrow)
+    return Table(columns, lines, left_out, tuple(understood))

@@ -1,0 +1,95 @@
+"""One line as cells, and what a cell or a header looks like."""
+
+import csv
+import re
+import unicodedata
+from functools import lru_cache
+
+from calrec.tables.units import is_unit
+from calrec.tables.workbook import CELL_BREAK
+
+SPACE = " "
+ALIGNED = "  "  # two spaces or more, so that a cell may hold single ones
+SEPARATORS = {
+    "\t": "tab",
+    ";": "semicolon",
+    "|": "bar",
+    ",": "comma",
+    ALIGNED: "aligned",
+    SPACE: "space",
+}
+OVERLOAD = re.compile(
+    r"[-+]?(o\.?l\.?|ovl?d|ovl|ovf|over ?(load|flow|range)?|under ?range|out of range"
+    r"|open( circuit)?|short(ed| circuit)?|err(or)?|unbalanced)",
+    re.IGNORECASE,
+)
+
+_VALUE = re.compile(
+    r"[-+−]?[.,]?\d[\d\s.,:/+\-−TZeE]*+([^\s\d]{0,4}|[A-Za-z]{3}[-\s\d:]+)|(?i:nan)"
+)
+# A spreadsheet's #N/A or #DIV/0! in the first column is a bad value, not a comment.
+_COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|//|%|```)""")
+# What belongs together although spaces separate columns: a date and its time, a name and its unit.
+_TOKEN = re.compile(
+    r'"([^"]*)"|((?:\d+[-/.]\d+[-/.]\d+ +\d+:\S+(?: [AP]M\b)?|(?i:date +time)\b|\S+)(?: [(\[]\S+)?)'
+)
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACE:
+        return [quoted or bare for quoted, bare in _TOKEN.findall(line.lstrip("#% "))]
+    if separator == ALIGNED:
+        return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.lstrip("#% ").strip())]
+    if '"' in line and separator != CELL_BREAK:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that trailing separators leave."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def is_value(cell: str) -> bool:
+    """Whether it looks like a number or a time, readable or not, rather than a name."""
+    return bool(_VALUE.fullmatch(cell) or OVERLOAD.fullmatch(cell))
+
+
+def name_key(text: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+@lru_cache(maxsize=4096)
+def split_header(header: str) -> tuple[str, str]:
+    """The name's key and the unit, from current_mA, Current (mA), I / mA or I in mA."""
+    header = header[:200]
+    if bracket := re.fullmatch(r"(.+?)[(\[]([^()\[\]]*)[)\]]", header):
+        name, unit = bracket[1], bracket[2].strip().removeprefix("in ")
+        # In "R (mΩ) (raw)" the last bracket is not the only one that matters.
+        inner = split_header(name.strip())
+        return inner if inner[1] and not is_unit(unit) else (name_key(name), unit)
+    suffix = re.fullmatch(r"(.+?)(?: in |[\s_/,-]+|(?=°))((?:deg[ _]?|° ?)?[^\s_/,-]+)", header)
+    if suffix and is_unit(suffix[2]):
+        return name_key(suffix[1]), suffix[2]
+    if inside := re.search(r"[(\[]([^()\[\]]+)[)\]]", header):
+        return name_key(header), inside[1] if is_unit(inside[1]) else ""
+    return name_key(header), ""
+
+
+def channel_key(text: str) -> str:
+    """The same for 2, 02, Ch 2 and Channel2."""
+    folded = " ".join(text.casefold().split())
+    number = re.fullmatch(r"(?:channel|chan|ch)?[\s_#.]*0*(\d+)", folded)
+    return number[1] if number else folded

@@ -1,0 +1,97 @@
+"""A column of numbers as a quantity: its unit settled, and impossible values rejected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calrec.errors import CalrecError
+from calrec.tables.fields import Field
+from calrec.tables.numbers import Cell, Numbers
+from calrec.tables.rows import Mask, Strings
+from calrec.tables.sieve import Sieve
+from calrec.tables.text import ENCODING_HINT, UNKNOWN
+from calrec.tables.units import OURS, Unit, find_unit, symbols
+
+
+@dataclass(frozen=True)
+class Column:
+    """A field's cells as the file has them."""
+
+    field: Field
+    values: Strings
+    place: str  # for messages: "column 3 ('ratio')"
+    header: str
+    file_units: tuple[str, ...]  # from the header and the units row
+    option_unit: str | None
+
+    def shown(self, row: int) -> str:
+        return f"{self.field.name} {self.values[row].as_py()[:60]!r}"
+
+
+def stated_unit(sieve: Sieve, column: Column) -> Unit | None:
+    name, quantity = column.field.name, column.field.quantity
+    if quantity == "plain":
+        return None
+    units = {find_unit(text, quantity) for text in column.file_units}
+    if column.option_unit is not None:
+        chosen = find_unit(column.option_unit, quantity)
+        if chosen is None:
+            raise CalrecError(f"--unit {name}={column.option_unit}: it takes {symbols(quantity)}.")
+        units = units - {None} | {chosen}
+    said = " and ".join(map(repr, filter(None, (*column.file_units, column.option_unit))))
+    if None in units:
+        raise CalrecError(
+            f"{sieve.path}: {column.place} is in {said}, but {name} takes {symbols(quantity)}. "
+            f"Say which with --unit {name}=UNIT, or choose another column with --column "
+            f"{name}=NUMBER (or none).{f' {ENCODING_HINT}' if UNKNOWN in said else ''}"
+        )
+    if len(units) > 1:
+        raise CalrecError(
+            f"{sieve.path}: {column.place} is said to be in both {said}. "
+            "Correct the header, the units row or --unit."
+        )
+    return units.pop() if units else None
+
+
+def check_unstated_unit(sieve: Sieve, column: Column, numbers: Numbers) -> None:
+    """Bare numbers under a bare header are in our unit only where nothing else makes sense."""
+    field = column.field
+    doubtful = (numbers.cells == Cell.BARE) & sieve.keep
+    if field.quantity == "current":
+        doubtful &= numbers.values > 0
+    if numbers.units <= {OURS[field.quantity]}:
+        if field.quantity not in ("current", "temperature"):
+            return
+        if field.usual:
+            doubtful &= (numbers.values < field.usual[0]) | (numbers.values > field.usual[1])
+    if doubtful.any():
+        row = int(doubtful.argmax())
+        ignore = "" if field.required else f", or ignore it with --column {field.name}=none"
+        raise sieve.error(
+            row,
+            f"{column.shown(row)} in {column.place} has no unit. Give it with "
+            f"--unit {field.name}=UNIT ({symbols(field.quantity)}){ignore}.",
+        )
+
+
+def reject_bad_numbers(sieve: Sieve, column: Column, numbers: Numbers, mark: str) -> None:
+    field, values = column.field, numbers.values
+
+    def reject(rows: Mask, fault: str, cause: str = "") -> None:
+        sieve.reject(rows, f"{field.name} {fault}", lambda r: f"{column.shown(r)} {fault}{cause}")
+
+    reject(numbers.cells == Cell.NOT_A_NUMBER, "is not a number")
+    reject(numbers.cells == Cell.WRONG_UNIT, f"is not a number in {symbols(field.quantity)}")
+    reject(
+        numbers.cells == Cell.WRONG_MARK,
+        "has the wrong decimal mark",
+        f": the file's is taken to be {mark!r} (see --decimal)",
+    )
+    if field.positive:
+        sensor = field.quantity in ("resistance", "ratio")
+        cause = ": the sensor looks shorted or miswired" if sensor else ""
+        reject(values <= 0, "is zero or negative", cause)
+    if field.non_negative:
+        reject(values < 0, "is negative")
+    if field.quantity == "temperature":
+        reject(np.less(values, -273.15), "is below absolute zero")
