@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from calrec.metrology.its90 import HIGHEST_C, LOWEST_C
-from calrec.metrology.numerics import Floats, newton, rising_part
+from calrec.metrology.numerics import Floats, flat, newton, rising_part
 from calrec.model import Frozen, NonNegative, Positive
 
 MIN_C, MAX_C = -200.0, 850.0
@@ -58,7 +58,7 @@ class CallendarVanDusen(Frozen):
         """d(R/R0)/dt, per kelvin."""
         a, b, c = (self.coefficients.get(name, 0.0) for name in "ABC")
         cold = np.minimum(t90_c, 0)
-        return a + 2 * b * t90_c + c * (4 * cold - 300) * cold * cold
+        return flat(a + 2 * b * t90_c + c * (4 * cold - 300) * cold * cold)
 
     def sensitivities(self, t90_c: Floats) -> dict[str, Floats]:
         """∂t90/∂parameter in kelvin at a fixed resistance; under "w", for a relative change."""

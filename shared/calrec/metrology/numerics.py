@@ -14,7 +14,7 @@ Function = Callable[[Floats], Floats]
 _BLOCK = 16384  # values at a time, so that a polynomial's intermediate results stay in cache
 
 
-def flat(values: float | Floats) -> Floats:
+def flat(values: float | Sequence[float] | Floats) -> Floats:
     return np.asarray(values, dtype=np.float64).ravel()
 
 

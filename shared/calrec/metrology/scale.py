@@ -124,7 +124,7 @@ class Scale(Frozen):
     def coefficients(self) -> dict[str, float]:
         """As on a certificate, with w_al for sub-range 6."""
         _, *named = self.parameters.items()
-        return dict(named) | {"w_al": s.w_al for s in self.subranges if s.w_al}
+        return dict(named + [("w_al", s.w_al) for s in self.subranges if s.w_al])
 
     @property
     def min_c(self) -> float:
@@ -160,7 +160,7 @@ class Scale(Frozen):
                 sound = np.isfinite(found)
                 if outside.any():
                     sound[outside] = np.abs(equation.ratio(found[outside]) - ratio[outside]) < 2e-8
-                self._require(sound, ohm[where], "Ω")
+                self._require(sound & (ratio > 0), ohm[where], "Ω")
             return t90_c
 
         return elementwise(convert, ohm)
@@ -281,7 +281,8 @@ def _ends_c(equation: Equation) -> Floats:
 
 def is_platinum(equation: Equation) -> bool:
     """Whether it rises throughout, within a tenth of the reference function as all PRTs do."""
-    t90_c = np.linspace(*_ends_c(equation), 33)
+    low, high = _ends_c(equation)
+    t90_c = np.linspace(low, high, 33)
     with np.errstate(all="ignore"):
         ratio, reference = equation.ratio(t90_c), wr(t90_c)
         near = np.abs(ratio - reference) <= 0.1 * np.abs(reference - 1) + 1e-3

@@ -1,0 +1,123 @@
+"""A calibration's uncertainty budget, as stored: everything that propagation needs.
+
+This is Ďuriš and Palenčár's matrix form. Each source has a size for each counted run's resistance
+and a correlation between each two, and each result has a sensitivity to each resistance.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from calrec.metrology.covariance import coverage_factor, effective_dof, independent_groups
+from calrec.metrology.numerics import Floats
+from calrec.model import Frozen
+
+
+class Source(Frozen):
+    name: str
+    u_ohm: tuple[float, ...]  # for each of Budget.runs
+    # One figure for every two runs, or each run's with the runs before it.
+    correlation: float | tuple[tuple[float, ...], ...] = 0.0
+    distribution: Literal["normal", "rectangular"] = "normal"  # normal where they are mixed
+    dof: tuple[float | None, ...] = ()  # for each run; None, or none at all, is infinite
+
+    def correlation_matrix(self) -> Floats:
+        """Over Budget.runs. A run that this source does not touch is correlated with none."""
+        count = len(self.u_ohm)
+        if isinstance(self.correlation, tuple):
+            matrix = np.zeros((count, count))
+            for index, row in enumerate(self.correlation):
+                matrix[index, :index] = matrix[:index, index] = row
+        else:
+            touched = np.array(self.u_ohm) > 0
+            matrix = self.correlation * (touched[:, None] & touched).astype(np.float64)
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
+
+
+class Budget(Frozen):
+    runs: tuple[str, ...] = ()  # the counted runs, in the order of every vector and matrix here
+    sources: tuple[Source, ...] = ()
+    missing: tuple[str, ...] = ()  # sources that nothing recorded gives a size to
+    unsized_runs: tuple[str, ...] = ()  # runs with no source at all: unknown, not exact
+    impossible: tuple[str, ...] = ()  # sources whose stated correlations cannot be
+    covariances: bool = True  # whether the calibration's figures allow for the correlations
+    coverage_probability: float = 0.9545
+    # ∂result/∂R for rtpw_ohm, r0_ohm, each coefficient, and each W under a name such as W(Sn).
+    sensitivities: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+
+    def covariance(
+        self, names: Sequence[str] | None = None, covariances: bool | None = None
+    ) -> Floats:
+        """Of the named results, or of the runs' resistances in Ω² when none is named."""
+        matrix = Propagation(self, covariances).covariance
+        if names is None:
+            return matrix
+        rows = np.array([self.sensitivities[name] for name in names])
+        propagated: Floats = rows @ matrix @ rows.T
+        return propagated
+
+
+@dataclass(frozen=True)
+class Combined:
+    """A result's standard uncertainty and each source's share of it, in the result's unit."""
+
+    u: float
+    by_source: dict[str, float]
+    dof: float | None  # None is infinite
+    k: float
+
+
+class Propagation:
+    """A budget's matrices, worked out once for any number of results."""
+
+    def __init__(self, budget: Budget, covariances: bool | None = None) -> None:
+        count = len(budget.runs)
+        correlated = budget.covariances if covariances is None else covariances
+        self._budget = budget
+        self._unsized = [budget.runs.index(run) for run in budget.unsized_runs]
+        self._by_source = np.zeros((len(budget.sources), count, count))
+        # Correlated errors are estimated together, so they enter Welch–Satterthwaite as one part.
+        parts, self._dofs = [], []
+        for source, matrix in zip(budget.sources, self._by_source, strict=True):
+            correlation = source.correlation_matrix() if correlated else np.eye(count)
+            matrix[:] = correlation * np.outer(source.u_ohm, source.u_ohm)
+            for group in independent_groups(correlation) if source.dof else ():
+                if dofs := [dof for index in group if (dof := source.dof[index])]:
+                    member = np.zeros(count)
+                    member[group] = 1
+                    parts.append(matrix * member * member[:, None])
+                    self._dofs.append(min(dofs))
+        self._parts = np.array(parts).reshape(len(parts), count, count)
+        self.covariance: Floats = self._by_source.sum(axis=0)
+
+    def is_known(self, sensitivities: Floats) -> bool:
+        """Whether the budget gives an uncertainty to every run that these results depend on."""
+        return not self._budget.impossible and not sensitivities[..., self._unsized].any()
+
+    def combine(
+        self, sensitivity: Floats, further: Sequence[tuple[str, float, float | None]] = ()
+    ) -> Combined | None:
+        """`further` holds independent sources as (name, u, dof). None if the result is unknown."""
+        if not self.is_known(sensitivity):
+            return None
+        variances = np.maximum(self._by_source @ sensitivity @ sensitivity, 0).tolist()
+        named = [(s.name, v) for s, v in zip(self._budget.sources, variances, strict=True)]
+        by_source: dict[str, float] = {}
+        for name, variance in named + [(name, u**2) for name, u, _ in further]:
+            by_source[name] = by_source.get(name, 0) + variance
+        total = sum(by_source.values())
+        parts = list(
+            zip((self._parts @ sensitivity @ sensitivity).tolist(), self._dofs, strict=True)
+        )
+        dof = effective_dof(total, parts + [(u**2, dof) for _, u, dof in further if dof])
+        return Combined(
+            u=math.sqrt(total),
+            by_source={name: math.sqrt(variance) for name, variance in by_source.items()},
+            dof=dof,
+            k=coverage_factor(self._budget.coverage_probability, dof),
+        )

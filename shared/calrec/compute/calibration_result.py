@@ -1,0 +1,92 @@
+"""What the calibration stage gives. This is stored, so fields are only ever added."""
+
+from typing import Any, Literal
+
+from pydantic import AliasChoices, Field, SerializerFunctionWrapHandler, model_serializer
+
+from calrec.compute.budget import Budget
+from calrec.compute.run_results import Flag
+from calrec.metrology.scale import Scale
+from calrec.model import Frozen
+
+Role = Literal["counted", "as received", "stability", "superseded", "open", "no value", "voided"]
+
+
+class CalibrationFlag(Flag):
+    """Stored without the fields that do not apply, and with from_point under the key "from"."""
+
+    point: str | None = None
+    runs: tuple[str, ...] | None = None
+    subrange: int | None = None
+    value: float | None = None
+    limit: float | None = None  # the one that was passed, or else the nearest
+    from_point: str | None = Field(
+        default=None, validation_alias=AliasChoices("from", "from_point")
+    )
+    to: str | None = None
+    residual_mk: float | None = None
+
+    @model_serializer(mode="wrap")
+    def _stored(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {
+            "from" if key == "from_point" else key: value
+            for key, value in serialize(self).items()
+            if value is not None
+        }
+
+
+class RunResult(Frozen):
+    """A run's part in the calibration. A correction is what was added to its resistance."""
+
+    run: str
+    cell: str
+    point: str
+    role: Role  # water runs "as received" and for "stability" enter only the stability check
+    reason: str | None = None  # why it has no value or was voided
+    t90_c: float | None = None
+    resistance_ohm: float | None = None  # at t90_c and current_ma
+    current_ma: float | None = None
+    head_correction_mk: float | None = None
+    offset_correction_mk: float | None = None
+    reduction_mk: float | None = None  # from a measured temperature to the water point
+    self_heating_mk: float | None = None  # the rise at the working current
+
+
+class PointResult(Frozen):
+    """Uncertainties are standard, and None where the budget does not give them."""
+
+    point: str
+    run: str
+    water_run: str | None = None
+    earlier_water_run: str | None = None  # where W divides by the mean of two
+    t90_c: float
+    resistance_ohm: float
+    slope_ohm_per_k: float
+    w: float | None = None
+    u_ohm: float | None = None
+    u_w: float | None = None
+    u_mk: float | None = None  # of W; of the resistance for water and where there is no W
+    k: float | None = None  # for u_mk
+    dof: float | None = None  # of u_mk; None is infinite
+    self_heating_mk: float | None = None  # the rise at the working current
+    residual_mk: float | None = None  # the scale's temperature minus t90_c
+
+
+class Calibration(Frozen):
+    rtpw_ohm: float | None = None
+    u_rtpw_ohm: float | None = None
+    rtpw_start_ohm: float | None = None
+    rtpw_end_ohm: float | None = None
+    current_ma: float = 0.0  # that the values are for
+    water: PointResult | None = None  # Rtpw as a row of the results, named after its last run
+    points: tuple[PointResult, ...] = ()  # coldest first; water only for Callendar–Van Dusen
+    scale: Scale | None = None
+    working_scale: Scale | None = None
+    runs: tuple[RunResult, ...] = ()
+    flags: tuple[CalibrationFlag, ...] = ()
+    gaps: tuple[str, ...] = ()  # any of these blocks a certificate
+    budget: Budget = Field(default_factory=Budget)
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        return self.scale.coefficients if self.scale else {}

@@ -1,0 +1,138 @@
+"""The quality checks on a calibration's results."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from calrec.compute.calibration_result import CalibrationFlag, PointResult
+from calrec.compute.points import Measured
+from calrec.compute.scales import Residual
+from calrec.equipment import ThermometerKind
+from calrec.method.calibration import Limit, Limits
+from calrec.metrology import quality
+from calrec.metrology.its90 import FIXED_POINTS
+from calrec.metrology.numerics import flat
+from calrec.metrology.subranges import Deviation
+
+# Every pair of eight points. Of a longer comparison all pairs are checked and the worst are kept.
+_MOST_PREDICTIONS = 28
+
+
+def sprt_criteria(points: Sequence[PointResult]) -> Iterator[CalibrationFlag]:
+    w = {
+        point.point: quality.w_at_fixed_point(point.point, point.w, point.t90_c)
+        for point in points
+        if point.point in ("Ga", "Hg", "Ag") and point.w is not None
+    }
+    pure = quality.is_pure(w)
+    if pure is None:
+        message = "The purity of the platinum is not checked: there is no W at Ga or Hg."
+        yield CalibrationFlag(check="sprt_criteria", status="warn", message=message)
+    else:
+        rules = {"Ga": f"least {quality.W_GALLIUM_MIN}", "Hg": f"most {quality.W_MERCURY_MAX}"}
+        found = [f"W({p}) is {w[p]:.7f} (at {rule})" for p, rule in rules.items() if p in w]
+        yield CalibrationFlag(
+            check="sprt_criteria",
+            status="pass" if pure else "fail",
+            message=f"{' and '.join(found)}: {'' if pure else 'not '}pure enough for an SPRT.",
+        )
+    if "Ag" in w:
+        yield CalibrationFlag(
+            check="sprt_criteria",
+            status="pass" if w["Ag"] >= quality.W_SILVER_MIN else "fail",
+            message=f"W(Ag) is {w['Ag']:.7f} (at least {quality.W_SILVER_MIN} for an SPRT).",
+            point="Ag",
+            value=w["Ag"],
+            limit=quality.W_SILVER_MIN,
+        )
+
+
+def rtpw_stability(
+    waters: Sequence[Measured], current_ma: float, limit: Limit
+) -> Iterator[CalibrationFlag]:
+    values = [(ohm, run.id) for run in waters if (ohm := run.at(current_ma)) is not None]
+    if len(values) > 1:
+        (low, lowest), (high, highest) = min(values), max(values)
+        spread_mk = 1e3 * (high - low) / waters[-1].slope_ohm_per_k
+        status, limit_mk = _verdict(spread_mk, limit)
+        yield CalibrationFlag(
+            check="rtpw_stability",
+            status=status,
+            message=f"Rtpw spreads by {spread_mk:.2f} mK over {len(values)} water runs "
+            f"(limit {limit_mk:g} mK).",
+            runs=(lowest, highest),
+            value=spread_mk,
+            limit=limit_mk,
+        )
+    if left_out := tuple(run.id for run in waters if run.at(current_ma) is None):
+        yield CalibrationFlag(
+            check="rtpw_stability",
+            status="warn",
+            message=f"Rtpw stability leaves out {', '.join(left_out)}, which cannot be brought "
+            f"to {current_ma:g} mA.",
+            runs=left_out,
+        )
+
+
+def linear_prediction(
+    points: Sequence[PointResult], kind: ThermometerKind, limits: Limits
+) -> list[CalibrationFlag]:
+    warm = [point for point in points if point.t90_c > 0 and point.w is not None]
+    pairs = [(hot, cold) for cold, hot in combinations(warm, 2)]
+    if not pairs:
+        return []
+    hot_c, w_hot = flat([hot.t90_c for hot, _ in pairs]), np.array([hot.w for hot, _ in pairs])
+    cold_c, w_cold = np.array([(cold.t90_c, cold.w) for _, cold in pairs]).T
+    residuals_mk = quality.linear_prediction_mk(hot_c, w_hot, cold_c, w_cold)
+    factors = np.interp(
+        hot_c,
+        [FIXED_POINTS[name].t90_c for name in ("Zn", "Al", "Ag")],
+        [1, limits.aluminium_factor, limits.silver_factor],
+    )
+    worst = np.argsort(-np.abs(residuals_mk) / factors, kind="stable")[:_MOST_PREDICTIONS]
+    flags = []
+    for index in sorted(worst):
+        (hot, cold), residual_mk = pairs[index], float(residuals_mk[index])
+        status, limit_mk = _verdict(residual_mk, limits.of(kind).linear_prediction, factors[index])
+        flags.append(
+            CalibrationFlag(
+                check="linear_prediction",
+                status=status,
+                message=f"{hot.point} predicts {cold.point} with a residual of "
+                f"{residual_mk:+.2f} mK (limit {limit_mk:g} mK).",
+                limit=limit_mk,
+                from_point=hot.point,
+                to=cold.point,
+                residual_mk=residual_mk,
+            )
+        )
+    return flags
+
+
+def fit_residuals(residuals: Sequence[Residual], limit: Limit) -> Iterator[CalibrationFlag]:
+    for residual in residuals:
+        if residual.redundant:
+            equation = residual.equation
+            status, limit_mk = _verdict(residual.mk, limit)
+            yield CalibrationFlag(
+                check="fit_residual",
+                status=status,
+                message=f"{residual.point} reads {residual.mk:+.2f} mK by {equation.label} "
+                f"(limit {limit_mk:g} mK).",
+                point=residual.point,
+                subrange=equation.number if isinstance(equation, Deviation) else None,
+                limit=limit_mk,
+                residual_mk=residual.mk,
+            )
+
+
+def _verdict(
+    mk: float, limit: Limit, factor: float = 1.0
+) -> tuple[Literal["pass", "warn", "fail"], float]:
+    fail_mk = round(float(factor * limit.fail_mk), 6)
+    warn_mk = min(round(float(factor * limit.warn_mk), 6), fail_mk)
+    if abs(mk) > fail_mk:
+        return "fail", fail_mk
+    return "warn" if abs(mk) > warn_mk else "pass", warn_mk

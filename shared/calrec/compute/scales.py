@@ -1,0 +1,194 @@
+"""Fitting a calibration's scale: which points each equation takes, and over what range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calrec.compute.budget import Budget, Propagation
+from calrec.compute.facts import CalibrationFacts
+from calrec.compute.pairing import Pairing, Point
+from calrec.method import Method
+from calrec.metrology.cvd import CallendarVanDusen
+from calrec.metrology.fit import Fitted, NoFit, fit_cvd, fit_subrange
+from calrec.metrology.its90 import WATER_C, dwr_dt, wr
+from calrec.metrology.numerics import Floats
+from calrec.metrology.scale import Covariance, Equation, Scale
+from calrec.metrology.subranges import SUBRANGES, Deviation
+
+_CLEAR_OF_ZERO_K = 1.0  # a point nearer to 0 °C than this determines no coefficient
+
+
+@dataclass(frozen=True)
+class Residual:
+    """An equation's temperature minus the point's own, for a point in its range or its fit."""
+
+    equation: Equation
+    point: str
+    mk: float
+    redundant: bool  # whether the equation was free to miss it
+
+
+@dataclass(frozen=True)
+class FittedScale:
+    scale: Scale | None
+    sensitivities: dict[str, Floats]  # of its parameters, to the counted resistances
+    residuals: tuple[Residual, ...]
+    gaps: tuple[str, ...]
+
+
+class ScaleFitter:
+    """Fits the same points at any current.
+
+    One budget serves every current. It is drawn up for the extrapolation to zero power, which is
+    less certain than the readings it starts from.
+    """
+
+    def __init__(
+        self, facts: CalibrationFacts, method: Method, pairing: Pairing, budget: Budget
+    ) -> None:
+        self._facts, self._method, self._pairing = facts, method, pairing
+        self.propagation = Propagation(budget)
+        # Switching the covariances off must change uncertainties only, never the weights.
+        self._weights = self.propagation if budget.covariances else Propagation(budget, True)
+
+    def fit(self, ohm: Floats, current_ma: float) -> FittedScale:
+        cvd = self._facts.equation == "cvd"
+        equations, residuals, gaps = [], [], []
+        sensitivities: dict[str, Floats] = {}
+        for number in [None] if cvd else sorted(set(self._facts.subranges)):
+            try:
+                fitted, used = self._cvd(ohm) if number is None else self._subrange(number, ohm)
+            except NoFit as reason:
+                subject = "The Callendar–Van Dusen equation" if cvd else f"Sub-range {number}"
+                gaps.append(f"{subject} cannot be fitted: {reason}.")
+                continue
+            equations.append(fitted.equation)
+            sensitivities |= fitted.sensitivities
+            residuals += self._residuals(fitted.equation, used, ohm)
+        if not equations:
+            return FittedScale(None, {}, (), tuple(gaps))
+        if not cvd:
+            sensitivities = {"rtpw_ohm": self._pairing.mean_of(self._pairing.rtpw)} | sensitivities
+        scale = self._scale(equations, sensitivities, ohm, current_ma)
+        return FittedScale(scale, sensitivities, tuple(residuals), tuple(gaps))
+
+    def _subrange(self, number: int, ohm: Floats) -> tuple[Fitted, list[Point]]:
+        if number not in SUBRANGES:
+            raise NoFit("sub-ranges are numbered 1 to 11")
+        subrange, algorithm = SUBRANGES[number], self._method.fit.algorithm
+        span_c = (subrange.min_c, subrange.max_c)
+        if algorithm == "exact" or (algorithm == "auto" and self._facts.thermometer.kind == "sprt"):
+            points = [p for p in self._pairing.points if p.run.point in subrange.points]
+            measured = {point.run.point for point in points}
+            if absent := [name for name in subrange.points if name not in measured]:
+                raise NoFit(f"it needs a valid run at {', '.join(absent)}")
+        else:
+            points = self._in_range(number)
+            low, high = _span_c([WATER_C, *(point.run.t90_c for point in points)])
+            span_c = (max(low, subrange.min_c), min(high, subrange.max_c))
+            if span_c[1] - span_c[0] < _CLEAR_OF_ZERO_K:
+                raise NoFit("no point lies within it")
+        if unpaired := [point.run.point for point in points if not point.waters]:
+            raise NoFit(f"there is no W yet at {', '.join(unpaired)}")
+        ratios = [self._pairing.w(point, ohm) for point in points]
+        w, rows = np.array([w for w, _ in ratios]), np.array([row for _, row in ratios])
+        fitted = fit_subrange(number, _temperatures(points), w, self._covariance(rows), span_c)
+        return _by_resistance(fitted, rows), points
+
+    def _in_range(self, number: int) -> list[Point]:
+        subrange, beyond = SUBRANGES[number], self._method.fit.beyond_range_k
+        points = [
+            point
+            for point in self._pairing.points
+            if point.run.point in subrange.points
+            or subrange.min_c - beyond <= point.run.t90_c <= subrange.max_c + beyond
+        ]
+        useful = sum(abs(point.run.t90_c) > _CLEAR_OF_ZERO_K for point in points)
+        if useful < len(subrange.terms):
+            raise NoFit(
+                f"besides water it needs {len(subrange.terms)} of the points from "
+                f"{subrange.min_c:.10g} to {subrange.max_c:.10g} °C, and has {useful}"
+            )
+        return points
+
+    def _cvd(self, ohm: Floats) -> tuple[Fitted, list[Point]]:
+        points = list(self._pairing.points)
+        t90_c = _temperatures(points)
+        names = "ABC" if (t90_c < -_CLEAR_OF_ZERO_K).any() else "AB"
+        if len(points) <= len(names):
+            raise NoFit(
+                f"R0, {', '.join(names)} need {len(names) + 1} points, and there are {len(points)}"
+            )
+        rows = np.array([self._pairing.mean_of([point.run]) for point in points])
+        fitted = fit_cvd(names, t90_c, rows @ ohm, self._covariance(rows), _span_c(t90_c.tolist()))
+        return _by_resistance(fitted, rows), points
+
+    def _covariance(self, rows: Floats) -> Floats | None:
+        return rows @ self._weights.covariance @ rows.T if self._weights.is_known(rows) else None
+
+    def _residuals(self, equation: Equation, used: Sequence[Point], ohm: Floats) -> list[Residual]:
+        pairing, fitted = self._pairing, {point.run.point for point in used}
+        if isinstance(equation, CallendarVanDusen):
+            points = list(used)
+            ratios = [float(pairing.mean_of([p.run]) @ ohm) / equation.r0_ohm for p in points]
+        else:
+            points = [
+                point
+                for point in pairing.points
+                if point.run.point in fitted
+                or (point.waters and equation.min_c <= point.run.t90_c <= equation.max_c)
+            ]
+            ratios = [pairing.w(point, ohm)[0] for point in points]
+        t90_c, measured = _temperatures(points), np.array(ratios)
+        # To first order, which stays finite however wrong a point is.
+        if isinstance(equation, Deviation):
+            residuals_k = (equation.wr(measured) - wr(t90_c)) / dwr_dt(t90_c)
+        else:
+            residuals_k = (measured - equation.ratio(t90_c)) / equation.slope(t90_c)
+        return [
+            Residual(equation, name, 1e3 * k, equation.fit_dof > 0 or name not in fitted)
+            for name, k in zip((p.run.point for p in points), residuals_k.tolist(), strict=True)
+        ]
+
+    def _scale(
+        self,
+        equations: Sequence[Equation],
+        sensitivities: dict[str, Floats],
+        ohm: Floats,
+        current_ma: float,
+    ) -> Scale:
+        method, rows = self._method.uncertainty, np.array(list(sensitivities.values()))
+        if not method.lack_of_fit:
+            equations = [equation.model_copy(update={"u_fit_mk": 0.0}) for equation in equations]
+        covariance = None
+        if self.propagation.is_known(rows):
+            matrix = rows @ self.propagation.covariance @ rows.T
+            symmetric = ((matrix + matrix.T) / 2).tolist()
+            covariance = Covariance(names=tuple(sensitivities), matrix=symmetric)
+        if isinstance(equations[0], CallendarVanDusen):
+            return Scale(cvd=equations[0], current_ma=current_ma, covariance=covariance)
+        user_rtpw_u_ohm = None
+        if method.rtpw_in_use == "user" and method.user_rtpw_u_mk is not None:
+            user_rtpw_u_ohm = 1e-3 * method.user_rtpw_u_mk * self._pairing.rtpw[-1].slope_ohm_per_k
+        return Scale(
+            rtpw_ohm=float(sensitivities["rtpw_ohm"] @ ohm),
+            subranges=tuple(e for e in equations if isinstance(e, Deviation)),
+            current_ma=current_ma,
+            covariance=covariance,
+            non_uniqueness=method.non_uniqueness and covariance is not None,
+            user_rtpw_u_ohm=user_rtpw_u_ohm,
+        )
+
+
+def _temperatures(points: Sequence[Point]) -> Floats:
+    return np.array([point.run.t90_c for point in points])
+
+
+def _span_c(t90_c: Sequence[float]) -> tuple[float, float]:
+    """A span that starts at water starts at 0 °C, as the ITS-90's own sub-ranges do."""
+    return 0.0 if min(t90_c) == WATER_C else min(t90_c), max(t90_c)
+
+
+def _by_resistance(fitted: Fitted, rows: Floats) -> Fitted:
+    return Fitted(fitted.equation, {name: s @ rows for name, s in fitted.sensitivities.items()})

@@ -1,0 +1,121 @@
+"""Coefficients from measured points, and how each coefficient depends on each point.
+
+With as many points as coefficients a fit is the ITS-90's exact solution. With more it is least
+squares, weighted by 1/u², or equally in temperature where an uncertainty is unknown.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calrec.metrology import cvd
+from calrec.metrology.cvd import CallendarVanDusen
+from calrec.metrology.its90 import dwr_dt, wr
+from calrec.metrology.numerics import Floats
+from calrec.metrology.scale import Equation, is_platinum
+from calrec.metrology.subranges import SUBRANGES, Deviation, w_at_aluminium
+
+_NO_WEIGHT_MK = 1e-3  # what is left when a budget holds only errors that cancel in W
+
+
+class NoFit(Exception):
+    """The points give no usable equation. The message says why, as a clause."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    equation: Equation
+    sensitivities: dict[str, Floats]  # ∂parameter/∂(each point's W, or R for Callendar–Van Dusen)
+
+
+def fit_subrange(
+    number: int, t90_c: Floats, w: Floats, covariance: Floats | None, span_c: tuple[float, float]
+) -> Fitted:
+    """Water is not among the points: every deviation function passes through it."""
+    subrange, deviation, mk_per_w = SUBRANGES[number], w - wr(t90_c), 1e3 / dwr_dt(t90_c)
+    # W(Al) follows from a, b and c, which depend on it only slightly: a few rounds settle it.
+    w_al = wr(SUBRANGES[7].max_c) if number == 6 else None
+    for _ in range(4 if number == 6 else 1):
+        design = np.array([term.value(w, w_al) for term in subrange.terms]).T
+        solver = _solver(design, mk_per_w, covariance)
+        values = (solver @ deviation).tolist()
+        if number == 6 and math.isnan(w_al := w_at_aluminium(*values[:3])):
+            raise NoFit(_NOT_PLATINUM)
+    equation = Deviation(
+        number=number,
+        coefficients=dict(zip(subrange.names, values, strict=True)),
+        min_c=span_c[0],
+        max_c=span_c[1],
+        w_al=w_al,
+        u_fit_mk=_lack_of_fit_mk(design, solver, deviation, mk_per_w, covariance),
+        fit_dof=len(w) - len(values),
+    )
+    if not is_platinum(equation):
+        raise NoFit(_NOT_PLATINUM)
+    # The measured W is on both sides of the equation, hence the factor dWr/dW.
+    return Fitted(equation, dict(zip(subrange.names, solver * equation.dwr_dw(w), strict=True)))
+
+
+def fit_cvd(
+    names: str, t90_c: Floats, ohm: Floats, covariance: Floats | None, span_c: tuple[float, float]
+) -> Fitted:
+    """Linear in R0 and in R0 times each of the named coefficients, "AB" or "ABC"."""
+    terms = cvd.terms(t90_c)
+    design = np.array([np.ones_like(t90_c), *(terms[name] for name in names)]).T
+    mk_per_ohm = 1e3 / (dwr_dt(t90_c) * ohm.sum() / wr(t90_c).sum())
+    solver = _solver(design, mk_per_ohm, covariance)
+    r0_ohm, *products = (solver @ ohm).tolist()
+    if r0_ohm <= 0:
+        raise NoFit(_NOT_PLATINUM)
+    coefficients = {name: product / r0_ohm for name, product in zip(names, products, strict=True)}
+    equation = CallendarVanDusen(
+        r0_ohm=r0_ohm,
+        coefficients=coefficients,
+        min_c=span_c[0],
+        max_c=span_c[1],
+        u_fit_mk=_lack_of_fit_mk(design, solver, ohm, mk_per_ohm, covariance),
+        fit_dof=len(ohm) - len(solver),
+    )
+    if not is_platinum(equation):
+        raise NoFit(_NOT_PLATINUM)
+    sensitivities = {
+        name: (row - coefficients[name] * solver[0]) / r0_ohm
+        for name, row in zip(names, solver[1:], strict=True)
+    }
+    return Fitted(equation, {"r0_ohm": solver[0], **sensitivities})
+
+
+_NOT_PLATINUM = "the result does not describe a platinum thermometer; check each run's cell"
+
+
+def _solver(design: Floats, mk_per_unit: Floats, covariance: Floats | None) -> Floats:
+    """The matrix that turns the observations into the coefficients."""
+    points, coefficients = design.shape
+    weights = mk_per_unit if points > coefficients else np.ones(points)
+    if points > coefficients and covariance is not None:
+        u = np.sqrt(np.maximum(np.diag(covariance), 0))
+        if (u * mk_per_unit).min() > _NO_WEIGHT_MK:
+            weights = 1 / u
+    weighted = design * weights[:, None]
+    norms = np.linalg.norm(weighted, axis=0)  # the terms differ by many powers of ten
+    if points >= coefficients and norms.all():
+        left, singular, right = np.linalg.svd(weighted / norms, full_matrices=False)
+        if singular[-1] > 1e-10 * singular[0]:
+            solver: Floats = (right.T / singular) @ left.T * weights / norms[:, None]
+            return solver
+    raise NoFit("its points do not determine every coefficient; spread them over the range")
+
+
+def _lack_of_fit_mk(
+    design: Floats, solver: Floats, observed: Floats, mk_per_unit: Floats, covariance: Floats | None
+) -> float:
+    """The residuals' standard deviation, less what the points' own errors are expected to give."""
+    points, coefficients = design.shape
+    if points == coefficients:
+        return 0.0
+    to_residual_mk = (np.eye(points) - design @ solver) * mk_per_unit[:, None]
+    squares = float(np.sum((to_residual_mk @ observed) ** 2))
+    if covariance is not None:
+        squares -= float(np.trace(to_residual_mk @ covariance @ to_residual_mk.T))
+    return math.sqrt(max(squares, 0) / (points - coefficients))
