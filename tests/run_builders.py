@@ -33,7 +33,9 @@ def shared(path):
 
 
 def cell(point="H2O", depth_m=0.2):
-    return Cell(id=f"{point}-1", point=point, immersion_depth_m=None if point == "bath" else depth_m)
+    return Cell(
+        id=f"{point}-1", point=point, immersion_depth_m=None if point == "bath" else depth_m
+    )
 
 
 def certificate(date="2025-11-03", value_ohm=RESISTOR_OHM, **fields):

@@ -156,19 +156,25 @@ def _signal(run: RunFacts, readings: Readings, ohm: Floats, temperature_c: Float
         raise CalrecError(f"{t90_c} °C is no temperature for a platinum thermometer.")
     low, high = plausible_range_ohm(run.thermometer, t90_c)
     usable = (ohm >= low) & (ohm <= high)
+    tolerated = 0 if run.summary else len(ohm) // 2
     if temperature_c is not None:
-        usable &= np.abs(temperature_c - t90_c) <= _COMPARABLE_K
+        near = np.abs(temperature_c - t90_c) <= _COMPARABLE_K
+        if (far := len(ohm) - np.count_nonzero(near)) > tolerated:
+            raise CalrecError(
+                f"{far} of {len(ohm)} readings have no temperature, or one far from {t90_c:.6g} "
+                "°C. Each temperature of a comparison needs a run of its own."
+            )
+        usable &= near
 
     unusable = len(ohm) - np.count_nonzero(usable)
-    if unusable > (0 if run.summary else len(ohm) // 2):
+    if unusable > tolerated:
         typical = middle(ohm[~usable])
-        if math.isnan(typical):
-            raise CalrecError(f"{unusable} of {len(ohm)} readings give no resistance.")
-        raise CalrecError(
-            implausible(typical, run.thermometer, run.cell, stated_c)
-            or f"{unusable} of {len(ohm)} readings have no temperature, or one far from "
-            f"{t90_c:.6g} °C. Each temperature of a comparison needs a run of its own."
+        fault = (
+            None
+            if math.isnan(typical)
+            else implausible(typical, run.thermometer, run.cell, stated_c)
         )
+        raise CalrecError(fault or f"{unusable} of {len(ohm)} readings give no usable resistance.")
     if unusable:
         ohm = np.where(usable, ohm, np.nan)
     usual_ohm = middle(ohm)

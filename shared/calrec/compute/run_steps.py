@@ -9,14 +9,13 @@ import numpy as np
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_clock import US_PER_H, steady_clock
 from calrec.compute.run_results import Flag, Step
+from calrec.compute.run_steadiness import drift_flags, unproven, unrepeated
 from calrec.errors import CalrecError
 from calrec.method import Method
 from calrec.metrology.plateau import Criteria, Floats, Indices, Plateau, Unsettled, find_plateau
-from calrec.metrology.self_heating import current_levels
 from calrec.readings import Readings, from_us
 
 _MOST_STEPS = 200
-_REPEAT_SIGMA = 5.0  # so high because each u has few degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,8 @@ def summary_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
         )
     )
     # Rows often have token times and no u, so this is too uncertain a test to refuse them on.
-    criteria = criteria_for(run, method)
-    problem = _unrepeated(steps, signal, criteria, method)
+    jitter = method.plateau.current_jitter_percent / 100
+    problem = unrepeated(steps, signal.ohm_per_k, criteria_for(run, method), jitter)
     flags = [Flag(check="step_repeat", status="warn", message=problem)] if problem else []
     return Found(steps, everything, temperature_c, flags=flags)
 
@@ -105,6 +104,7 @@ def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
     clock = steady_clock(readings["time_us"], index, bounds)
     ohm_per_mk = signal.ohm_per_k / 1000
     value_mk = (signal.reduced_ohm(signal.usual_c) - signal.usual_ohm) / ohm_per_mk
+    standard_ohm = run.resistor.nominal_ohm if run.resistor else math.nan
 
     outcomes: list[Plateau | str] = []
     for (start, stop), hours in zip(bounds, clock.hours, strict=True):
@@ -113,7 +113,7 @@ def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
                 raise Unsettled("has times that do not advance, so its drift cannot be judged")
             if current[start:stop].max() > current[start:stop].min() * (1 + 3 * jitter):
                 raise Unsettled("has a current that creeps")
-            resolution_mk = _resolution_ohm(readings[start:stop], signal.usual_ohm) / ohm_per_mk
+            resolution_mk = _resolution_ohm(readings[start:stop], standard_ohm) / ohm_per_mk
             if not resolution_mk <= 2 * criteria.scatter_mk:
                 resolution_mk = 0.0  # a spike among equal readings, not the last digit
             outcomes.append(find_plateau(hours, value_mk[start:stop], criteria, resolution_mk))
@@ -142,7 +142,10 @@ def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
         )
         flags.append(Flag(check="clock", status="warn", message=message))
     if each_used:
-        used, reason = np.concatenate(each_used), _unrepeated(steps, signal, criteria, method)
+        used = np.concatenate(each_used)
+        reason = unrepeated(steps, signal.ohm_per_k, criteria, jitter)
+        reason = reason or unproven(steps, outcomes, criteria, jitter)
+        flags += drift_flags(steps, outcomes, criteria)
     else:
         longest = max(steps, key=lambda step: step.last - step.first)
         used, reason = np.arange(0), f"No step has a plateau. {longest.reason}"
@@ -160,14 +163,13 @@ def _bounds(current_ma: Floats, jitter: float) -> list[tuple[int, int]]:
     return list(pairwise((0, *changes.tolist(), len(current_ma))))
 
 
-def _resolution_ohm(step: Readings, usual_ohm: float) -> float:
+def _resolution_ohm(step: Readings, standard_ohm: float) -> float:
     """The least change between readings as logged, before corrections blur the digits."""
-    logged, to_ohm = step["resistance_ohm"], 1.0
-    if math.isnan(logged[-1]):
-        logged = step["ratio"]
-        to_ohm = usual_ohm / np.sort(logged[:: len(logged) // 8 + 1])[min(len(logged), 8) // 3]
+    in_ohms = not math.isnan(step["resistance_ohm"][-1])
+    logged = step["resistance_ohm" if in_ohms else "ratio"]
+    to_ohm = 1.0 if in_ohms else standard_ohm
     changes = np.abs(logged[1:] - logged[:-1])
-    return abs(float(changes.min(where=changes > 0, initial=np.inf) * to_ohm))
+    return float(changes[changes > 0].min(initial=np.inf)) * to_ohm
 
 
 def _one_temperature(signal: Signal, each_used: list[Indices], method: Method) -> float | None:
@@ -200,18 +202,19 @@ def _step(
         reason = f"The step at {current_ma:.4g} mA (readings {first} to {last}) {plateau}."
         return Step(current_ma=current_ma, first=first, last=last, reason=reason)
     used = plateau.used
-    left_out = np.ones(len(step), dtype=np.bool_)
-    left_out[used] = False
-    inside = slice(used[0], used[-1])
+    spikes: list[int] = []
+    if used[-1] - used[0] >= len(used):
+        for gap in (used[1:] - used[:-1] > 1).nonzero()[0].tolist():
+            spikes += index[used[gap] + 1 : used[gap + 1]].tolist()
     return Step(
         current_ma=_mean(current[used]),
         first=first,
         last=last,
         plateau_first=int(index[used[0]]),
         plateau_last=int(index[used[-1]]),
-        spikes=tuple(index[inside][left_out[inside]].tolist()),
+        spikes=tuple(spikes),
         used=len(used),
-        time=from_us(int(run_start_us) + round(_mean(hours[used]) * US_PER_H)),
+        time=from_us(int(run_start_us) + round(hours[used].sum() / len(used) * US_PER_H)),
         resistance_ohm=origin_ohm + plateau.mean_mk * ohm_per_mk,
         u_ohm=None if plateau.u_mk is None else plateau.u_mk * ohm_per_mk,
         dof=plateau.dof,
@@ -223,31 +226,3 @@ def _step(
 def _mean(values: Floats) -> float:
     """Exact where all are equal."""
     return float(values[0] + (values - values[0]).sum() / len(values))
-
-
-def _unrepeated(
-    steps: tuple[Step, ...], signal: Signal, criteria: Criteria, method: Method
-) -> str | None:
-    """Steps can each be flat and yet not be on one plateau. A repeated current shows it."""
-    mk_per_ohm = 1000 / signal.ohm_per_k
-    settled = [
-        (step, step.time, step.resistance_ohm)
-        for step in steps
-        if step.time is not None and step.resistance_ohm is not None
-    ]
-    jitter = method.plateau.current_jitter_percent / 100
-    for level in current_levels([step.current_ma for step, _, _ in settled], jitter):
-        for (a, a_time, a_ohm), (b, b_time, b_ohm) in pairwise(settled[i] for i in level):
-            hours = abs((b_time - a_time).total_seconds()) / 3600
-            noise_mk = criteria.u_mk
-            if a.u_ohm is not None and b.u_ohm is not None:
-                noise_mk = _REPEAT_SIGMA * math.hypot(a.u_ohm, b.u_ohm) * mk_per_ohm
-            change_mk = (b_ohm - a_ohm) * mk_per_ohm
-            if abs(change_mk) > criteria.drift_mk_per_h * hours + noise_mk:
-                return (
-                    f"The steps at {a.current_ma:.4g} mA from readings {a.first} and {b.first} "
-                    f"differ by {change_mk:+.3g} mK in {60 * hours:.3g} min, more than a drift of "
-                    f"{criteria.drift_mk_per_h:g} mK/h explains. Void the one that was off the "
-                    "plateau, or measure again."
-                )
-    return None

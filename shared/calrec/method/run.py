@@ -90,10 +90,10 @@ class IndustrialLimits(Frozen):
 
 
 class PlateauSearch(Frozen):
-    algorithm: Literal["least_error_window"] = Field(
-        default="least_error_window",
-        description="How the settled part of a step is found: the stretch whose mean has the "
-        "least standard error, less a margin at each end that was cut.",
+    algorithm: Literal["quietest_window"] = Field(
+        default="quietest_window",
+        description="How the settled part of a step is found: the stretch with the least "
+        "scatter per reading, less a margin at each end that was cut.",
     )
     sprt: SprtLimits = Field(default_factory=SprtLimits, description="Limits for SPRTs.")
     secondary: SecondaryLimits = Field(

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+BRIEF = 0.35  # a plateau with less of its step than this is open to doubt
 _PARTS = 32  # a step is searched, and a plateau's noise analysed, in this many parts
 _EDGES = np.arange(_PARTS + 1)
 _STARTS, _STOPS = np.triu_indices(_PARTS + 1, 1)
@@ -43,6 +44,11 @@ class Plateau:
     dof: float | None
     scatter_mk: float
     drift_mk_per_h: float
+    u_drift_mk_per_h: float
+
+    def shown_steady(self, criteria: Criteria) -> bool:
+        """More than not being seen to drift: long and quiet enough that a drift would show."""
+        return abs(self.drift_mk_per_h) + 2 * self.u_drift_mk_per_h <= 1.5 * criteria.drift_mk_per_h
 
 
 class Unsettled(Exception):
@@ -54,7 +60,7 @@ class _Noise:
     u_mean: float
     dof: int
     bow: float  # amplitude of one full cosine wave over the plateau
-    doubt: float  # what noise alone can do to a mean, at about 99 %
+    u_slow: float  # the noise in drift and bow; it leaves out the bow, which must not excuse itself
 
 
 def find_plateau(
@@ -62,17 +68,18 @@ def find_plateau(
 ) -> Plateau:
     """Raises Unsettled if there is none. `hours` ascends; NaN is a reading that cannot be used."""
     shortest = max(criteria.min_readings, math.ceil(criteria.min_fraction * len(value_mk)))
-    kept = np.flatnonzero(value_mk == value_mk)
-    cut_first = cut_last = False
+    kept = (value_mk == value_mk).nonzero()[0]
+    cut_ends = (False, False)
     if len(kept) >= shortest:
         spikes = _spikes(value_mk[kept], criteria.spike_sigma, resolution_mk)
-        cut_first, cut_last = bool(spikes[0]), bool(spikes[-1])
+        cut_ends = (bool(spikes[0]), bool(spikes[-1]))
         kept = kept[~spikes]
     if len(kept) < shortest:
         raise Unsettled(f"has {len(kept)} usable readings, and a plateau needs {shortest}")
 
-    t, y = hours[kept], value_mk[kept]
-    start, stop = _best_window(t, y, shortest, cut_first, cut_last, criteria, resolution_mk)
+    t, y = hours.take(kept), value_mk.take(kept)
+    start, stop, apart_mk = _best_window(t, y, shortest, cut_ends, criteria, resolution_mk)
+    moves_off = stop < 0.9 * len(kept)
     start, stop = _with_margins(start, stop, len(kept), shortest, criteria.margin)
     used = kept[start:stop]
     spanned = int(used[-1] - used[0]) + 1
@@ -81,7 +88,16 @@ def find_plateau(
             f"has {spanned - len(used)} spikes among its {spanned} steadiest readings; "
             "check the leads and connections"
         )
-    return _judged(used, t[start:stop], y[start:stop], criteria, resolution_mk)
+    plateau = _judged(used, t[start:stop], y[start:stop], criteria, resolution_mk)
+    # Where settling and a falling freeze cancel for a moment, the readings only look flat.
+    if moves_off and len(used) < BRIEF * len(kept) and not plateau.shown_steady(criteria):
+        raise Unsettled("never settles: it moves off again too soon to show a plateau")
+    if apart_mk:
+        raise Unsettled(
+            f"is steady at different levels, {apart_mk:.3g} mK apart; "
+            "void the readings that do not belong to the plateau"
+        )
+    return plateau
 
 
 def _spikes(y: Floats, spike_sigma: float, resolution_mk: float) -> NDArray[np.bool_]:
@@ -103,29 +119,34 @@ def _best_window(
     t: Floats,
     y: Floats,
     shortest: int,
-    cut_first: bool,
-    cut_last: bool,
+    cut_ends: tuple[bool, bool],
     criteria: Criteria,
     resolution_mk: float,
-) -> tuple[int, int]:
-    """The stretch with the least variance per reading, about a line no steeper than the limit.
+) -> tuple[int, int, float]:
+    """The stretch of least variance / n², about a line no steeper than the limit.
 
-    The limits play no other part in the choice: among hundreds of stretches, one would meet them
-    by chance.
+    Variance / n would pick lulls in filtered noise, and so understate it. The limits play no other
+    part in the choice: among hundreds of stretches, one would meet them by chance.
+
+    Also how far off a rival lies, or 0: a stretch as quiet but at another level, as a furnace can
+    be after the freeze. Nothing in the readings says which of the two is the cell.
     """
     n = len(y)
     t, y = t - t[n // 2], y - y[n // 2]
-    running = np.zeros((5, n + 1))
-    np.cumsum((t, y, t * t, t * y, y * y), axis=1, out=running[:, 1:])
     edges = _EDGES * n // _PARTS
+    running = np.zeros((5, _PARTS + 1))
+    for row, values in enumerate((t, y, t * t, t * y, y * y)):
+        np.add.reduceat(values, edges[:-1], out=running[row, 1:])
+    running[:, 1:] *= edges[1:] > edges[:-1]  # reduceat gives an empty part its next value
+    running = running.cumsum(axis=1)
     # A "spike" at an end is a transient too short for its block to show.
-    if n - int(edges[1] + 1) * 2 >= shortest:
-        edges[0], edges[-1] = edges[int(cut_first)], edges[-1 - cut_last]
-    starts, stops = edges[_STARTS], edges[_STOPS]
-    long_enough = stops - starts >= shortest
-    starts, stops = starts[long_enough], stops[long_enough]
+    lengths = edges[_STOPS] - edges[_STARTS]
+    allowed = lengths >= shortest
+    if any(cut_ends) and edges[-2] - edges[1] >= shortest:
+        allowed &= (int(cut_ends[0]) <= _STARTS) & (_PARTS - cut_ends[1] >= _STOPS)
+    starts, stops = _STARTS[allowed], _STOPS[allowed]
 
-    count = (stops - starts).astype(np.float64)
+    count = lengths[allowed].astype(np.float64)
     sum_t, sum_y, sum_tt, sum_ty, sum_yy = running.take(stops, 1) - running.take(starts, 1)
     mean_t, mean_y = sum_t / count, sum_y / count
     s_tt, s_ty = sum_tt - sum_t * mean_t, sum_ty - sum_y * mean_t
@@ -134,27 +155,23 @@ def _best_window(
     squares = sum_yy - sum_y * mean_y - slope * (2 * s_ty - slope * s_tt)
     # Without a floor, a few equal readings of a coarse bridge would beat every longer stretch.
     variance = np.maximum(squares / (count - 4), max(resolution_mk / 2, _FLOOR_MK) ** 2)
-    best = int((variance / count).argmin())
+    best = int((variance / (count * count)).argmin())
 
-    # As quiet elsewhere but at another level, as in a furnace after the freeze: which is the cell?
-    noise = math.sqrt(variance[best])
-    rivals = (variance < 4 * noise**2) & ((starts >= stops[best]) | (stops <= starts[best]))
-    if noise <= criteria.scatter_mk and rivals.any():
-        apart = np.abs(mean_y[rivals] - mean_y[best])
-        if (apart - limit * np.abs(mean_t[rivals] - mean_t[best]) > 6 * noise).any() and (
-            np.abs(s_ty / s_tt)[best] - limit < 4 * noise / math.sqrt(s_tt[best])
-        ):
-            raise Unsettled(
-                f"is steady at different levels, up to {apart.max():.3g} mK apart; "
-                "void the readings that do not belong to the plateau"
-            )
-    return int(starts[best]), int(stops[best])
+    start, stop, apart_mk = int(edges[starts[best]]), int(edges[stops[best]]), 0.0
+    if max(start, n - stop) >= shortest:
+        apart = np.abs(mean_y - mean_y[best])
+        rivals = (starts >= stops[best]) | (stops <= starts[best])
+        rivals &= variance < 2 * variance[best]
+        rivals &= apart > limit * np.abs(mean_t - mean_t[best]) + 6 * math.sqrt(variance[best])
+        apart_mk = float(apart.max(where=rivals, initial=0.0))
+    return start, stop, apart_mk
 
 
 def _with_margins(start: int, stop: int, n: int, shortest: int, margin: float) -> tuple[int, int]:
     """A transient still biases the mean after it has sunk into the noise of single readings."""
     length = stop - start
-    head = min(math.ceil(margin * start), length // 2)
+    # A small one never rises above that noise, so the first tenth of a step is never used.
+    head = min(max(math.ceil(margin * start), n // 10 - start), length // 2)
     tail = min(math.ceil(margin * (n - stop)), length // 3)
     spare = length - shortest
     if head + tail > spare:
@@ -168,22 +185,24 @@ def _judged(
     n = len(y)
     mean = float(y.sum()) / n
     t, y = t - float(t.sum()) / n, y - mean
-    drift = float((t * y).sum() / (t * t).sum())
+    s_tt = float((t * t).sum())
+    drift = float((t * y).sum()) / s_tt
     residuals = y - drift * t
     squares = float((residuals * residuals).sum())
     scatter = math.sqrt(squares / (n - 2))
     noise = _noise(residuals, squares)
 
     # Noise alone tilts and bows a short plateau, so only what exceeds that counts as drift.
+    doubt_mk = (2.6 + 8 / noise.dof) * noise.u_slow  # near Student's t at 99 %
     duration_h = float(t[-1] - t[0])
     allowed_mk = criteria.drift_mk_per_h * duration_h + 1.5 * resolution_mk
-    if abs(drift) * duration_h > allowed_mk + math.sqrt(12) * noise.doubt:
+    if abs(drift) * duration_h > allowed_mk + math.sqrt(12) * doubt_mk:
         raise Unsettled(
             f"never settles: at its steadiest it drifts by {drift:+.3g} mK/h, "
             f"and the limit is {criteria.drift_mk_per_h:g} mK/h"
         )
     # A crest has no drift overall, but each half of it moves by twice the bow's amplitude.
-    if abs(noise.bow) > allowed_mk / 4 + math.sqrt(2) * noise.doubt:
+    if abs(noise.bow) > allowed_mk / 4 + math.sqrt(2) * doubt_mk:
         raise Unsettled(
             f"never settles: at its steadiest it turns, by {2 * abs(noise.bow):.3g} mK "
             f"within {60 * duration_h:.3g} min"
@@ -197,11 +216,13 @@ def _judged(
             f"wanders, so that its mean is uncertain by {noise.u_mean:.3g} mK, "
             f"and the limit is {criteria.u_mk:g} mK; measure for longer"
         )
+    u_drift = noise.u_slow * math.sqrt(n / s_tt)
     if resolution_mk == 0 and scatter < _FLOOR_MK:
-        return Plateau(used, mean, None, None, scatter, drift)
+        return Plateau(used, mean, None, None, scatter, drift, u_drift)
     # Rounding averages out only where noise spreads the readings over several digits.
-    rounding = resolution_mk**2 / 12 if scatter < resolution_mk / 2 else 0.0
-    return Plateau(used, mean, math.sqrt(noise.u_mean**2 + rounding), noise.dof, scatter, drift)
+    rounding = resolution_mk / math.sqrt(12) if scatter < resolution_mk / 2 else 0.0
+    u_mean = math.hypot(noise.u_mean, rounding)
+    return Plateau(used, mean, u_mean, noise.dof, scatter, drift, u_drift)
 
 
 def _noise(residuals: Floats, squares: float) -> _Noise:
@@ -219,7 +240,7 @@ def _noise(residuals: Floats, squares: float) -> _Noise:
     dof = min(max(int(independent / 4), 3), len(_COSINES) - 1)
 
     running = np.zeros(n + 1)
-    np.cumsum(residuals, out=running[1:])
+    residuals.cumsum(out=running[1:])
     at_edges = running[_EDGES * n // _PARTS]
     waves = (_COSINES[: dof + 1] * (at_edges[1:] - at_edges[:-1])).sum(axis=1).tolist()
     variances = [2 * (wave / n) ** 2 for wave in waves]
@@ -230,6 +251,5 @@ def _noise(residuals: Floats, squares: float) -> _Noise:
         u_mean=math.sqrt(math.fsum(at_zero) / dof),
         dof=dof,
         bow=2 * waves[0] / n,
-        # Without the bow, which must not excuse itself. The factor is near Student's t.
-        doubt=(2.6 + 8 / dof) * math.sqrt(math.fsum(variances[1:]) / dof),
+        u_slow=math.sqrt(math.fsum(variances[1:]) / dof),
     )

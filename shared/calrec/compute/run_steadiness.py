@@ -1,0 +1,79 @@
+"""Whether the plateaus of a run's steps are one and the same plateau of the cell."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+from calrec.compute.run_results import Flag, Step
+from calrec.metrology.plateau import BRIEF, Criteria, Plateau
+from calrec.metrology.self_heating import brackets, current_levels
+
+_REPEAT_SIGMA = 5.0  # so high because each u has few degrees of freedom
+
+
+def unrepeated(
+    steps: Sequence[Step], ohm_per_k: float, criteria: Criteria, jitter: float
+) -> str | None:
+    """Steps can each be flat and yet not be on one plateau. A repeated current shows it."""
+    mk_per_ohm = 1000 / ohm_per_k
+    settled = [
+        (step, step.time, step.resistance_ohm)
+        for step in steps
+        if step.time is not None and step.resistance_ohm is not None
+    ]
+    for level in current_levels([step.current_ma for step, _, _ in settled], jitter):
+        for (a, a_time, a_ohm), (b, b_time, b_ohm) in pairwise(settled[i] for i in level):
+            hours = abs((b_time - a_time).total_seconds()) / 3600
+            noise_mk = criteria.u_mk
+            if a.u_ohm is not None and b.u_ohm is not None:
+                noise_mk = _REPEAT_SIGMA * math.hypot(a.u_ohm, b.u_ohm) * mk_per_ohm
+            change_mk = (b_ohm - a_ohm) * mk_per_ohm
+            if abs(change_mk) > criteria.drift_mk_per_h * hours + noise_mk:
+                return (
+                    f"The steps at {a.current_ma:.4g} mA from readings {a.first} and {b.first} "
+                    f"differ by {change_mk:+.3g} mK in {60 * hours:.3g} min, more than a drift of "
+                    f"{criteria.drift_mk_per_h:g} mK/h explains. Void the one that was off the "
+                    "plateau, or measure again."
+                )
+    return None
+
+
+def unproven(
+    steps: Sequence[Step], outcomes: Sequence[Plateau | str], criteria: Criteria, jitter: float
+) -> str | None:
+    """With signs of movement and no repeated current to measure it, plateaus must prove steady."""
+    settled = [(s, p) for s, p in zip(steps, outcomes, strict=True) if isinstance(p, Plateau)]
+    if brackets(current_levels([step.current_ma for step, _ in settled], jitter)):
+        return None
+    unsettled = [step.reason for step in steps if step.reason]
+    for step, plateau in settled:
+        brief = step.used < BRIEF * (step.last - step.first)
+        if (unsettled or brief) and not plateau.shown_steady(criteria):
+            doubt = (
+                f"The plateau at {step.current_ma:.4g} mA (readings {step.plateau_first} to "
+                f"{step.plateau_last}) drifts by {plateau.drift_mk_per_h:+.2g} ± "
+                f"{plateau.u_drift_mk_per_h:.2g} mK/h, which does not show that the cell was "
+                "steady, and no repeated current settled to cancel a drift. Measure for longer."
+            )
+            return " ".join((*unsettled[:1], doubt))
+    return None
+
+
+def drift_flags(
+    steps: Sequence[Step], outcomes: Sequence[Plateau | str], criteria: Criteria
+) -> list[Flag]:
+    """A drift within the limit may still be the tail of a slow transient, which no fit cancels."""
+    plateaus = [outcome for outcome in outcomes if isinstance(outcome, Plateau)]
+    times = [step.time for step in steps if step.time is not None]
+    least_u = criteria.drift_mk_per_h / 1000  # keeps the weight of constant readings finite
+    weights = [max(plateau.u_drift_mk_per_h, least_u) ** -2 for plateau in plateaus]
+    total = math.fsum(weights)
+    drift = math.fsum(w * p.drift_mk_per_h for w, p in zip(weights, plateaus, strict=True)) / total
+    hours = (times[-1] - times[0]).total_seconds() / 3600
+    if abs(drift) * hours < criteria.u_mk / 2 or abs(drift) < _REPEAT_SIGMA / math.sqrt(total):
+        return []
+    message = (
+        f"The plateau drifts by {drift:+.2g} mK/h, or {drift * hours:+.2g} mK from the first step "
+        "to the last. The uncertainty from the readings does not include that."
+    )
+    return [Flag(check="plateau_drift", status="warn", message=message)]
