@@ -131,6 +131,12 @@ def test_a_drift_within_the_limit_that_matters_warns():
     assert checks(zero_power(facts(), log(drift_mk_per_h=-0.8))) == {"plateau_drift": "warn"}
 
 
+def test_the_tail_of_a_slow_transient_never_passes_unremarked():
+    for seed in range(20):
+        result = zero_power(facts(), log(seed=seed, settling_s=220, settling_mk=-5))
+        assert result.reason or result.flags
+
+
 def test_limits_are_looser_for_industrial_thermometers_and_can_be_set_one_by_one():
     readings = log(drift_mk_per_h=-8)
     industrial = facts(thermometer=SPRT.model_copy(update={"kind": "industrial"}))

@@ -47,8 +47,7 @@ def unproven(
         return None
     unsettled = [step.reason for step in steps if step.reason]
     for step, plateau in settled:
-        brief = step.used < BRIEF * (step.last - step.first)
-        if (unsettled or brief) and not plateau.shown_steady(criteria):
+        if (unsettled or _brief(step)) and not plateau.shown_steady(criteria):
             doubt = (
                 f"The plateau at {step.current_ma:.4g} mA (readings {step.plateau_first} to "
                 f"{step.plateau_last}) drifts by {plateau.drift_mk_per_h:+.2g} ± "
@@ -70,10 +69,31 @@ def drift_flags(
     total = math.fsum(weights)
     drift = math.fsum(w * p.drift_mk_per_h for w, p in zip(weights, plateaus, strict=True)) / total
     hours = (times[-1] - times[0]).total_seconds() / 3600
-    if abs(drift) * hours < criteria.u_mk / 2 or abs(drift) < _REPEAT_SIGMA / math.sqrt(total):
-        return []
-    message = (
-        f"The plateau drifts by {drift:+.2g} mK/h, or {drift * hours:+.2g} mK from the first step "
-        "to the last. The uncertainty from the readings does not include that."
-    )
+    if abs(drift) * hours >= criteria.u_mk / 2 and abs(drift) * math.sqrt(total) >= _REPEAT_SIGMA:
+        message = (
+            f"The plateau drifts by {drift:+.2g} mK/h, or {drift * hours:+.2g} mK from the first "
+            "step to the last."
+        )
+    else:
+        doubtful = [
+            f"The plateau of readings {step.plateau_first} to {step.plateau_last} drifts by "
+            f"{plateau.drift_mk_per_h:+.2g} ± {plateau.u_drift_mk_per_h:.2g} mK/h, and may not "
+            "have finished settling."
+            for step, plateau in zip(steps, outcomes, strict=True)
+            if isinstance(plateau, Plateau) and _still_settling(step, plateau, criteria)
+        ]
+        if not doubtful:
+            return []
+        message = doubtful[0]
+    message += " The uncertainty from the readings does not include that."
     return [Flag(check="plateau_drift", status="warn", message=message)]
+
+
+def _brief(step: Step) -> bool:
+    return step.used < BRIEF * (step.last - step.first)
+
+
+def _still_settling(step: Step, plateau: Plateau, criteria: Criteria) -> bool:
+    sigma = 2.0 if _brief(step) else _REPEAT_SIGMA  # a long transient is evidence in itself
+    noise = sigma * plateau.u_drift_mk_per_h
+    return abs(plateau.drift_mk_per_h) > max(criteria.drift_mk_per_h / 2, noise)
