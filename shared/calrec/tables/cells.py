@@ -33,6 +33,12 @@ _COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|//|%|```)""")
 _TOKEN = re.compile(
     r'"([^"]*)"|((?:\d+[-/.]\d+[-/.]\d+ +\d+:\S+(?: [AP]M\b)?|(?i:date +time)\b|\S+)(?: [(\[]\S+)?)'
 )
+# In R_k_ohm or RmOhm, the letter before the unit may be its prefix or the end of the name.
+_LOOSE_PREFIX = re.compile(
+    r"(?<=[\s_-])(?:[mkuµ]|milli|kilo|micro)[\s_-](?:ohms?|Ω|a|amps?)$"
+    r"|(?<=[^\W_])(?:[mkuµ]|milli|kilo|micro)(?:ohms?|Ω)$",
+    re.IGNORECASE,
+)
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -42,8 +48,11 @@ def split_line(line: str, separator: str) -> list[str]:
         return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.lstrip("#% ").strip())]
     if '"' in line and separator != CELL_BREAK:
         try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
+            tight = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
+            cells = next(
+                csv.reader([tight], delimiter=separator, skipinitialspace=True, strict=True)
+            )
+        except csv.Error:  # a stray quote: reported as a row of the wrong shape
             cells = [line]
     else:
         cells = line.split(separator)
@@ -67,6 +76,7 @@ def is_value(cell: str) -> bool:
     return bool(_VALUE.fullmatch(cell) or OVERLOAD.fullmatch(cell))
 
 
+@lru_cache(maxsize=4096)
 def name_key(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
@@ -80,6 +90,10 @@ def split_header(header: str) -> tuple[str, str]:
         # In "R (mΩ) (raw)" the last bracket is not the only one that matters.
         inner = split_header(name.strip())
         return inner if inner[1] and not is_unit(unit) else (name_key(name), unit)
+    if split_ma := re.fullmatch(r"(?i)(.+)[\s_-]m[\s_-]a", header):
+        return name_key(split_ma[1]), "mA"
+    if doubtful := _LOOSE_PREFIX.search(header):
+        return name_key(header), f"{doubtful[0]}?"  # no known unit, so --unit must settle it
     suffix = re.fullmatch(r"(.+?)(?: in |[\s_/,-]+|(?=°))((?:deg[ _]?|° ?)?[^\s_/,-]+)", header)
     if suffix and is_unit(suffix[2]):
         return name_key(suffix[1]), suffix[2]

@@ -53,9 +53,15 @@ def find_layout(
         raise CalrecError(f"{path}, line {header + 1} is empty. Check --header-line.")
     if options.header_line is None:
         _check_titles(path, head[:header], separator, len(headers))
-    below = trimmed(split_line(head[header + 1], separator)) if header + 1 < len(head) else []
-    units = below if _is_units_row(below) and len(below) <= len(headers) else []
-    return Layout(separator, headers, units, header + 1, header + 2 + bool(units))
+    for index in range(header + 1, len(head)):
+        below = trimmed(split_line(head[index], separator))
+        # Spaces cannot mark an empty cell, so a shorter row would shift its units to the left.
+        fits = len(below) <= len(headers) if separator.strip(" ") else len(below) == len(headers)
+        if fits and _is_units_row(below):
+            return Layout(separator, headers, below, header + 1, index + 2)
+        if below and not is_comment(head[index]):
+            break
+    return Layout(separator, headers, [], header + 1, header + 2)
 
 
 def _separators(head: list[str], options: ReadOptions) -> list[str]:
@@ -99,26 +105,22 @@ def _named_header(
             if 2 * values >= len(cells) and options.header_line is None:
                 continue  # data, or a detail such as "Date, 2026-03-02"
             score = float(count_names(cells, fields, options))
-            if len(trimmed(cells)) == 1 and not _is_one_column(head[index + 1 :], separator):
-                continue
             if is_comment(head[index]):
                 score -= 0.5  # a comment that lists the columns yields to the header itself
-            if score > most and not _is_prose(cells, head[index + 1 :], separator):
+            if score > most and _heads_rows(cells, head[index + 1 :], separator):
                 best, most = (separator, index), score
     return best
 
 
-def _is_one_column(below: list[str], separator: str) -> bool:
-    rows = [trimmed(split_line(line, separator)) for line in below[-_SAMPLE:] if line.strip()]
-    return 2 * sum(len(row) == 1 and is_value(row[0]) for row in rows) >= len(rows)
-
-
-def _is_prose(cells: list[str], below: list[str], separator: str) -> bool:
-    """A title split at its spaces may hold our words, but the rows are not shaped like it."""
-    rows = [line for line in below[-_SAMPLE:] if line.strip() and not is_comment(line)]
-    if separator.strip(" ") or not rows:
-        return False
-    return all(len(split_line(row, separator)) != len(cells) for row in rows)
+def _heads_rows(cells: list[str], below: list[str], separator: str) -> bool:
+    """A title may hold our words too, whole or split at spaces, but rows are not shaped like it."""
+    lines = [line for line in below[-_SAMPLE:] if line.strip() and not is_comment(line)]
+    rows = (trimmed(split_line(line, separator)) for line in lines)
+    if len(trimmed(cells)) == 1:
+        return 2 * sum(len(row) == 1 and is_value(row[0]) for row in rows) >= len(lines)
+    if separator.strip(" ") or not lines:
+        return True
+    return any(len(row) == len(cells) for row in rows)
 
 
 def _usual_width(lines: list[str], separator: str) -> int:
@@ -143,6 +145,8 @@ def _first_data(head: list[str], separator: str) -> int:
     width = _usual_width(head, separator)
     for index, line in enumerate(head):
         cells = trimmed(split_line(line, separator))
+        if width == 1 and _STARTS_AS_DATA.match(line):
+            return index
         if is_comment(line) or not any(map(is_value, cells)):
             continue
         if len(cells) >= width or is_value(cells[0]) or _looks_like_data(line, separator, width):
@@ -199,4 +203,5 @@ def _check_titles(path: Path, titles: list[str], separator: str, width: int) -> 
 
 def _is_units_row(cells: list[str]) -> bool:
     # "1" is the unit of a ratio.
-    return any(map(is_unit, cells)) and not any(is_value(cell) and cell != "1" for cell in cells)
+    has_units = any(map(is_unit, cells)) or {*cells, ""} == {"-", ""}
+    return has_units and not any(is_value(cell) and cell != "1" for cell in cells)

@@ -10,6 +10,7 @@ FILE_BYTES = 1 << 30
 LINE_LENGTH = 100_000
 COLUMNS = 2_000
 TITLE_LINES = 500
+HEAD_CHARACTERS = 200_000  # searched for the header
 WORKBOOK_BYTES = 256 << 20  # unpacked
 WORKBOOK_ROWS = 1 << 20  # Excel's own limit
 WORKBOOK_CELLS = 20_000_000

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from calrec.errors import CalrecError
 from calrec.readings import MEASURED, Readings, make_readings
+from calrec.tables.cells import name_key
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.sieve import CUT_OFF, LeftOut
+from calrec.tables.sieve import CUT_OFF, LeftOut, cut_off
 from calrec.tables.table import Progress, Table, read_table
 
 _RESISTOR = ("resistor", "standard resistor", "std resistor", "reference resistor", "rs")
@@ -110,11 +111,11 @@ def read_log(path: Path, options: ReadOptions, progress: Progress | None = None)
 
 def _narrow(offered: set[str], options: ReadOptions, notes: list[tuple[str, str]]) -> list[Field]:
     """Choose between ratios and ohms. Only a summary may change between them from row to row."""
-    chosen = {name.casefold() for name in options.columns}
+    chosen = {name_key(name) for name in options.columns}
     fields = {field.name: field for field in FIELDS}
     for ratio, ohm in _RIVALS:
         if {ratio, ohm} <= offered:
-            if ohm in chosen and ratio not in chosen:
+            if name_key(ohm) in chosen and name_key(ratio) not in chosen:
                 del fields[ratio]
                 notes.append(("choice", f"{ohm} is used, not {ratio}, as --column names it"))
             elif "cell" in offered:
@@ -138,10 +139,7 @@ def _check(path: Path, table: Table) -> None:
             )
     elif CUT_OFF in table.left_out:
         # One reading fewer hardly changes a log's result, but here it is a whole step.
-        raise CalrecError(
-            f"{path}, line {table.left_out[CUT_OFF].first_lines[0]}: the last line has no line "
-            "end and may be cut off. If it is whole, add a line end or give --complete."
-        )
+        raise cut_off(path, table.left_out[CUT_OFF].first_lines[0])
 
 
 def _groups(texts: NDArray[np.object_]) -> NDArray[np.int64]:

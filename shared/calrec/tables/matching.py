@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 
 from calrec.errors import CalrecError, suggestion
@@ -40,15 +41,19 @@ def settle_names(options: ReadOptions, fields: Sequence[Field]) -> ReadOptions:
 
 def answers_to(field: Field, header: str) -> bool:
     key, unit = split_header(header)
-    for alias in (field.name, *field.aliases):
-        alias_key, alias_unit = split_header(alias)
-        if key == alias_key and len(key) == 1 and alias_unit:
-            # T, U or I alone could be anything; only its unit tells.
-            if find_unit(unit, field.quantity):
-                return True
-        elif key == alias_key or name_key(header) == name_key(alias):
-            return True
-    return False
+    keys, letters = _known_as(field)
+    if key in letters:
+        return find_unit(unit, field.quantity) is not None
+    return key in keys or name_key(header) in keys
+
+
+@cache
+def _known_as(field: Field) -> tuple[set[str], set[str]]:
+    """Its headers' keys, and those such as T, U or I that only a fitting unit makes certain."""
+    aliases = (field.name, *field.aliases)
+    parts = [split_header(alias) for alias in aliases]
+    letters = {key for key, unit in parts if len(key) == 1 and unit}
+    return {key for key, _ in parts} | set(map(name_key, aliases)), letters
 
 
 def is_channel(header: str, channel: str) -> bool:
@@ -115,8 +120,9 @@ def _fallback(
         if any(other.kind == "channel" and other.name in found for other in fields):
             return []
         return [i for i in free if is_channel(headers[i], options.channel)]
-    if headers == [""] and [other for other in fields if other.required] == [field]:
-        return free  # a bare list of values
+    if len(headers) == 1 and [other for other in fields if other.required] == [field]:
+        is_list = not headers[0] or find_unit(split_header(headers[0])[1], field.quantity)
+        return free if is_list else []
     return []
 
 

@@ -52,7 +52,7 @@ class ReadOptions(Frozen):
         default=None, description="Seconds from one reading to the next, in a file with no times."
     )
     sheet: str | None = Field(default=None, description="The workbook's sheet, by name or number.")
-    header_line: Annotated[int, Field(ge=0)] | None = Field(
+    header_line: Annotated[int, Field(ge=0, le=100_000)] | None = Field(
         default=None,
         description="The line that names the columns, or 0 for none. Lines above it are not read.",
     )

@@ -18,7 +18,7 @@ from calrec.tables.options import ReadOptions
 from calrec.tables.quantities import Column
 from calrec.tables.rows import Line, Mask, Rows, RowSplitter
 from calrec.tables.selection import apply_status, may_be_cut, pick_channel, pick_probe
-from calrec.tables.sieve import CUT_OFF, LeftOut, Sieve
+from calrec.tables.sieve import CUT_OFF, LeftOut, Sieve, cut_off
 from calrec.tables.source import Source, open_source
 from calrec.tables.times import evenly_spaced
 from calrec.tables.values import Arrays, read_values
@@ -35,7 +35,7 @@ def read(
     options = matching.settle_names(options, fields)
     with open_source(path, options) as source:
         blocks = _reporting(source, progress)
-        head, taken = _head(blocks, max(limits.TITLE_LINES, (options.header_line or 0) + 100))
+        head, taken = _head(blocks, options.header_line or 0)
         layout = find_layout(path, head, source.is_workbook, fields, options)
         found = matching.match_columns(path, layout.headers, fields, options)
         wanted = matching.with_day(narrow({*found, *options.constants})) if narrow else fields
@@ -85,16 +85,19 @@ def _reporting(source: Source, progress: Callable[[int, int], None] | None) -> I
         progress(source.size, source.size)
 
 
-def _head(blocks: Iterator[str], count: int) -> tuple[list[str], list[str]]:
+def _head(blocks: Iterator[str], header_line: int) -> tuple[list[str], list[str]]:
     """The first lines, and the blocks taken to get them."""
     head: list[str] = []
     taken = []
+    count = header_line + limits.TITLE_LINES
     for block in blocks:
         taken.append(block)
-        head += block.removesuffix("\n").split("\n", min(count, limits.LINES))[:count]
+        head += block.removesuffix("\n").split("\n", count)[:count]
         if len(head) >= count:
             break
-    return head[:count], taken
+    sizes = np.cumsum([len(line) for line in head[header_line:count]])
+    few = int(np.searchsorted(sizes, limits.HEAD_CHARACTERS)) + 1
+    return head[: min(count, header_line + few)], taken
 
 
 def _column(
@@ -104,7 +107,7 @@ def _column(
     if index is None:
         value = options.constants[field.name]
         own_unit = () if unit else tuple(filter(None, split_header(field.name)[1:]))
-        values = pa.repeat(pa.scalar(value), len(rows.lines))
+        values = pa.repeat(pa.scalar(value, pa.string()), len(rows.lines))
         return Column(field, values, f"--value {value}", "", own_unit, unit)
     header = layout.headers[index]
     stated = [split_header(header)[1], *layout.units[index : index + 1]]
@@ -127,6 +130,8 @@ def _select(
         if rows.open_end < len(layout.headers) - 1 or any(
             may_be_cut(column.values, column.field) for column in last
         ):
+            if not any(columns[name].field.kind == "time" for name in found):
+                raise cut_off(sieve.path, rows.lines[-1])  # no running log, so each row counts
             sieve.leave_out(rows.lines == rows.lines[-1], CUT_OFF)
     sieve.leave_out(rows.kinds == Line.COMMENTED_OUT, "commented out")
     sieve.reject(rows.kinds == Line.RAGGED, "wrong number of columns", lambda _: rows.first_ragged)

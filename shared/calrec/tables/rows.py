@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from calrec.errors import CalrecError
 from calrec.tables import limits
 from calrec.tables.cells import ALIGNED, SPACE, is_comment, is_value, name_key, split_line, trimmed
+from calrec.tables.fields import Quantity
 from calrec.tables.layout import Layout
+from calrec.tables.units import find_unit
 from calrec.tables.workbook import CELL_BREAK
 
 Strings = Any  # a pyarrow array of text, without nulls
@@ -94,7 +96,7 @@ class RowSplitter:
         lists = self._cells(lines, '"' in block)
         offsets = lists.offsets.to_numpy()
         starts, counts = offsets[:-1], np.diff(offsets)
-        flat = pa.concat_arrays([lists.flatten(), pa.array([""])])
+        flat = pa.concat_arrays([lists.flatten(), pa.array([""], pa.string())])
         cells = {
             column: pc.utf8_trim_whitespace(
                 flat.take(np.where(counts > column, starts + column, len(flat) - 1))
@@ -104,7 +106,7 @@ class RowSplitter:
         kinds = self._shapes(flat, starts, counts)
         probe = cells[self._probe]
         odd = ~_NUMBER_START[_first_bytes(probe)] | (kinds != Line.DATA)
-        odd |= mask(pc.equal(probe, self._layout.headers[self._probe]))
+        odd |= mask(pc.equal(probe, pa.scalar(self._layout.headers[self._probe], pa.string())))
         if _COMMENT_START[_first_bytes(lines)].any():
             odd |= mask(pc.match_substring_regex(lines, r'^\s*"?[#/%`]'))
         for row, line in zip(np.flatnonzero(odd), lines.filter(odd).to_pylist(), strict=True):
@@ -155,19 +157,28 @@ class RowSplitter:
             bare = split_line(line.lstrip("#/% \t"), layout.separator)
             is_row = shape == Line.DATA and 2 * sum(map(is_value, bare)) >= len(layout.headers)
             return Line.COMMENTED_OUT if is_row else Line.NOTHING
-        if not values and self._count_names(cells) > 1:
+        if not values and (self._count_names(cells) > 1 or _states_units(cells)):
             # Not a row to skip: what follows it would be read under the wrong names or units.
             raise CalrecError(
                 f"{self._path}, line {number}: a different header starts here. "
                 "Split the file, so that each part has one header."
             )
         if shape == Line.RAGGED and not self._first_ragged:
-            self._first_ragged = (
-                f"{line[:80]!r} has {len(cells)} of the table's {len(layout.headers)} columns"
-                if len(cells) <= len(layout.headers)
-                else f"{line[:80]!r} has {len(cells)} columns, but the table {len(layout.headers)}"
-            )
+            fault = f"has {len(cells)} columns where the table has {len(layout.headers)}"
+            if len(cells) == 1 and '"' in line:
+                fault = "has a stray quote, or a line break inside quotes"
+            self._first_ragged = f"{line[:80]!r} {fault}"
         return shape
+
+
+def _states_units(cells: list[str]) -> bool:
+    quantities: tuple[Quantity, ...] = ("resistance", "current", "temperature")
+    return any(find_unit(cell, quantity) for cell in cells for quantity in quantities)
+
+
+def is_empty(values: Strings) -> Mask:
+    empty: Mask = pc.binary_length(values).to_numpy() == 0
+    return empty
 
 
 def mask(values: Any) -> Mask:

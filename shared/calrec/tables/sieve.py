@@ -22,6 +22,13 @@ class LeftOut:
     first_lines: tuple[int, ...]
 
 
+def cut_off(path: Path, line: int) -> CalrecError:
+    return CalrecError(
+        f"{path}, line {line}: the last line has no line end and may be cut off. "
+        "If it is whole, add a line end or give --complete."
+    )
+
+
 class Sieve:
     def __init__(self, path: Path, lines: NDArray[np.int64]) -> None:
         self.path = path

@@ -13,7 +13,7 @@ from calrec.tables.matching import ELAPSED
 from calrec.tables.numbers import parse_numbers
 from calrec.tables.options import ReadOptions
 from calrec.tables.quantities import Column
-from calrec.tables.rows import Mask, Strings, distinct, mask
+from calrec.tables.rows import Mask, Strings, distinct, is_empty, mask
 from calrec.tables.sieve import Sieve
 from calrec.tables.stamps import (
     CLOCK,
@@ -45,7 +45,9 @@ def join_day(days: Strings, clocks: Strings) -> Strings:
     midnight = r"[T ]0?0:00(:00)?$"  # how a workbook gives a day
     days = pc.replace_substring_regex(days, midnight, "")
     dated = pc.match_substring_regex(clocks, r"^\w+[-/.]\w+[-/.]\d")
-    return pc.if_else(dated, clocks, pc.binary_join_element_wise(days, clocks, " "))
+    # A day with no time must not pass for its midnight.
+    alone = pc.or_(dated, is_empty(clocks))
+    return pc.if_else(alone, clocks, pc.binary_join_element_wise(days, clocks, " "))
 
 
 def evenly_spaced(positions: Micros, options: ReadOptions, interval: float) -> Micros:
@@ -71,7 +73,7 @@ def read_times(sieve: Sieve, column: Column, options: ReadOptions) -> tuple[Micr
     (us, valid, local, order), how = _parse(sieve, column, values, rows, options)
     how += f", {order}" if order else ""
     valid &= (us >= _FIRST) & (us <= _LAST)
-    filled = mask(pc.not_equal(values, ""))
+    filled = ~is_empty(values)
     sieve.reject(
         spread(~valid & filled),
         f"{name} is not a {kind}",

@@ -4,14 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from calrec.tables.matching import DAY
 from calrec.tables.numbers import Cell, find_mark, parse_numbers
 from calrec.tables.options import ReadOptions
 from calrec.tables.quantities import Column, check_unstated_unit, reject_bad_numbers, stated_unit
-from calrec.tables.rows import Mask, distinct, mask
+from calrec.tables.rows import Mask, distinct, is_empty
 from calrec.tables.sieve import OVERLOADED, UNBALANCED, Sieve
 from calrec.tables.text import ENCODING_HINT, UNKNOWN
 from calrec.tables.times import join_day, read_times
@@ -38,7 +37,7 @@ def read_values(
             arrays[name] = us.view("datetime64[us]").astype("datetime64[D]")
         elif column.field.kind != "number" and column is not day:
             arrays[name] = _read_text(sieve, column)
-    empty = {name: mask(pc.equal(column.values, "")) for name, column in columns.items()}
+    empty = {name: is_empty(column.values) for name, column in columns.items()}
     for name, column in columns.items():
         if column.field.required:
             other = column.field.or_else or name
