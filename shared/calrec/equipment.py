@@ -39,7 +39,7 @@ class Correlation(Frozen):
 
     source: Name
     r: Annotated[float, Field(ge=-1, le=1)]
-    # Two cell ids or point names; the second may be "*", any other cell. None is every pair.
+    # Two cell ids or point names; "*" is any cell of another point. None is every pair.
     between: tuple[Name, Name] | None = None
 
     @property

@@ -3,6 +3,13 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_HOW_TO_ADD = {
+    "calibration": "Open it with `calrec calibration open`.",
+    "run": "See `calrec list runs`.",
+    "certificate": "See `calrec list certificates`.",
+    "method": "`calrec method list` shows the registered ones.",
+}
+
 
 class CalrecError(Exception):
     """Something a user can put right. The message names the cause and the next step."""
@@ -13,3 +20,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     close = get_close_matches(word.casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[close[0]]!r}?" if close else ""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> CalrecError:
+    advice = _HOW_TO_ADD.get(kind, "Add it with `calrec register`.")
+    return CalrecError(f"Unknown {kind} {name!r}.{suggestion(name, known)} {advice}")

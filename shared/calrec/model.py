@@ -4,7 +4,7 @@ import unicodedata
 from datetime import UTC, datetime
 from typing import Annotated
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 
 class Frozen(BaseModel):
@@ -33,3 +33,13 @@ Text = Annotated[str, Field(max_length=4000)]
 Time = Annotated[AwareDatetime, AfterValidator(_utc)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+
+
+def explain(error: ValidationError) -> str:
+    """The first few faults on one line, without pydantic's own vocabulary."""
+    faults = []
+    for fault in error.errors()[:3]:
+        where = ".".join(str(key) for key in fault["loc"] if "[" not in str(key))
+        cause = fault["msg"].removeprefix("Value error, ")
+        faults.append(f"{where}: {cause}" if where else cause)
+    return "; ".join(faults) + "."

@@ -36,16 +36,14 @@ def impossible_sources(correlations: Sequence[Correlation], cells: Sequence[Cell
 
     Pairs that no statement covers depend on the bench, so either of 0 and 1 may make it possible.
     """
-    count = len(cells)
-    return [
-        source
-        for source in sorted({correlation.source for correlation in correlations})
-        if all(
-            with_statements(unstated, [c for c in correlations if c.source == source], cells)
-            is None
-            for unstated in (np.eye(count), np.ones((count, count)))
-        )
-    ]
+    impossible = []
+    for source in sorted({correlation.source for correlation in correlations}):
+        statements = [correlation for correlation in correlations if correlation.source == source]
+        among = [c for c in cells if any(line.source == source for line in c.uncertainty)] or cells
+        unstated = (np.eye(len(among)), np.ones((len(among), len(among))))
+        if all(with_statements(matrix, statements, among) is None for matrix in unstated):
+            impossible.append(source)
+    return impossible
 
 
 def _specificity(statement: Correlation, one: Cell, other: Cell) -> int:
@@ -53,6 +51,8 @@ def _specificity(statement: Correlation, one: Cell, other: Cell) -> int:
     if statement.between is None:
         return 1
     first, second = statement.between
+    if "*" in statement.between and one.point == other.point != "bath":
+        return 0
     sides = [(_match(first, a), _match(second, b)) for a, b in ((one, other), (other, one))]
     return max((sum(side) for side in sides if all(side)), default=0)
 

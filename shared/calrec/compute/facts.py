@@ -26,6 +26,7 @@ class Reference:
     date: dt.date
     valid_until: dt.date | None
     scale: Scale
+    issued_by: str | None = None  # None is this lab
 
 
 @dataclass(frozen=True)

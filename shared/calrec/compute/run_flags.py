@@ -7,8 +7,8 @@ from calrec.compute.calibration_result import CalibrationFlag
 from calrec.compute.pairing import Pairing
 from calrec.compute.points import WATER, Measured, Unusable, head_mk_per_m
 from calrec.compute.run_results import Flag
+from calrec.metrology.validity import due_date
 
-_DAYS_A_YEAR = 365.25
 _SHORT_REDUCTION_MK = 20.0  # an ice bath's 10 mK is harmless with any platinum's slope
 
 
@@ -92,8 +92,7 @@ def _cell_flags(run: Measured, pairing: Pairing) -> Iterator[Flag]:
         message = f"Cell {cell.id} had no certificate, so no offset is applied."
         yield Flag(check="cell_certificate", status="warn", message=message)
         return
-    day, interval = run.facts.started_at.date(), cell.interval_years
-    lapsed = certificate.valid_until is not None and day > certificate.valid_until
-    if lapsed or (interval and (day - certificate.date).days > interval * _DAYS_A_YEAR + 1):
+    due = due_date(certificate.date, certificate.valid_until, cell.interval_years)
+    if due and run.facts.started_at.date() > due:
         message = f"Certificate {certificate.number} of cell {cell.id} had expired."
         yield Flag(check="cell_certificate", status="warn", message=message)

@@ -14,6 +14,7 @@ from calrec.method import Method
 from calrec.method.run import ResistorValue
 from calrec.metrology import resistor as standard
 from calrec.metrology.resistor import Floats
+from calrec.metrology.validity import due_date
 from calrec.readings import Readings, from_us
 
 _EPOCH = dt.date(1970, 1, 1)
@@ -123,14 +124,9 @@ def flags(used: Applied, method: Method) -> list[Flag]:
     resistor, certificate = used.resistor, used.certificate
     messages = []
     years = resistor.interval_years or method.resistor.interval_years
-    if certificate.valid_until is not None:
-        overdue, term = used.date > certificate.valid_until, f"until {certificate.valid_until}"
-    else:
-        # The anniversary itself is in time, wherever the leap days fall.
-        overdue = (used.date - certificate.date).days > years * standard.DAYS_PER_YEAR + 0.75
-        term = f"for {years:g} years from {certificate.date}"
-    if overdue:
-        message = f"was used on {used.date}, but {certificate.number} was valid {term}."
+    due = due_date(certificate.date, certificate.valid_until, years)
+    if due and used.date > due:
+        message = f"was used on {used.date}, but {certificate.number} was valid until {due}."
         messages.append(("resistor_overdue", message))
     if problem := _temperature_problem(used):
         messages.append(("resistor_temperature", problem))

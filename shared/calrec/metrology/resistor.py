@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from calrec.errors import CalrecError
+from calrec.metrology.validity import DAYS_PER_YEAR
 
 Floats = NDArray[np.float64]
 
-DAYS_PER_YEAR = 365.25
 MK_PER_PPM = 0.25  # 1 ppm of a 25 Ω thermometer that changes by 0.1 Ω/K
 
 

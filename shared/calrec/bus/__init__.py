@@ -1,0 +1,1 @@
+"""NATS as calrec uses it. The bus is transport: nothing recorded lives only here."""

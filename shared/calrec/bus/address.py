@@ -1,0 +1,75 @@
+"""Where a lab's bus is, and the subjects on it.
+
+Every subject that a client publishes to ends in its role and name. The server's permissions
+allow no other ending, which is how the recorder knows who sent a message.
+"""
+
+from dataclasses import dataclass, field
+from urllib.parse import quote, unquote
+
+from calrec.identity import Identity
+
+RECEIPT_HEADER = "Calrec-Receipt"
+PART_HEADER = "Calrec-Part"
+MAX_BODY = 900_000  # NATS takes 1 MB, headers included
+
+
+@dataclass(frozen=True)
+class Address:
+    servers: tuple[str, ...]
+    lab: str
+    identity: Identity
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca_pem: str | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        return ", ".join(
+            f"{scheme}://{rest.rpartition('@')[2]}"
+            for scheme, _, rest in (server.rpartition("://") for server in self.servers)
+        )
+
+
+def token(text: str) -> str:
+    """Any text as one subject token, with no dot, space or wildcard."""
+    return quote(text, safe="").replace(".", "%2E").replace("~", "%7E")
+
+
+def sender_of(subject: str) -> Identity:
+    role, name = subject.split(".")[-2:]
+    name = unquote(name)
+    return Identity(role, name if name.isprintable() else token(name))
+
+
+@dataclass(frozen=True)
+class Subjects:
+    lab: str
+
+    @property
+    def stream(self) -> str:
+        return f"calrec-{self.lab}-inbox"
+
+    @property
+    def committed(self) -> str:
+        return f"calrec.{self.lab}.committed"
+
+    @property
+    def delivery(self) -> str:
+        return f"calrec.{self.lab}.delivery"
+
+    def inbox(self, sender: Identity | None = None) -> str:
+        return f"calrec.{self.lab}.inbox.{_ending(sender)}"
+
+    def ask(self, worker: str, sender: Identity | None = None) -> str:
+        return f"calrec.{self.lab}.ask.{worker}.{_ending(sender)}"
+
+    def replies(self, sender: Identity) -> str:
+        return f"calrec.{self.lab}.reply.{_ending(sender)}"
+
+    def replies_to(self, subject: str) -> str:
+        """The only place where an answer to a message on `subject` may go."""
+        return ".".join((f"calrec.{self.lab}.reply", *subject.split(".")[-2:]))
+
+
+def _ending(sender: Identity | None) -> str:
+    return f"{sender.role}.{token(sender.name)}" if sender else "*.*"

@@ -1,0 +1,139 @@
+"""The recorder's end of the inbox: a JetStream work queue, read in order."""
+
+import asyncio
+import re
+import time
+import uuid
+from dataclasses import dataclass, field
+
+from nats.aio.msg import Msg
+from nats.js import api
+from nats.js.errors import NotFoundError
+
+from calrec.bus.address import PART_HEADER, RECEIPT_HEADER, sender_of
+from calrec.bus.client import Bus, Unavailable
+from calrec.identity import Identity
+
+CONSUMER = "recorder"
+MAX_BYTES = 256 << 20
+MAX_WAITING_PER_SENDER = 5_000  # so that one flooding bench cannot fill the inbox for all
+MAX_MESSAGE_BYTES = 600 << 20  # in parts, which only people and workers may send
+BATCH = 1_000
+CHECK_S = 3.0
+PARTS_S = 120.0
+
+_RECEIPT = re.compile(r"[\w-]{1,64}(\.[\w-]{1,64})?", re.ASCII)
+_PART = re.compile(r"([1-9]\d{0,5})/([1-9]\d{0,5})", re.ASCII)
+
+
+@dataclass
+class Letter:
+    sender: Identity
+    body: bytes
+    receipt_subject: str | None
+    fault: str | None = None
+
+
+@dataclass
+class _Parts:
+    bodies: dict[int, bytes] = field(default_factory=dict)
+    touched: float = 0.0
+
+
+class Inbox:
+    def __init__(self, bus: Bus, replicas: int = 1) -> None:
+        self._bus, self._replicas = bus, replicas
+        self._jetstream = bus.nats.jetstream()
+        self._delivery = f"{bus.subjects.delivery}.{uuid.uuid4().hex}"
+        self._arrived: asyncio.Queue[Msg] = asyncio.Queue()
+        self._unacknowledged: list[Msg] = []
+        self._parts: dict[str, _Parts] = {}
+
+    async def open(self) -> int:
+        """Start delivery from the oldest waiting message. Returns how many are waiting."""
+        subjects = self._bus.subjects
+        config = api.StreamConfig(
+            name=subjects.stream,
+            subjects=[subjects.inbox()],
+            retention=api.RetentionPolicy.WORK_QUEUE,
+            storage=api.StorageType.FILE,
+            discard=api.DiscardPolicy.NEW,
+            discard_new_per_subject=True,
+            max_msgs_per_subject=MAX_WAITING_PER_SENDER,
+            max_bytes=MAX_BYTES,
+            num_replicas=self._replicas,
+            deny_delete=True,
+            deny_purge=True,
+        )
+        try:
+            stream = await self._jetstream.stream_info(subjects.stream)
+        except NotFoundError:
+            stream = await self._jetstream.add_stream(config)
+        # A new consumer redelivers at once, and in order, what the last recorder left.
+        if stream.state.consumer_count:
+            await self._jetstream.delete_consumer(subjects.stream, CONSUMER)
+        self._subscription = await self._bus.subscribe(self._delivery, self._arrived.put)
+        await self._jetstream.add_consumer(
+            subjects.stream,
+            api.ConsumerConfig(
+                durable_name=CONSUMER,
+                deliver_subject=self._delivery,
+                ack_policy=api.AckPolicy.EXPLICIT,
+                ack_wait=60,
+                max_ack_pending=2 * BATCH,
+            ),
+        )
+        return stream.state.messages
+
+    async def close(self) -> None:
+        if not self._bus.lost.is_set():
+            await self._subscription.unsubscribe()
+
+    async def watch(self) -> None:
+        """Raises once delivery is no longer ours: a push consumer would just fall silent."""
+        while True:
+            await asyncio.sleep(CHECK_S)
+            await self.waiting()
+            now = time.monotonic()
+            self._parts = {k: v for k, v in self._parts.items() if now - v.touched < PARTS_S}
+
+    async def waiting(self) -> int:
+        info = await self._jetstream.consumer_info(self._bus.subjects.stream, CONSUMER)
+        if info.config.deliver_subject != self._delivery:
+            raise Unavailable("Another recorder has taken over the inbox.")
+        return (info.num_pending or 0) + (info.num_ack_pending or 0)
+
+    async def take(self) -> list[Letter]:
+        """Wait for a message, then take all that have arrived."""
+        self._unacknowledged = [await self._arrived.get()]
+        while len(self._unacknowledged) < BATCH and not self._arrived.empty():
+            self._unacknowledged.append(self._arrived.get_nowait())
+        return [letter for message in self._unacknowledged if (letter := self._open(message))]
+
+    async def acknowledge(self) -> int:
+        for message in self._unacknowledged:
+            await self._bus.publish(message.reply, b"")
+        return len(self._unacknowledged)
+
+    def _open(self, message: Msg) -> Letter | None:
+        headers = message.headers or {}
+        letter = Letter(sender_of(message.subject), message.data, None)
+        if _RECEIPT.fullmatch(receipt := headers.get(RECEIPT_HEADER, "")):
+            letter.receipt_subject = f"{self._bus.subjects.replies_to(message.subject)}.{receipt}"
+        if PART_HEADER not in headers:
+            return letter
+        part = _PART.fullmatch(headers[PART_HEADER])
+        if not part or not letter.receipt_subject or letter.sender.role == "bench":
+            letter.fault = f"Malformed message: this {PART_HEADER} header cannot be used."
+            return letter
+        # Parts wait in memory only. Their sender holds the whole, and resends it if no receipt comes.
+        parts = self._parts.setdefault(letter.receipt_subject, _Parts())
+        parts.bodies[int(part[1])], parts.touched = message.data, time.monotonic()
+        if sum(map(len, parts.bodies.values())) > MAX_MESSAGE_BYTES:
+            letter.fault = f"The message is larger than {MAX_MESSAGE_BYTES >> 20} MiB."
+        elif len(parts.bodies) < int(part[2]):
+            return None
+        else:
+            letter.body = b"".join(body for _, body in sorted(parts.bodies.items()))
+        del self._parts[letter.receipt_subject]
+        return letter

@@ -1,0 +1,80 @@
+"""The bus for plain, blocking code: calls run on an event loop elsewhere, and are retried."""
+
+import asyncio
+import json
+import threading
+import time
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any, TypeVar
+
+from calrec.bus.address import Address
+from calrec.bus.client import Bus, Unavailable
+
+T = TypeVar("T")
+
+PATIENCE_S = 20.0
+
+
+class LoopThread:
+    """An event loop on a thread of its own."""
+
+    def __init__(self) -> None:
+        self.loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
+        self._thread.start()
+
+    def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        return asyncio.run_coroutine_threadsafe(coroutine, self.loop).result()
+
+    def close(self) -> None:
+        self.run(self._wind_up())
+        self.loop.call_soon_threadsafe(self.loop.stop)
+        self._thread.join()
+        self.loop.close()
+
+    async def _wind_up(self) -> None:
+        tasks = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await self.loop.shutdown_default_executor()
+
+
+class Link:
+    """With `locate`, a lost connection is made again and calls are retried for a while."""
+
+    def __init__(
+        self, loop: asyncio.AbstractEventLoop, bus: Bus, locate: Callable[[], Address] | None = None
+    ) -> None:
+        self._loop, self.bus, self._locate = loop, bus, locate
+
+    def call(self, action: Callable[[Bus], Awaitable[T]], *, retry: bool = True) -> T:
+        return asyncio.run_coroutine_threadsafe(self._call(action, retry), self._loop).result()
+
+    async def _call(self, action: Callable[[Bus], Awaitable[T]], retry: bool) -> T:
+        deadline = time.monotonic() + PATIENCE_S
+        while True:
+            try:
+                if self.bus.lost.is_set() and self._locate:
+                    self.bus = await Bus.connect(self._locate())
+                return await action(self.bus)
+            except Unavailable:
+                if not (retry and self._locate) or time.monotonic() > deadline:
+                    raise
+                await asyncio.sleep(0.1)
+
+    def ask(self, worker: str, question: str, /, **arguments: Any) -> bytes:
+        return self.call(lambda bus: bus.ask(worker, question, **arguments))
+
+    def ask_json(self, worker: str, question: str, /, **arguments: Any) -> Any:
+        return json.loads(self.ask(worker, question, **arguments))
+
+    def ping(self, worker: str) -> dict[str, Any] | None:
+        """A worker's state, or None if it is not running."""
+        try:
+            state: dict[str, Any] = json.loads(
+                self.call(lambda bus: bus.ask(worker, "ping"), retry=False)
+            )
+        except Unavailable:
+            return None
+        return state

@@ -1,0 +1,106 @@
+"""Running a nats-server as a child process."""
+
+import asyncio
+import contextlib
+import ctypes
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import time
+from pathlib import Path
+from typing import Any
+
+from calrec.errors import CalrecError
+from calrec.files import write_private
+
+START_S = 30.0
+_PR_SET_PDEATHSIG = 1
+
+
+def server_binary(configured: str | None = None) -> str:
+    beside_python = os.pathsep.join(
+        (sysconfig.get_path("scripts"), str(Path(sys.executable).parent))
+    )
+    found = (
+        shutil.which(configured)
+        if configured
+        else shutil.which("nats-server", path=beside_python) or shutil.which("nats-server")
+    )
+    if found is None:
+        raise CalrecError(
+            f"Cannot find {configured or 'nats-server'}. Install NATS 2.11 or later, and give its "
+            "path as `server` under [bus] in calrec.toml."
+        )
+    return found
+
+
+def server_config(settings: dict[str, Any]) -> str:
+    """NATS reads JSON as configuration, though not its \\u escapes."""
+    return json.dumps(settings, indent=2, ensure_ascii=False) + "\n"
+
+
+class EmbeddedServer:
+    """A private server: loopback, one secret, and fsync before every ack."""
+
+    def __init__(self, binary: str, storage: Path, scratch: Path, secret: str) -> None:
+        self._binary, self._storage, self._scratch, self._secret = binary, storage, scratch, secret
+        self._process: subprocess.Popen[bytes] | None = None
+
+    async def start(self) -> str:
+        """Returns the URL, once the server listens."""
+        config, log = self._scratch / "bus.conf", self._scratch / "bus.log"
+        settings = {
+            "host": "127.0.0.1",
+            "port": -1,
+            "ports_file_dir": str(self._scratch),
+            "authorization": {"user": "owner", "password": self._secret},
+            "jetstream": {"store_dir": str(self._storage), "sync_interval": "always"},
+        }
+        write_private(config, server_config(settings))
+        for stale in self._scratch.glob("*.ports"):
+            stale.unlink()
+        with log.open("wb") as output:
+            self._process = subprocess.Popen(
+                [self._binary, "--config", str(config)],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,  # Ctrl-C is ours, so that workers stop before the bus.
+                preexec_fn=_die_with_parent(),
+            )
+        deadline = time.monotonic() + START_S
+        while self.running and time.monotonic() < deadline:
+            for ports in self._scratch.glob("*.ports"):
+                with contextlib.suppress(ValueError):  # still being written
+                    return str(json.loads(ports.read_text())["nats"][0])
+            await asyncio.sleep(0.005)
+        await self.stop()
+        last_lines = log.read_text(errors="replace").splitlines()[-2:]
+        raise CalrecError(f"The embedded bus did not start: {' '.join(last_lines)} See {log}.")
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    async def stop(self) -> None:
+        if self._process is None:
+            return
+        self._process.terminate()
+        deadline = time.monotonic() + 5
+        while self.running and time.monotonic() < deadline:
+            await asyncio.sleep(0.002)
+        self._process.kill()
+        self._process.wait()
+        (self._scratch / "bus.conf").unlink(missing_ok=True)
+
+
+def _die_with_parent() -> Any:
+    """On Linux even kill -9 of calrec leaves no server behind."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -1,0 +1,1 @@
+"""What the record says at one position, and which results must follow from it."""

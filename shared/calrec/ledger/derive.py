@@ -1,0 +1,113 @@
+"""Plans into results: the one path that workers and replay both take."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from calrec.compute.calibration import calibrate
+from calrec.compute.calibration_result import Calibration
+from calrec.compute.plateaus import find_plateaus
+from calrec.compute.run_results import Plateaus, ZeroPower
+from calrec.compute.zero_power import extrapolate
+from calrec.events.derived import CalibrationComputed, Derived, PlateauStabilized, ZeroPowerComputed
+from calrec.ledger.plan import Plan, RunPlan
+from calrec.readings import READING, Readings
+from calrec.store.record import Record, fetch
+from calrec.version import __version__
+
+READINGS_AT_ONCE = 400_000
+D = TypeVar("D", bound=Derived)
+
+# The computations state their own reasons for bad data. Should one still trip over a value,
+# the fault becomes that result's reason: visible, blocking a certificate, stalling nothing.
+_TRIPS = (ArithmeticError, ValueError, LookupError, np.linalg.LinAlgError)
+
+
+def _tripped(error: Exception) -> str:
+    cause = str(error).partition("\n")[0]
+    return f"The computation failed ({type(error).__name__}: {cause}). Please report this."
+
+
+def plateaus(plan: Plan, run: RunPlan, readings: Readings) -> Plateaus:
+    try:
+        return find_plateaus(run.facts, readings, plan.method)
+    except _TRIPS as error:
+        return Plateaus(readings=len(readings), readings_sha256="", reason=_tripped(error))
+
+
+def zero_power(plan: Plan, run: RunPlan, found: Plateaus) -> ZeroPower:
+    try:
+        return extrapolate(run.facts, found, plan.method)
+    except _TRIPS as error:
+        return ZeroPower(reason=_tripped(error))
+
+
+def calibration(plan: Plan, zero_powers: Mapping[str, ZeroPower]) -> Calibration:
+    try:
+        return calibrate(plan.facts, zero_powers, plan.method)
+    except _TRIPS as error:
+        return Calibration(gaps=(_tripped(error),))
+
+
+def from_readings(plan: Plan, readings: Mapping[str, Readings]) -> Calibration:
+    """All three stages at once."""
+    return calibration(
+        plan,
+        {
+            run.facts.id: zero_power(plan, run, plateaus(plan, run, readings[run.facts.id]))
+            for run in plan.ended_runs
+        },
+    )
+
+
+def stamp(plan: Plan) -> dict[str, Any]:
+    return {"method": plan.method_name, "software": __version__}
+
+
+def readings_of(record: Record, runs: Sequence[RunPlan]) -> dict[str, Readings]:
+    """Exactly the readings that the plans counted, whatever has arrived since."""
+    tallies = {run.facts.id: run.tally for run in runs if run.tally}
+    found = {run.facts.id: np.empty(0, READING) for run in runs}
+    if tallies:
+        after = min(tally.first_position for tally in tallies.values()) - 1
+        until = max(tally.last_position for tally in tallies.values())
+        found |= record.readings(list(tallies), after, until)
+    return found
+
+
+def with_readings(
+    record: Record, plans: Iterable[Plan]
+) -> Iterator[tuple[Plan, dict[str, Readings]]]:
+    """Plans with their readings, fetched a few hundred thousand at a time."""
+
+    def fetched(group: list[Plan]) -> Iterator[tuple[Plan, dict[str, Readings]]]:
+        readings = readings_of(record, [run for plan in group for run in plan.ended_runs])
+        return ((plan, readings) for plan in group)
+
+    group: list[Plan] = []
+    count = 0
+    for plan in plans:
+        group.append(plan)
+        count += sum(run.facts.recorded for run in plan.ended_runs)
+        if count >= READINGS_AT_ONCE:
+            yield from fetched(group)
+            group, count = [], 0
+    yield from fetched(group)
+
+
+def _recorded(record: Record, ids: Sequence[str], cls: type[D]) -> dict[str, D]:
+    events = fetch(record, ids)
+    return {id: event.payload for id, event in events.items() if isinstance(event.payload, cls)}
+
+
+def recorded_plateaus(record: Record, ids: Sequence[str]) -> dict[str, Plateaus]:
+    return {id: e.result for id, e in _recorded(record, ids, PlateauStabilized).items()}
+
+
+def recorded_zero_powers(record: Record, ids: Sequence[str]) -> dict[str, ZeroPower]:
+    return {id: e.result for id, e in _recorded(record, ids, ZeroPowerComputed).items()}
+
+
+def recorded_calibrations(record: Record, ids: Sequence[str]) -> dict[str, Calibration]:
+    return {id: e.result for id, e in _recorded(record, ids, CalibrationComputed).items()}

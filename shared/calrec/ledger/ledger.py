@@ -1,0 +1,176 @@
+"""The record's facts in memory, by subject. Readings and results stay in the store."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Generic, NamedTuple, TypeVar
+
+from calrec.errors import unknown
+from calrec.events.base import Payload
+from calrec.events.catalog import TYPES
+from calrec.events.decisions import CertificateIssued, MethodAdopted, MethodRegistered
+from calrec.events.envelope import BULKY, Event
+from calrec.events.equipment import BenchRegistered, CorrelationStated, EquipmentEvent
+from calrec.events.measurement import CalibrationEvent, RunClosed, RunOpened, RunSetup, RunVoided
+from calrec.store.record import Page, Record, Tally
+
+P = TypeVar("P", bound=Payload, covariant=True)
+E = TypeVar("E", bound=EquipmentEvent)
+
+
+class Fact(NamedTuple, Generic[P]):
+    event: Event
+    says: P
+
+    @property
+    def id(self) -> str:
+        return self.event.id
+
+
+class Ledger:
+    def __init__(self, *, follow_open_runs: bool = False) -> None:
+        self._follow_open_runs = follow_open_runs
+        self.position = 0
+        self.lab_changed_at = 0  # the position of the last event about equipment or methods
+        self.positions: dict[str, int] = {}  # by id, of every event but readings
+        self.tallies: dict[str, Tally] = {}
+        self._history: dict[str, list[Event]] = {}
+        # The two indexes only grow; those who use them check the facts themselves.
+        self._users: defaultdict[str, set[str]] = defaultdict(set)
+        self._members: defaultdict[str, set[str]] = defaultdict(set)
+
+    @classmethod
+    def of(cls, record: Record, until: int | None = None) -> "Ledger":
+        ledger = cls()
+        ledger.catch_up(record, until)
+        return ledger
+
+    def catch_up(self, record: Record, until: int | None = None, since: int = 0) -> set[str]:
+        """Read on to the end. Returns the calibrations touched after position `since`."""
+        touched: set[str] = set()
+        until = record.head(until).position
+        while self.position < until:
+            touched |= self.apply(record.page(self.position, until), since)
+        return touched
+
+    def apply(self, page: Page, since: int = 0) -> set[str]:
+        touched: set[str] = set()
+        for event in page.events:
+            self.add(event)
+            if event.position > since:
+                touched |= self.touched_by(event)
+        for run, tally in page.tallies.items():
+            self.count(run, tally)
+            if tally.last_position > since:
+                touched |= self.touched_by_readings(run)
+        self.position = page.through
+        return touched
+
+    def count(self, run: str, tally: Tally) -> None:
+        self.tallies[run] = self.tallies[run].plus(tally) if run in self.tallies else tally
+
+    def add(self, event: Event) -> None:
+        self.positions[event.id] = event.position
+        if event.type in BULKY:
+            return
+        self._history.setdefault(event.subject, []).append(event)
+        if not event.subject.startswith(("run/", "calibration/", "certificate/")):
+            self.lab_changed_at = event.position
+        elif issubclass(TYPES.get(event.type, Payload), RunSetup | CalibrationEvent):
+            self._index(event)
+        elif event.type == CertificateIssued.TYPE:
+            fields = event.fields
+            self._members[f"calibration/{fields['calibration']}"].add(event.subject)
+            self._members[f"thermometer/{fields['thermometer']}"].add(event.subject)
+
+    def _index(self, event: Event) -> None:
+        says = event.payload
+        if isinstance(says, CalibrationEvent):
+            for subject in (event.subject, f"thermometer/{says.job.thermometer}"):
+                self._users[subject].add(says.calibration)
+        elif isinstance(says, RunSetup):
+            self._members[f"calibration/{says.calibration}"].add(event.subject)
+            wiring = self.wiring(says.run).says.item
+            for subject in (
+                event.subject,
+                f"cell/{says.cell}",
+                f"bench/{says.bench}",
+                f"bridge/{says.bridge or wiring.bridge}",
+                f"resistor/{says.resistor or wiring.resistor or ''}",
+                f"thermometer/{says.reference or ''}",
+            ):
+                self._users[subject].add(says.calibration)
+
+    def retract(self, event: Event) -> None:
+        """Take back the latest event of a message that was then refused."""
+        del self.positions[event.id]
+        if event.type not in BULKY:
+            self._history[event.subject].pop()
+            if not self._history[event.subject]:
+                del self._history[event.subject]
+
+    def users(self, subject: str) -> set[str]:
+        """Calibrations that use, or once used, a run or a piece of equipment."""
+        return {name for name in self._users.get(subject, ()) if self.has("calibration", name)}
+
+    def touched_by(self, event: Event) -> set[str]:
+        if event.subject in (MethodAdopted.SUBJECT, CorrelationStated.SUBJECT):
+            return set(self.names("calibration"))
+        if issued := self.latest(event.subject, CertificateIssued):
+            thermometer = issued.says.thermometer
+            return {issued.says.calibration} | self.users(f"thermometer/{thermometer}")
+        return self.users(event.subject)
+
+    def touched_by_readings(self, run: str) -> set[str]:
+        """Readings change a result only if they come after their run has ended."""
+        subject = f"run/{run}"
+        ended = any(e.type in (RunClosed.TYPE, RunVoided.TYPE) for e in self.history(subject))
+        return self.users(subject) if ended or self._follow_open_runs else set()
+
+    def has(self, kind: str, name: str) -> bool:
+        return f"{kind}/{name}" in self._history
+
+    def names(self, kind: str) -> list[str]:
+        """In the order they were first recorded."""
+        prefix = kind + "/"
+        return [subject[len(prefix) :] for subject in self._history if subject.startswith(prefix)]
+
+    def history(self, subject: str) -> list[Event]:
+        return self._history.get(subject, [])
+
+    def facts(self, subject: str, cls: type[P]) -> list[Fact[P]]:
+        return [
+            Fact(event, event.payload)
+            for event in self._history.get(subject, ())
+            if isinstance(event.payload, cls)
+        ]
+
+    def latest(self, subject: str, cls: type[P]) -> Fact[P] | None:
+        facts = self.facts(subject, cls)
+        return facts[-1] if facts else None
+
+    def get(self, kind: str, name: str, cls: type[P]) -> Fact[P]:
+        if fact := self.latest(f"{kind}/{name}", cls):
+            return fact
+        raise unknown(kind, name, self.names(kind))
+
+    def current(self, subject: str, cls: type[E]) -> list[Fact[E]]:
+        """The latest version of each thing said about a piece of equipment."""
+        return list({fact.says.slot: fact for fact in self.facts(subject, cls)}.values())
+
+    def members(self, subject: str, kind: str, cls: type[P]) -> Iterator[Fact[P]]:
+        """The runs or certificates that ever belonged to a calibration or thermometer."""
+        for member in sorted(self._members.get(subject, ())):
+            if member.startswith(kind + "/") and (fact := self.latest(member, cls)):
+                yield fact
+
+    def wiring(self, run: str) -> Fact[BenchRegistered]:
+        """The run's bench as it stood when the run was opened: benches get rewired."""
+        opened = self.get("run", run, RunOpened).event.position
+        bench = self.get("run", run, RunSetup).says.bench
+        versions = self.facts(f"bench/{bench}", BenchRegistered)
+        return next((v for v in reversed(versions) if v.event.position < opened), versions[0])
+
+    def method(self, name: str | None = None) -> MethodRegistered:
+        """A registered method; by default the one in force."""
+        name = name or self.get("lab", "method", MethodAdopted).says.name
+        return self.get("method", name, MethodRegistered).says

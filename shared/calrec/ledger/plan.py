@@ -1,0 +1,254 @@
+"""The inputs of a calibration's results, and so the ids those results must have.
+
+Ids follow from facts alone. Anyone with a ledger can therefore tell, without computing, which
+results are current, which are still due, and whether a certificate rests on a stale one.
+"""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from calrec.compute.facts import CalibrationFacts, Reference, RunFacts
+from calrec.compute.plateaus import certificates_in_force
+from calrec.events.decisions import CertificateIssued, CertificateWithdrawn, MethodRegistered
+from calrec.events.derived import CalibrationComputed, PlateauStabilized, ZeroPowerComputed
+from calrec.events.equipment import (
+    BenchRegistered,
+    BridgeRegistered,
+    CellCertified,
+    CellRegistered,
+    CorrelationStated,
+    ResistorCertified,
+    ResistorRegistered,
+    ThermometerCertified,
+    ThermometerRegistered,
+)
+from calrec.events.measurement import (
+    CalibrationEvent,
+    Job,
+    RunClosed,
+    RunOpened,
+    RunSetup,
+    RunVoided,
+)
+from calrec.ledger.ledger import Fact, Ledger
+from calrec.method import Method
+from calrec.metrology.scale import Scale
+from calrec.readings import from_us
+from calrec.store.record import Tally
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    facts: RunFacts
+    order: tuple[dt.datetime, int, str]
+    tally: Tally | None
+    plateau_inputs: tuple[str, ...]
+    plateau_id: str
+    zero_power_inputs: tuple[str, ...]
+    zero_power_id: str
+    calibration_inputs: tuple[str, ...]
+
+    @property
+    def ended(self) -> bool:
+        """Only a run that has ended gets results."""
+        return self.facts.stated is not None or self.facts.voided is not None
+
+
+@dataclass(frozen=True)
+class Plan:
+    facts: CalibrationFacts
+    job: Job
+    method_name: str
+    method: Method
+    runs: tuple[RunPlan, ...]
+    inputs: tuple[str, ...]
+    result_id: str
+
+    @property
+    def ended_runs(self) -> list[RunPlan]:
+        return [run for run in self.runs if run.ended]
+
+    def due(self, ledger: Ledger) -> str | None:
+        """The worker whose result is needed next, or None when all are recorded."""
+        if any(run.plateau_id not in ledger.positions for run in self.ended_runs):
+            return "plateau"
+        if any(run.zero_power_id not in ledger.positions for run in self.ended_runs):
+            return "zero-power"
+        return None if self.result_id in ledger.positions else "calibration"
+
+
+def plan(ledger: Ledger, calibration: str, method: MethodRegistered | None = None) -> Plan:
+    method = method or ledger.method()
+    opened = ledger.get("calibration", calibration, CalibrationEvent)
+    job = opened.says.job
+    thermometer = ledger.get("thermometer", job.thermometer, ThermometerRegistered)
+    runs = sorted(
+        (
+            _plan_run(ledger, setup, thermometer, method)
+            for setup in ledger.members(opened.event.subject, "run", RunSetup)
+            if setup.says.calibration == calibration
+        ),
+        key=lambda run: run.order,
+    )
+    correlations = ledger.current(CorrelationStated.SUBJECT, CorrelationStated)
+    inputs = _distinct(
+        *(event.id for event in ledger.history(opened.event.subject)),
+        thermometer.id,
+        *(id for run in runs for id in run.calibration_inputs),
+        *(fact.id for fact in correlations),
+    )
+    facts = CalibrationFacts(
+        id=calibration,
+        thermometer=thermometer.says.item,
+        runs=tuple(run.facts for run in runs),
+        subranges=job.subranges,
+        equation=job.equation,
+        working_current_ma=job.working_current_ma,
+        tolerance_class=job.tolerance_class,
+        element=job.element,
+        correlations=tuple(fact.says.correlation for fact in correlations),
+    )
+    result_id = CalibrationComputed.id_for(calibration, inputs, method.name)
+    return Plan(facts, job, method.name, method.parameters, tuple(runs), inputs, result_id)
+
+
+def _plan_run(
+    ledger: Ledger,
+    setup: Fact[RunSetup],
+    thermometer: Fact[ThermometerRegistered],
+    method: MethodRegistered,
+) -> RunPlan:
+    run, subject = setup.says.run, setup.event.subject
+    opened = ledger.get("run", run, RunOpened).says
+    tally = ledger.tallies.get(run)
+    day = opened.started_at.date()
+
+    wiring = ledger.wiring(run)
+    bench = ledger.get("bench", setup.says.bench, BenchRegistered)
+    bridge = ledger.get("bridge", setup.says.bridge or wiring.says.item.bridge, BridgeRegistered)
+    resistor_id = setup.says.resistor or wiring.says.item.resistor
+    resistor = ledger.get("resistor", resistor_id, ResistorRegistered) if resistor_id else None
+    span = (from_us(tally.first_us).date(), from_us(tally.last_us).date()) if tally else (day, day)
+    resistor_certificates = _in_force(ledger, resistor_id, span, method.parameters)
+    cell = ledger.get("cell", setup.says.cell, CellRegistered)
+    cell_certificate = max(
+        (
+            fact
+            for fact in ledger.current(cell.event.subject, CellCertified)
+            if fact.says.certificate.date <= day
+        ),
+        key=lambda fact: (fact.says.certificate.date, fact.event.position),
+        default=None,
+    )
+    reference, reference_inputs = _reference(ledger, setup.says.reference, opened.started_at)
+    voids = [fact.says for fact in ledger.facts(subject, RunVoided)]
+    closings = [fact.says.readings for fact in ledger.facts(subject, RunClosed)]
+
+    facts = RunFacts(
+        id=run,
+        started_at=opened.started_at,
+        thermometer=thermometer.says.item,
+        cell=cell.says.item,
+        bench=bench.says.item,
+        bridge=bridge.says.item,
+        resistor=resistor.says.item if resistor else None,
+        resistor_certificates=tuple(fact.says.certificate for fact in resistor_certificates),
+        cell_certificate=cell_certificate.says.certificate if cell_certificate else None,
+        reference_id=setup.says.reference,
+        reference=reference,
+        summary=opened.summary,
+        recorded=tally.readings if tally else 0,
+        stated=max(closings, default=None),
+        voided=next((void.reason for void in voids if not void.readings), None),
+        voided_readings=tuple(span for void in voids for span in void.readings),
+    )
+    own = sorted(event.id for event in ledger.history(subject))
+    resistor_ids = [resistor.id] if resistor else []
+    plateau_inputs = _distinct(
+        *own,
+        *(thermometer.id, cell.id, wiring.id, bench.id),
+        *resistor_ids,
+        *(fact.id for fact in resistor_certificates),
+        *reference_inputs,
+    )
+    plateau_id = PlateauStabilized.id_for(run, plateau_inputs, method.name, facts.recorded)
+    zero_power_inputs = (plateau_id, bridge.id, *resistor_ids)
+    zero_power_id = ZeroPowerComputed.id_for(run, zero_power_inputs, method.name)
+    calibration_inputs: tuple[str, ...]
+    if closings or facts.voided is not None:
+        calibration_inputs = (zero_power_id, cell.id)
+    else:  # Nothing that each new reading would change.
+        calibration_inputs = (*own, cell.id, wiring.id, bench.id, bridge.id, *resistor_ids)
+    return RunPlan(
+        facts,
+        (opened.started_at, opened.sequence, run),
+        tally,
+        plateau_inputs,
+        plateau_id,
+        zero_power_inputs,
+        zero_power_id,
+        calibration_inputs + ((cell_certificate.id,) if cell_certificate else ()),
+    )
+
+
+def _in_force(
+    ledger: Ledger, resistor: str | None, span: tuple[dt.date, dt.date], method: Method
+) -> list[Fact[ResistorCertified]]:
+    facts = ledger.current(f"resistor/{resistor or ''}", ResistorCertified)
+    facts.sort(key=lambda fact: fact.says.certificate.date)
+    by_number = {fact.says.certificate.number: fact for fact in facts}
+    certificates = tuple(fact.says.certificate for fact in facts)
+    return [
+        by_number[certificate.number]
+        for certificate in certificates_in_force(certificates, *span, method.resistor)
+    ]
+
+
+def _reference(
+    ledger: Ledger, name: str | None, time: dt.datetime
+) -> tuple[Reference | None, tuple[str, ...]]:
+    """The reference thermometer under its latest calibration before `time`, ours or not."""
+    if name is None:
+        return None, ()
+    registered = ledger.get("thermometer", name, ThermometerRegistered)
+    subject, thermometer = registered.event.subject, registered.says.item
+    candidates: list[tuple[dt.date, int, str, Reference]] = []
+    for outside in ledger.current(subject, ThermometerCertified):
+        c = outside.says.certificate
+        if c.date <= time.date():
+            reference = Reference(
+                thermometer,
+                c.number,
+                c.date,
+                c.valid_until,
+                outside_scale(outside.says),
+                c.issued_by,
+            )
+            candidates.append((c.date, outside.event.position, outside.id, reference))
+    for ours in ledger.members(subject, "certificate", CertificateIssued):
+        issued = ours.says
+        if issued.calibrated_at < time and not ledger.latest(issued.subject, CertificateWithdrawn):
+            day = issued.calibrated_on
+            reference = Reference(thermometer, issued.number, day, None, issued.scale)
+            candidates.append((day, ours.event.position, ours.id, reference))
+    if not candidates:
+        return None, (registered.id,)
+    _, _, id, reference = max(candidates, key=lambda candidate: candidate[:2])
+    return reference, (registered.id, id)
+
+
+def outside_scale(certified: ThermometerCertified) -> Scale:
+    c = certified.certificate
+    return Scale.from_coefficients(
+        c.coefficients,
+        rtpw_ohm=c.rtpw_ohm,
+        r0_ohm=c.r0_ohm,
+        current_ma=c.current_ma,
+        u_mk=c.u_mk,
+        min_c=c.min_c,
+        max_c=c.max_c,
+    )
+
+
+def _distinct(*ids: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(ids))

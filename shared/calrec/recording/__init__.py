@@ -1,0 +1,1 @@
+"""The recorder's decisions, apart from how messages reach it."""

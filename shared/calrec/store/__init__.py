@@ -1,0 +1,1 @@
+"""The event store: one DuckDB file, appended to by the recorder alone."""
