@@ -1,0 +1,3 @@
+from calrec_cli.main import main
+
+main()

@@ -1,0 +1,145 @@
+"""What all commands share: their common options, the open lab, errors and exit status."""
+
+import contextlib
+import inspect
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from calrec.errors import CalrecError
+from calrec.lab import Progress
+from calrec_cli.output import Report, print_csv, print_json, render, say
+
+if TYPE_CHECKING:
+    from calrec_services.session import Session
+
+_LAB = typer.Option(
+    "--lab", envvar="CALREC_LAB", metavar="FOLDER", help="The lab; by default the current folder."
+)
+_COMMON: dict[str, tuple[Any, Any]] = {
+    "lab": (Annotated[Path | None, _LAB], None),
+    "as_json": (Annotated[bool, typer.Option("--json", help="Print one JSON document.")], False),
+    "as_csv": (Annotated[bool, typer.Option("--csv", help="Print the main table as CSV.")], False),
+}
+
+By = Annotated[str | None, typer.Option(help="Who decides this; by default the logged-in user.")]
+Reason = Annotated[str, typer.Option(help="Why. It is kept in the record.")]
+
+
+class Invocation:
+    """One use of a command. The lab is opened when first needed, and closed before printing."""
+
+    def __init__(self, stack: contextlib.ExitStack, path: Path | None) -> None:
+        self._stack = stack
+        self.path = path or Path()
+
+    @cached_property
+    def lab(self) -> "Session":
+        from calrec_services.session import open_lab
+
+        waiting = "Waiting for another calrec command to finish with this lab."
+        return self._stack.enter_context(open_lab(self.path, lambda: say(waiting)))
+
+    def who(self, by: str | None) -> str:
+        return self.lab.identity.name if by is None else by
+
+    @contextlib.contextmanager
+    def progress(self, label: str) -> Iterator[Progress]:
+        """Shown on standard error, once the work has taken a second."""
+        shown_at = time.monotonic()
+        every_s, ending = (0.2, "\r") if sys.stderr.isatty() else (5.0, "\n")
+        started, shown = shown_at, False
+
+        def report(done: int, total: int) -> None:
+            nonlocal shown_at, shown
+            now = time.monotonic()
+            if total and now - started > 1 and now - shown_at > every_s:
+                shown_at, shown = now, True
+                print(f"{label}: {100 * done // total} %", end=ending, file=sys.stderr, flush=True)
+
+        try:
+            yield report
+        finally:
+            if shown and ending == "\r":
+                print(" " * (len(label) + 8), end="\r", file=sys.stderr)
+
+
+Action = Callable[..., Report | None]
+
+
+def command(
+    app: typer.Typer, name: str, *, table: bool = False, lab: bool = True
+) -> Callable[[Action], Action]:
+    """Make a command of `action(invocation, ...)`. `table` adds --csv."""
+    common = [key for key, wanted in (("lab", lab), ("as_json", True), ("as_csv", table)) if wanted]
+
+    def decorate(action: Action) -> Action:
+        def run(**arguments: Any) -> None:
+            given = {key: arguments.pop(key) for key in common}
+            if given["as_json"] and given.get("as_csv"):
+                raise typer.BadParameter("give either --json or --csv")
+            report = _attempt(action, arguments, given)
+            if report is None:
+                return
+            if given["as_json"]:
+                print_json(report.data)
+            elif given.get("as_csv"):
+                print_csv(report.rows or [], report.header)
+            else:
+                typer.echo(render(report.blocks))
+            if report.failed:
+                raise typer.Exit(1)
+
+        own = list(inspect.signature(action).parameters.values())[1:]
+        added = [
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+            for key in common
+            for kind, default in [_COMMON[key]]
+        ]
+        run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
+        run.__doc__ = action.__doc__
+        app.command(name)(run)
+        return action
+
+    return decorate
+
+
+def _attempt(action: Action, arguments: dict[str, Any], given: dict[str, Any]) -> Report | None:
+    try:
+        with contextlib.ExitStack() as stack:
+            return action(Invocation(stack, given.get("lab")), **arguments)
+    except Exception as error:
+        if (message := _message(error)) is None or os.environ.get("CALREC_DEBUG"):
+            raise
+    say(f"Error: {message}")
+    if given["as_json"]:
+        print_json({"error": message})
+    raise typer.Exit(1)
+
+
+def _message(error: Exception) -> str | None:
+    """None for what can only be a fault in calrec itself."""
+    if isinstance(error, CalrecError):
+        return str(error)
+    if isinstance(error, UnicodeError):
+        return "Some of the text given is not valid Unicode."
+    if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error}."
+    import duckdb
+    from pydantic import ValidationError
+
+    from calrec.model import explain
+
+    if isinstance(error, ValidationError):
+        return explain(error)
+    if isinstance(error, duckdb.Error):
+        cause = str(error).partition("\n")[0]
+        return f"The record could not be read: {cause}. If it is damaged, restore it from a backup."
+    return None

@@ -1,0 +1,161 @@
+"""Opening a calibration and looking at it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Literal
+
+import typer
+
+from calrec.lab import Row
+from calrec_cli.command import Invocation, command
+from calrec_cli.output import Block, Column, Heading, Report, Table, count, minute
+
+app = typer.Typer()
+group = typer.Typer(no_args_is_help=True, help="Open a calibration, and see its results.")
+app.add_typer(group, name="calibration")
+
+Calibration = Annotated[str, typer.Argument(help="The calibration's id.")]
+
+
+@command(group, "open")
+def open_(
+    cx: Invocation,
+    calibration: Calibration,
+    thermometer: Annotated[str, typer.Option(help="The thermometer's id.")],
+    subrange: Annotated[
+        list[int] | None,
+        typer.Option(min=1, max=11, help="An ITS-90 sub-range by NIST's number; may be repeated."),
+    ] = None,
+    equation: Annotated[
+        Literal["its90", "cvd"], typer.Option(help="cvd is Callendar–Van Dusen.")
+    ] = "its90",
+    working_current: Annotated[
+        float, typer.Option(help="In mA, for the second set of coefficients.")
+    ] = 1.0,
+    tolerance_class: Annotated[
+        Literal["AA", "A", "B", "C"] | None, typer.Option(help="An IEC 60751 class to judge by.")
+    ] = None,
+    element: Annotated[
+        Literal["wire", "film"], typer.Option(help="Decides the range of that class.")
+    ] = "wire",
+    customer: str | None = None,
+    customer_address: str | None = None,
+    received: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
+    condition: Annotated[str | None, typer.Option(help="The item's, on receipt.")] = None,
+) -> Report:
+    """Begin one job on one thermometer. With no sub-range it is a check measurement."""
+    from calrec.events.drafts import Draft
+    from calrec.events.measurement import CalibrationOpened, Job
+    from calrec.metrology.subranges import SUBRANGES
+
+    job = Job(
+        thermometer=thermometer,
+        subranges=tuple(sorted(set(subrange or ()))),
+        equation=equation,
+        working_current_ma=working_current,
+        tolerance_class=tolerance_class,
+        element=element,
+        customer=customer,
+        customer_address=customer_address,
+        received_on=received.date() if received else None,
+        condition=condition,
+    )
+    opened = CalibrationOpened(calibration=calibration, job=job)
+    added = cx.lab.submit([Draft(opened)])
+    lines = [
+        f"{'Opened' if added else 'Already open:'} {opened.calibration} for {job.thermometer}."
+    ]
+    for number in job.subranges:
+        s = SUBRANGES[number]
+        lines.append(
+            f"Sub-range {number}, {s.min_c:.7g} to {s.max_c:.7g} °C, needs {', '.join(s.points)} "
+            "and water after each."
+        )
+    lines.append(
+        f"Next: calrec import FILE --calibration {opened.calibration} --bench BENCH --cell CELL"
+    )
+    return Report({"calibration": opened.calibration, "added": bool(added)}, ["\n".join(lines)])
+
+
+@command(group, "show", table=True)
+def show(cx: Invocation, calibration: Calibration) -> Report:
+    """Runs, W values, coefficients and checks."""
+    from calrec.queries import calibration as query
+
+    shown = query.calibration(cx.lab, calibration)
+    points = [shown["water"], *shown["points"]] if shown["water"] else shown["points"]
+    return Report(shown, list(_blocks(shown, points)), points)
+
+
+RUN_COLUMNS = (
+    Column("Run", "run"),
+    Column("Started (UTC)", "started_at", minute),
+    Column("Cell", "cell"),
+    Column("Readings", "readings", ",d"),
+    Column("R0 / Ω", "zero_power_ohm", ".7f"),
+    Column("Role", "role"),
+    Column("Note", "reason"),
+)
+_POINT_COLUMNS = (
+    Column("Point", "point"),
+    Column("t90 / °C", "t90_c", ".4f"),
+    Column("R / Ω", "resistance_ohm", ".7f"),
+    Column("W", "w", ".8f"),
+    Column("u / mK", "u_mk", ".2f"),
+    Column("Self-heating / mK", "self_heating_mk", ".2f"),
+)
+
+
+def _blocks(shown: Row, points: list[Row]) -> Iterator[Block]:
+    yield Heading(
+        f"{shown['calibration']}: thermometer {shown['thermometer']}, {shown['status']}, "
+        f"method {shown['method']}"
+    )
+    yield Table(RUN_COLUMNS, shown["runs"], "Runs (R0 is before cell corrections)")
+    basis = f"{shown['current_ma']:g} mA" if shown["current_ma"] else "zero power"
+    yield Table(_POINT_COLUMNS, points, f"Points at {basis}")
+    if shown["scale"]:
+        yield _coefficients(shown, basis)
+    checks = (Column("Check", "check"), Column("Status", "status"), Column("Finding", "message"))
+    yield Table(checks, shown["flags"], "Checks")
+    if shown["missing_sources"]:
+        yield f"The uncertainty budget has no size for: {', '.join(shown['missing_sources'])}."
+    if shown["gaps"]:
+        yield "Still missing:" + "".join(f"\n  - {gap}" for gap in shown["gaps"])
+    elif shown["status"] == "failed":
+        yield f"{count(shown['failed'], 'check')} failed, which blocks a certificate."
+    elif shown["status"] == "ready":
+        yield f"Next: calrec certificate issue {shown['calibration']} --by NAME"
+    elif shown["certificate"]:
+        yield f"Certificate: {shown['certificate']}"
+
+
+def _coefficients(shown: Row, basis: str) -> Table:
+    scale, working = shown["scale"], shown["working_scale"]
+    if working and working["current_ma"] == scale["current_ma"]:
+        working = None
+    base = {
+        key: f"{each['cvd']['r0_ohm'] if each['cvd'] else each['rtpw_ohm']:.7f}"
+        for key, each in (("value", scale), ("working", working))
+        if each
+    }
+    rows: list[Row] = [{"name": "R0 / Ω" if scale["cvd"] else "Rtpw / Ω", **base}]
+    for span in shown["ranges"]:
+        for n, name in enumerate(span["coefficients"]):
+            rows.append(
+                {
+                    "name": name,
+                    "value": f"{shown['coefficients'][name]:.7e}",
+                    "working": f"{shown['working_coefficients'][name]:.7e}" if working else None,
+                    "range": None
+                    if n
+                    else f"{span['name']}, {span['min_c']:.7g} to {span['max_c']:.7g} °C",
+                }
+            )
+    columns = (
+        Column("Name", "name"),
+        Column(f"At {basis}", "value", "s"),
+        Column(f"At {working['current_ma']:g} mA" if working else "", "working", "s"),
+        Column("Range", "range"),
+    )
+    return Table(columns, rows, "Coefficients")

@@ -1,0 +1,74 @@
+"""Making a lab and running its service."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calrec.errors import suggestion
+from calrec_cli.command import Invocation, command
+from calrec_cli.output import Report
+from calrec_services.context import WORKERS
+
+app = typer.Typer()
+
+
+@command(app, "init", lab=False)
+def init(
+    _: Invocation,
+    folder: Annotated[Path, typer.Argument(help="Where the lab is to be kept.")] = Path(),
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of logs that state none, such as Europe/Berlin.")
+    ] = None,
+    bus_url: Annotated[
+        str | None, typer.Option(help="A NATS server to use in place of the embedded one.")
+    ] = None,
+) -> Report:
+    """Make a new lab."""
+    from calrec.founding import found
+
+    made = found(folder, timezone, bus_url)
+    return Report(
+        {"folder": str(made.path), "lab": made.lab},
+        [
+            f"Made the lab {folder}. Next:\n  export CALREC_LAB={made.path}\n  calrec register equipment.toml"
+        ],
+    )
+
+
+@command(app, "up")
+def up(cx: Invocation) -> None:
+    """Run the bus and all workers until Ctrl-C."""
+    _serve(cx, WORKERS)
+
+
+@command(app, "worker")
+def worker(
+    cx: Invocation, name: Annotated[str, typer.Argument(help=f"One of {', '.join(WORKERS)}.")]
+) -> None:
+    """Run one worker until Ctrl-C."""
+    if (name := name.replace("_", "-")) not in WORKERS:
+        raise typer.BadParameter(
+            f"the workers are {', '.join(WORKERS)}.{suggestion(name, WORKERS)}"
+        )
+    _serve(cx, (name,))
+
+
+def _serve(cx: Invocation, names: tuple[str, ...]) -> None:
+    from calrec_services.logs import start_logging
+    from calrec_services.place import Place
+    from calrec_services.resident import serve
+
+    place = Place.open(cx.path)
+    start_logging()
+    serve(
+        place, names, lambda: typer.echo(f"calrec is ready on {place.address()}. Ctrl-C stops it.")
+    )
+
+
+@command(app, "rebuild")
+def rebuild(cx: Invocation) -> Report:
+    """Build the views again from the events."""
+    cx.lab.rebuild_views()
+    position = cx.lab.record.head().position
+    return Report({"position": position}, [f"Built the views from {position:,} events."])

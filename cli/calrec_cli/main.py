@@ -1,0 +1,88 @@
+"""The entry point. It loads only the module of the command that was asked for."""
+
+import importlib
+import io
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from calrec.version import __version__
+
+# Panel of --help → command → its module in calrec_cli.commands
+PANELS = {
+    "Calibrate": {
+        "register": "equipment",
+        "calibration": "calibration",
+        "import": "importing",
+        "certificate": "certificate",
+        "convert": "convert",
+    },
+    "Look": {"list": "lists", "history": "views", "drift": "views", "flags": "views"},
+    "Audit": {"trace": "trace", "verify": "verify", "replay": "replay"},
+    "Run a lab": {
+        "demo": "demo",
+        "init": "service",
+        "up": "service",
+        "worker": "service",
+        "rebuild": "service",
+    },
+}
+_COMMANDS = {
+    name: (panel, module) for panel, names in PANELS.items() for name, module in names.items()
+}
+
+
+class _LazyGroup(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in _COMMANDS:
+            self.commands = dict.fromkeys(_COMMANDS)  # type: ignore[assignment]  # to suggest from
+            return None
+        panel, module = _COMMANDS[cmd_name]
+        app = importlib.import_module(f"calrec_cli.commands.{module}").app
+        found: Any = typer.main.get_group(app).commands[cmd_name]
+        found.rich_help_panel = panel
+        return found
+
+
+app = typer.Typer(
+    cls=_LazyGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"calrec {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _calrec(
+    lab: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="The lab; or set CALREC_LAB.")
+    ] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """The record of a lab that calibrates platinum resistance thermometers on ITS-90."""
+    if lab:
+        os.environ["CALREC_LAB"] = str(lab)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # A passing command reports through its result; `up` and `worker` set up logs of their own.
+    logging.getLogger().addHandler(logging.NullHandler())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app(prog_name="calrec")

@@ -1,0 +1,159 @@
+"""A command's result, and its three forms: for people, JSON and CSV."""
+
+import csv
+import json
+import re
+import shutil
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import typer
+
+from calrec.lab import Row
+
+# Escape sequences and direction overrides in a user's text must not reach the terminal.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_COLOURS = {
+    **dict.fromkeys(("pass", "valid", "certified", "ready", "settled", "ok"), "green"),
+    **dict.fromkeys(("warn", "pending", "incomplete", "replaced", "settling"), "yellow"),
+    **dict.fromkeys(("fail", "failed", "affected", "withdrawn", "silent", "down"), "red"),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    key: str
+    format: str | Callable[[Any], str] = ""  # a format specification makes it a number
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    title: str = ""
+    empty: str = ""  # said in place of a table with no rows
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+Block = str | Heading | Table
+
+
+@dataclass
+class Report:
+    data: Any
+    blocks: Sequence[Block] = ()
+    rows: Sequence[Row] | None = None  # for --csv
+    header: Sequence[str] = field(default=())  # of the CSV when there are no rows
+    failed: bool = False
+
+
+def listing(name: str, rows: list[Row], columns: Sequence[Column], empty: str) -> Report:
+    header = [column.key for column in columns]
+    return Report({name: rows}, [Table(columns, rows, empty=empty)], rows, header)
+
+
+def minute(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def day(time: str) -> str:
+    return time[:10]
+
+
+def joined(values: Sequence[object]) -> str:
+    return ", ".join(map(str, values))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def safe(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(text: str) -> None:
+    """A remark beside the result, on standard error."""
+    typer.echo(safe(text), err=True)
+
+
+def print_json(data: object) -> None:
+    typer.echo(json.dumps(data, indent=2 if sys.stdout.isatty() else None, allow_nan=False))
+
+
+def print_csv(rows: Sequence[Row], header: Sequence[str]) -> None:
+    names = list(dict.fromkeys(key for row in rows for key in row)) or list(header)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(names)
+    writer.writerows([_for_spreadsheet(row.get(name)) for name in names] for row in rows)
+
+
+def _for_spreadsheet(value: object) -> object:
+    if isinstance(value, list | dict):
+        value = json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, str):
+        return value
+    # A leading apostrophe keeps a spreadsheet from running the text as a formula.
+    return "'" + safe(value) if value.lstrip().startswith(tuple("=+-@")) else safe(value)
+
+
+def render(blocks: Sequence[Block]) -> str:
+    paragraphs = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            paragraphs.append(typer.style(safe(block.text), bold=True))
+        elif isinstance(block, Table):
+            paragraphs.append(_table(block) if block.rows else safe(block.empty))
+        else:
+            paragraphs.append(safe(block))
+    return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
+
+
+def _table(table: Table) -> str:
+    """Only a last column of text wraps. A number is never cut, however narrow the terminal."""
+    columns = [c for c in table.columns if any(row.get(c.key) is not None for row in table.rows)]
+    lines = [[column.title for column in columns]]
+    lines += [[_cell(column, row.get(column.key)) for column in columns] for row in table.rows]
+    widths = [max(map(_width, cells)) for cells in zip(*lines, strict=True)]
+    right = [isinstance(column.format, str) and column.format != "" for column in columns]
+    indent = sum(widths[:-1]) + 2 * len(widths) - 2
+    room = max(shutil.get_terminal_size().columns - indent, 40) if sys.stdout.isatty() else None
+    printed = [typer.style(safe(table.title), bold=True)] if table.title else []
+    for number, cells in enumerate(lines):
+        parts = []
+        for column, cell, width, flush_right in zip(columns, cells, widths, right, strict=True):
+            padding = " " * (width - _width(cell))
+            if column is columns[-1] and not flush_right:
+                padding = ""
+                if room and len(cell) > room:
+                    cell = ("\n" + " " * indent).join(textwrap.wrap(cell, room))
+            if number == 0:
+                cell = typer.style(cell, underline=True)
+            elif column.key == "status" and cell in _COLOURS:
+                cell = typer.style(cell, fg=_COLOURS[cell])
+            parts.append(padding + cell if flush_right else cell + padding)
+        printed.append("  ".join(parts).rstrip())
+    return "\n".join(printed)
+
+
+def _cell(column: Column, value: object) -> str:
+    if value is None:
+        return "" if column.format == "" else "–"
+    text = column.format(value) if callable(column.format) else format(value, column.format)
+    return safe(text).replace("\n", " ")
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + wide - sum(unicodedata.combining(character) > 0 for character in text)

@@ -1,0 +1,51 @@
+"""The table reader's options as flags, for every command that reads a table."""
+
+import functools
+import inspect
+import typing
+from typing import Annotated, Any
+
+import typer
+
+from calrec.tables.options import ReadOptions
+from calrec_cli.command import Action, Invocation
+from calrec_cli.output import Report
+
+_PAIRS = {"columns": "--column", "constants": "--value", "units": "--unit"}
+_PANEL = "How the file is read"
+
+
+def reads_table(action: Action) -> Action:
+    """Replace the parameter `options` by one flag for each field of ReadOptions."""
+
+    @functools.wraps(action)
+    def run(cx: Invocation, **arguments: Any) -> Report | None:
+        given = {name: arguments.pop(name) for name in ReadOptions.model_fields}
+        values = {
+            name: _pairs(_PAIRS[name], value) if name in _PAIRS else value
+            for name, value in given.items()
+            if value is not None and value is not False
+        }
+        return action(cx, options=ReadOptions(**values), **arguments)
+
+    own = [p for p in inspect.signature(action).parameters.values() if p.name != "options"]
+    run.__signature__ = inspect.Signature([*own, *map(_flag, ReadOptions.model_fields)])  # type: ignore[attr-defined]
+    return run
+
+
+def _flag(name: str) -> inspect.Parameter:
+    field = ReadOptions.model_fields[name]
+    flag = _PAIRS.get(name, "--" + name.replace("_", "-"))
+    option = typer.Option(flag, help=field.description, rich_help_panel=_PANEL)
+    kind: Any = list[str] | None if name in _PAIRS else field.annotation
+    if typing.get_origin(inner := (typing.get_args(kind) or [kind])[0]) is Annotated:
+        kind = typing.get_args(inner)[0] | None
+    default = False if kind is bool else None
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, keyword, default=default, annotation=Annotated[kind, option])
+
+
+def _pairs(flag: str, texts: list[str]) -> dict[str, str]:
+    if not all("=" in text for text in texts):
+        raise typer.BadParameter("write NAME=VALUE", param_hint=flag)
+    return {key.strip(): value.strip() for key, _, value in (t.partition("=") for t in texts)}

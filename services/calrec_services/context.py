@@ -1,0 +1,50 @@
+"""What a worker is given to work with."""
+
+import asyncio
+import contextlib
+import json
+import pkgutil
+from collections.abc import AsyncIterator, Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from calrec.bus.client import Bus, Handler
+from calrec.bus.link import Link
+from calrec.bus.record import RemoteRecord
+from calrec.folder import Folder
+
+WORKERS = tuple(
+    module.name.replace("_", "-")
+    for module in pkgutil.iter_modules([str(Path(__file__).with_name("workers"))])
+)
+
+
+@dataclass
+class Context:
+    name: str
+    bus: Bus
+    folder: Folder | None
+    resident: bool  # False while serving one command only
+    ready: asyncio.Event = field(default_factory=asyncio.Event)
+
+    def __post_init__(self) -> None:
+        # For use from threads: computing and DuckDB both stay off the event loop.
+        self.link = Link(asyncio.get_running_loop(), self.bus)
+        self.record = RemoteRecord(self.link)
+
+    @contextlib.asynccontextmanager
+    async def serving(
+        self, state: Callable[[], dict[str, Any]], handlers: Mapping[str, Handler] | None = None
+    ) -> AsyncIterator[None]:
+        """Answer `ping` with the worker's state, and any questions of its own."""
+
+        async def ping() -> bytes:
+            return json.dumps({"resident": self.resident, **state()}).encode()
+
+        subscription = await self.bus.serve(self.name, {"ping": ping, **(handlers or {})})
+        try:
+            yield
+        finally:
+            if not self.bus.lost.is_set():
+                await subscription.unsubscribe()

@@ -1,0 +1,121 @@
+"""A lab to explore: three simulated benches, and the measurements of three papers."""
+
+import asyncio
+import datetime as dt
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from calrec import published
+from calrec.actions.registering import register
+from calrec.bus.client import Bus
+from calrec.certificates.issuing import issue
+from calrec.errors import CalrecError
+from calrec.events.drafts import Draft, encode, reading_drafts
+from calrec.events.equipment import (
+    CellCertified,
+    CellRegistered,
+    ResistorCertified,
+    ResistorRegistered,
+)
+from calrec.events.measurement import CalibrationOpened, Job, RunClosed, RunOpened
+from calrec.folder import Folder
+from calrec.founding import found
+from calrec.identity import Identity
+from calrec.ledger.ledger import Ledger
+from calrec.readings import Readings
+from calrec.simulate import SimulatedThermometer, simulate_run
+from calrec_services.session import open_lab
+
+EQUIPMENT = Path(__file__).with_name("equipment.toml")
+_MARK = "DEMO"
+
+
+@dataclass(frozen=True)
+class _Calibration:
+    id: str
+    bench: int  # with the thermometer of the same number
+    start: str
+    subranges: tuple[int, ...]
+    points: str
+    truth: SimulatedThermometer
+    zinc_error_mk: float = 0.0
+
+
+_ALL = "Al Zn Sn In Hg Ar"
+_CALIBRATIONS = (
+    _Calibration("CAL-1", 1, "2025-03-03", (4, 7), _ALL, SimulatedThermometer(25.51230)),
+    _Calibration("CAL-2", 1, "2026-03-02", (4, 7), _ALL, SimulatedThermometer(25.51236, -1.51e-4)),
+    _Calibration("CAL-3", 2, "2026-03-09", (5, 8), "Zn Sn Ga Hg", SimulatedThermometer(25.47815)),
+    _Calibration("CAL-4", 3, "2026-03-16", (8,), "Zn Sn In Ga", SimulatedThermometer(25.55402), 30),
+)
+
+
+def build(path: Path, tell: Callable[[str], None]) -> None:
+    _clear(path)
+    found(path, "UTC")
+    (path / _MARK).write_text("`calrec demo` made this lab, and replaces it when run again.\n")
+    inputs = shutil.ignore_patterns("*.py", "__pycache__")
+    shutil.copytree(published.FOLDER, path / "input", ignore=inputs)
+    shutil.copy(EQUIPMENT, path / "input")
+    with open_lab(path) as lab:
+        register(lab, EQUIPMENT, lab.identity.name)
+        lab.submit([Draft(_opened(each)) for each in _CALIBRATIONS])
+        tell("Three simulated benches are publishing readings over the bus.")
+        asyncio.run(_publish(lab.place.folder, lab.ledger()))
+        tell("Importing the measurements of three papers.")
+        published.record_papers(lab)
+        for name in ("CAL-1", "CAL-2", "CAL-3"):
+            issue(lab, name, "Head of the demo lab")
+
+
+def _clear(path: Path) -> None:
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return
+    if not (path / _MARK).is_file():
+        raise CalrecError(f"{path} exists and is not a demo lab. Name a new folder.")
+    folder = Folder(path, lab="demo")
+    if (lock := folder.try_lock(folder.events)) is None:
+        raise CalrecError(f"The demo lab in {path} is in use. Stop `calrec up` first.")
+    lock.release()
+    shutil.rmtree(path)
+
+
+def _opened(each: _Calibration) -> CalibrationOpened:
+    customer = f"Simulated customer {'ABC'[each.bench - 1]}"
+    job = Job(thermometer=f"SPRT-{each.bench}", subranges=each.subranges, customer=customer)
+    return CalibrationOpened(calibration=each.id, job=job)
+
+
+def _runs(ledger: Ledger, bench: int) -> Iterator[tuple[RunOpened, Readings]]:
+    resistor = ledger.get("resistor", f"RS-{bench}", ResistorRegistered).says.item
+    value_ohm = ledger.get("resistor", resistor.id, ResistorCertified).says.certificate.value_ohm
+    for seed, each in enumerate(_CALIBRATIONS):
+        points = ["H2O", *(p for point in each.points.split() for p in (point, "H2O"))]
+        for n, point in enumerate(points if each.bench == bench else ()):
+            cell = ledger.get("cell", f"{point}-1", CellRegistered).says.item
+            offset_mk = ledger.get("cell", cell.id, CellCertified).says.certificate.offset_mk
+            offset_mk += each.zinc_error_mk if point == "Zn" else 0.0
+            start = dt.datetime.fromisoformat(f"{each.start}T08:00Z") + dt.timedelta(hours=5 * n)
+            readings = simulate_run(
+                each.truth, cell, resistor, value_ohm, start, 100 * seed + n, offset_mk=offset_mk
+            )
+            run = f"B{bench}/{each.id}-{n + 1:02d}"
+            setup = {"calibration": each.id, "bench": f"B{bench}", "cell": cell.id}
+            yield RunOpened(run=run, started_at=start, **setup), readings
+
+
+async def _publish(folder: Folder, ledger: Ledger) -> None:
+    async def bench(number: int) -> None:
+        address = folder.address(Identity("bench", f"B{number}"))
+        assert address
+        bus = await Bus.connect(address)
+        for opened, readings in _runs(ledger, number):
+            closed = RunClosed(run=opened.run, readings=len(readings))
+            for draft in (Draft(opened), *reading_drafts(opened.run, readings, 220), Draft(closed)):
+                if reason := (await bus.submit(encode([draft])))["reason"]:
+                    raise CalrecError(reason)
+        await bus.close()
+
+    await asyncio.gather(*map(bench, (1, 2, 3)))

@@ -1,0 +1,117 @@
+"""Runs workers in one process, with the embedded bus if it falls to this process to run it."""
+
+import asyncio
+import contextlib
+import importlib
+import logging
+import secrets
+from collections.abc import Callable, Sequence
+
+from calrec.bus.address import Address
+from calrec.bus.client import Bus, Unavailable
+from calrec.bus.server import EmbeddedServer, server_binary
+from calrec.errors import CalrecError
+from calrec.folder import Folder
+from calrec_services.context import Context
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S, LAST_RETRY_S = 0.05, 2.0
+
+
+class Host:
+    """Whoever asks for the recorder must hold the record's lock."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        folder: Folder | None,
+        locate: Callable[[], Address],
+        *,
+        resident: bool,
+    ) -> None:
+        self._names, self._folder, self._locate, self._resident = names, folder, locate, resident
+        self.ready = asyncio.Event()
+        self.fault: str | None = None  # the latest, for whoever is waiting on the workers
+
+    async def run(self) -> None:
+        """Until cancelled. Only a bus or recorder that cannot start at all is an error."""
+        async with contextlib.AsyncExitStack() as stack:
+            folder, server = self._folder, None
+            if folder and "recorder" in self._names and not folder.bus_url:
+                secret = secrets.token_hex(24)
+                binary = server_binary(folder.bus_server)
+                server = EmbeddedServer(binary, folder.bus_storage, folder.scratch, secret)
+                stack.push_async_callback(server.stop)
+                stack.callback(folder.stop_advertising)
+            while True:
+                if folder and server and not server.running:
+                    folder.advertise(await server.start(), secret)
+                try:
+                    bus = await Bus.connect(self._locate())
+                except CalrecError as error:
+                    if not self._resident and not self.ready.is_set():
+                        raise
+                    self._report(str(error))
+                    await asyncio.sleep(0.25)
+                    continue
+                try:
+                    await self._serve(bus)
+                finally:
+                    await bus.close()
+                self._report("Lost the bus; connecting again.")
+
+    def _report(self, fault: str, trace: BaseException | None = None) -> None:
+        if fault != self.fault:
+            log.warning("%s", fault, exc_info=trace)
+        self.fault = fault
+
+    async def _serve(self, bus: Bus) -> None:
+        contexts = {n: Context(n, bus, self._folder, self._resident) for n in self._names}
+        try:
+            async with asyncio.TaskGroup() as group:
+                tasks = [
+                    group.create_task(self._supervise(context, contexts.get("recorder")))
+                    for context in contexts.values()
+                ]
+                tasks.append(group.create_task(self._announce(list(contexts.values()))))
+                await bus.lost.wait()
+                for task in tasks:
+                    task.cancel()
+        except BaseExceptionGroup as errors:
+            raise _first(errors) from None
+
+    async def _announce(self, contexts: list[Context]) -> None:
+        for context in contexts:
+            await context.ready.wait()
+        self.fault = None
+        self.ready.set()
+        log.info("running %s", ", ".join(self._names))
+
+    async def _supervise(self, context: Context, recorder: Context | None) -> None:
+        """A worker holds nothing that is not in the record, so it can always start over."""
+        module = importlib.import_module(
+            f"calrec_services.workers.{context.name.replace('-', '_')}"
+        )
+        if recorder and recorder is not context:
+            await recorder.ready.wait()
+        pause_s = FIRST_RETRY_S
+        while True:
+            started = asyncio.get_running_loop().time()
+            try:
+                await module.work(context)
+            except Exception as raised:
+                error = _first(raised)
+                stated = isinstance(error, CalrecError)
+                fatal = stated and not isinstance(error, Unavailable)
+                if fatal and context is recorder and not self.ready.is_set():
+                    raise error from None
+                cause = str(error) or type(error).__name__
+                self._report(f"Restarting {context.name}: {cause}", None if stated else error)
+            ran_long = asyncio.get_running_loop().time() - started > 10
+            pause_s = FIRST_RETRY_S if ran_long else min(2 * pause_s, LAST_RETRY_S)
+            await asyncio.sleep(pause_s)
+
+
+def _first(error: BaseException) -> BaseException:
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

@@ -1,0 +1,68 @@
+"""`calrec up` and `calrec worker`: workers that stay until they are told to stop."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import signal
+from collections.abc import Callable, Sequence
+
+from calrec.bus.client import Bus
+from calrec.errors import CalrecError
+from calrec_services.host import Host
+from calrec_services.place import Place
+
+log = logging.getLogger(__name__)
+
+
+def serve(place: Place, names: Sequence[str], on_ready: Callable[[], None]) -> None:
+    async def main() -> None:
+        task = asyncio.create_task(_serve(place, names, on_ready))
+        for number in (signal.SIGINT, signal.SIGTERM):
+            with contextlib.suppress(NotImplementedError):  # Windows has Ctrl-C only.
+                asyncio.get_running_loop().add_signal_handler(number, _stop, task)
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+        log.info("stopped")
+
+    asyncio.run(main())
+
+
+def _stop(task: asyncio.Task[None]) -> None:
+    if not task.cancelling():  # A second signal must not cut the clean-up short.
+        task.cancel()
+
+
+async def _serve(place: Place, names: Sequence[str], on_ready: Callable[[], None]) -> None:
+    with contextlib.ExitStack() as stack:
+        if "recorder" in names:
+            place.require_record()
+            while True:
+                if await _recorder_is_resident(place):
+                    raise CalrecError("This lab's recorder is already running.")
+                if lock := place.folder.try_lock(place.folder.events):
+                    stack.callback(lock.release)
+                    break
+                await asyncio.sleep(0.1)
+        host = Host(names, place.folder, lambda: place.locate("worker"), resident=True)
+
+        async def announce() -> None:
+            await host.ready.wait()
+            on_ready()
+
+        announcing = asyncio.create_task(announce())
+        stack.callback(announcing.cancel)
+        await host.run()
+
+
+async def _recorder_is_resident(place: Place) -> bool:
+    try:
+        bus = await Bus.connect(place.locate("worker"))
+    except CalrecError:
+        return False
+    try:
+        return bool(json.loads(await bus.ask("recorder", "ping"))["resident"])
+    except CalrecError:
+        return False
+    finally:
+        await bus.close()

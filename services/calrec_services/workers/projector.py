@@ -1,0 +1,52 @@
+"""Results, certificates and equipment → the views, and answers to queries on them."""
+
+import asyncio
+import contextlib
+import json
+import time
+from typing import Any
+
+from calrec.bus.client import Handler
+from calrec.views.projection import Projection
+from calrec_services.context import Context
+from calrec_services.following import absorb, subscribed
+from calrec_services.serial import Serial
+
+# A query always brings the views up to date first, so writing between queries can be lazy.
+WRITE_EVERY_S = 2.0
+
+
+async def work(context: Context) -> None:
+    folder, serial = context.folder, Serial()
+    async with contextlib.AsyncExitStack() as stack:
+        if folder:
+            while (lock := folder.try_lock(folder.views)) is None:
+                await asyncio.sleep(0.2)
+            stack.callback(lock.release)
+        feed = await stack.enter_async_context(subscribed(context))
+        path = folder.views if folder else None
+        projection = await serial(Projection, path, context.record)
+        stack.push_async_callback(serial.finish, projection.close)
+        await serial(projection.update)
+
+        async def select(view: str, where: dict[str, Any]) -> bytes:
+            return await serial(lambda: json.dumps(projection.select(view, where)).encode())
+
+        async def rebuild() -> bytes:
+            await serial(projection.rebuild)
+            return b"null"
+
+        def follow(announcements: list[bytes], write: bool) -> None:
+            projection.touched |= absorb(projection.ledger, context.record, announcements)
+            if write:
+                projection.update()
+
+        handlers: dict[str, Handler] = {"select": select, "rebuild": rebuild}
+        async with context.serving(lambda: {"position": projection.ledger.position}, handlers):
+            context.ready.set()
+            written = time.monotonic()
+            while True:
+                announcements = await feed.wait()
+                if write := time.monotonic() - written > WRITE_EVERY_S:
+                    written = time.monotonic()
+                await serial(follow, announcements, write)

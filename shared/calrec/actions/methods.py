@@ -1,0 +1,77 @@
+"""Methods as people state them: a registered name, a file, and single settings."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from calrec.errors import CalrecError, suggestion
+from calrec.ledger.ledger import Ledger
+from calrec.method import Method
+from calrec.toml_files import TomlFile, first_fault
+
+
+def resolve(ledger: Ledger, source: str | None = None, settings: Sequence[str] = ()) -> Method:
+    """A file and KEY=VALUE settings change the method in force; a name starts from that method."""
+    if source is None or ledger.has("method", source) or not _is_file(source):
+        values = ledger.method(source).parameters.model_dump()
+    else:
+        file = TomlFile(Path(source))
+        merged = _merged(ledger.method().parameters.model_dump(), file.content)
+        values = file.parse(Method, merged).model_dump()
+    keys = [key for key, _ in flatten(values)]
+    for setting in settings:
+        key, value = parse_setting(setting)
+        if key not in keys:
+            ending = [known for known in keys if known.endswith(f".{key}")]
+            advice = f" Did you mean {ending[0]!r}?" if ending else suggestion(key, keys)
+            raise CalrecError(f"Unknown parameter {key!r}.{advice} See `calrec method show`.")
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        values = _merged(values, value)
+    try:
+        return Method.model_validate(values)
+    except ValidationError as error:
+        raise CalrecError(f"--set: {first_fault(Method, error)[1]}") from None
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals:
+        raise CalrecError(f"Write {setting!r} as KEY=VALUE.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        return key, None if text.lower() == "none" else text
+
+
+def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def differences(old: Method, new: Method) -> list[dict[str, Any]]:
+    before, after = dict(flatten(old.model_dump())), dict(flatten(new.model_dump()))
+    return [
+        {"parameter": key, "old": before.get(key), "new": after.get(key)}
+        for key in before | after
+        if before.get(key) != after.get(key)
+    ]
+
+
+def _is_file(source: str) -> bool:
+    return source.lower().endswith(".toml") or Path(source).is_file()
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    return base | {
+        key: _merged(base[key], value)
+        if isinstance(value, dict) and isinstance(base.get(key), dict)
+        else value
+        for key, value in changes.items()
+    }

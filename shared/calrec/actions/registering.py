@@ -1,0 +1,121 @@
+"""Equipment from a TOML file."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from calrec.equipment import Correlation
+from calrec.errors import CalrecError, suggestion
+from calrec.events.drafts import Draft
+from calrec.events.equipment import (
+    CERTIFIED,
+    REGISTERED,
+    Certified,
+    CorrelationStated,
+    EquipmentEvent,
+)
+from calrec.lab import Lab, Row
+from calrec.ledger.ledger import Ledger
+from calrec.model import Frozen
+from calrec.recording.rules import supposing
+from calrec.toml_files import TomlFile, Where
+
+_TABLES = (*REGISTERED, "correlation")
+_NAMES = ("id", "model", "serial", "number", "bridge", "resistor")  # may look like numbers
+
+
+def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Row:
+    file = TomlFile(path)
+    for key in file.content:
+        if key not in _TABLES:
+            advice = suggestion(key, _TABLES) or f" The tables are {', '.join(_TABLES)}."
+            raise file.error([key], f"unknown table {key!r}.{advice}")
+    ledger = lab.ledger()
+    decision = {"by": by, "reason": reason or f"Registered from {path.name}."}
+    entries = list(_entries(file, ledger, decision))
+    if not entries:
+        raise CalrecError(f"{path} lists no equipment. Begin with a table such as [[thermometer]].")
+    seen: set[tuple[str, str]] = set()
+    for where, says in entries:
+        if (says.subject, says.slot) in seen:
+            raise file.error(where, f"{describe(says)} is given twice.")
+        seen.add((says.subject, says.slot))
+
+    changes = {id(says): change_to(ledger, says) for _, says in entries}
+    at: list[Where] = [()]
+
+    def drafts() -> Iterator[Draft]:
+        for at[0], says in entries:
+            yield Draft(says)
+        at[0] = ("correlation",)  # all that is left to judge
+
+    with contextlib.ExitStack() as stack:
+        try:
+            new = stack.enter_context(supposing(ledger, drafts()))
+        except CalrecError as error:
+            raise file.error(at[0], str(error)) from None
+    lab.submit(new)
+    return {
+        "recorded": [changes[id(draft.payload)] for draft in new],
+        "unchanged": len(entries) - len(new),
+    }
+
+
+def describe(says: EquipmentEvent) -> str:
+    if isinstance(says, CorrelationStated):
+        return f"correlation {says.slot}"
+    what = says.subject.replace("/", " ", 1)
+    return f"{what}, certificate {says.certificate.number}" if isinstance(says, Certified) else what
+
+
+def change_to(ledger: Ledger, says: EquipmentEvent) -> Row:
+    """What an event would change, with old and new values; none for something new."""
+    current = {fact.says.slot: fact.says for fact in ledger.current(says.subject, EquipmentEvent)}
+    if says.slot not in current:
+        return {"what": describe(says), "new": True, "changed": {}}
+    old, new = _values(current[says.slot]), _values(says)
+    changed = {key: {"old": old[key], "new": new[key]} for key in new if old[key] != new[key]}
+    return {"what": describe(says), "new": False, "changed": changed}
+
+
+def _values(says: EquipmentEvent) -> dict[str, Any]:
+    return next(value for _, value in says if isinstance(value, Frozen)).model_dump(mode="json")
+
+
+def _entries(
+    file: TomlFile, ledger: Ledger, decision: dict[str, Any]
+) -> Iterator[tuple[Where, EquipmentEvent]]:
+    for kind, registered in REGISTERED.items():
+        for where, table in _tables(file, file.content, (), kind):
+            certificates = list(_tables(file, table, where, "certificate"))
+            values = {k: v for k, v in table.items() if k != "certificate" or kind not in CERTIFIED}
+            # An id alone adds certificates to a standard that is already registered.
+            if not (list(values) == ["id"] and ledger.has(kind, str(values["id"]))):
+                item = file.parse(_model(registered, "item"), values, where)
+                yield where, registered(item=item, **decision)
+            for inner, values in certificates:
+                certificate = file.parse(_model(CERTIFIED[kind], "certificate"), values, inner)
+                yield (
+                    inner,
+                    CERTIFIED[kind](standard=table["id"], certificate=certificate, **decision),
+                )
+    for where, table in _tables(file, file.content, (), "correlation"):
+        correlation = file.parse(Correlation, table, where)
+        yield where, CorrelationStated(correlation=correlation, **decision)
+
+
+def _model(event: type[EquipmentEvent], field: str) -> Any:
+    return event.model_fields[field].annotation
+
+
+def _tables(
+    file: TomlFile, parent: dict[str, Any], where: Where, key: str
+) -> Iterator[tuple[Where, dict[str, Any]]]:
+    """Both [key] and [[key]]."""
+    given = parent.get(key, [])
+    for number, table in enumerate(given if isinstance(given, list) else [given]):
+        inner = (*where, key, number) if isinstance(given, list) else (*where, key)
+        if not isinstance(table, dict):
+            raise file.error(inner, f"{key} must be a table: write [[{key}]] above its keys.")
+        yield inner, {k: str(v) if k in _NAMES and type(v) is int else v for k, v in table.items()}

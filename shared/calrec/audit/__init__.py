@@ -1,0 +1,1 @@
+"""Following, checking and recomputing the record. Nothing here changes it."""

@@ -1,0 +1,125 @@
+"""Issuing a certificate, and reading back what was issued."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from calrec.certificates.content import Content, Standard
+from calrec.compute.calibration_result import Calibration
+from calrec.equipment import StandardCertificate
+from calrec.errors import CalrecError
+from calrec.events.decisions import Acceptance, CertificateIssued
+from calrec.events.drafts import Draft
+from calrec.lab import Lab, Refused
+from calrec.ledger.derive import recorded_calibrations
+from calrec.ledger.plan import Plan, plan
+from calrec.queries.lookup import one
+from calrec.recording.issuance import check_result, check_succession, next_number
+from calrec.store.files import content_of, keep
+from calrec.version import __version__
+
+
+def issue(
+    lab: Lab,
+    calibration: str,
+    by: str,
+    accepted: Sequence[Acceptance] = (),
+    replaces: str | None = None,
+    reason: str | None = None,
+) -> Content:
+    """The documents carry their number, so they are made again if another signatory takes it."""
+    lab.settle([calibration])
+    ledger = lab.ledger()
+    current = plan(ledger, calibration)
+    if current.due(ledger):
+        raise CalrecError(f"New data for {calibration!r} is coming in. Review it, then try again.")
+    result = recorded_calibrations(lab.record, [current.result_id])[current.result_id]
+    while True:
+        check_result(calibration, result, accepted)
+        check_succession(ledger, calibration, replaces)
+        sequence, number = next_number(ledger)
+        head = lab.record.head(ledger.position)
+        content = Content(
+            number=number,
+            calibration=calibration,
+            by=by,
+            issued_at=datetime.now(UTC).replace(microsecond=0),
+            first_run_at=current.runs[0].facts.started_at,
+            last_run_at=current.runs[-1].facts.started_at,
+            job=current.job,
+            thermometer=current.facts.thermometer,
+            result=result,
+            accepted=tuple(accepted),
+            replaces=replaces,
+            reason=reason,
+            standards=tuple(dict.fromkeys(_standards(current, result))),
+            method=current.method_name,
+            software=__version__,
+            result_event=current.result_id,
+            chain_position=head.position,
+            chain_hash=head.hash,
+        )
+        try:
+            lab.submit(_drafts(content, sequence, ledger.positions))
+        except Refused:
+            if next_number(lab.ledger())[0] == sequence:
+                raise
+        else:
+            return content
+
+
+def _drafts(content: Content, sequence: int, recorded: dict[str, int]) -> list[Draft]:
+    documents = {"json": content.model_dump_json(indent=1).encode() + b"\n"}
+    kept = {format: keep(document, recorded) for format, document in documents.items()}
+    issued = CertificateIssued(
+        sequence=sequence,
+        thermometer=content.thermometer.id,
+        result=content.result_event,
+        calibrated_at=content.last_run_at,
+        scale=content.result.working_scale or content.result.scale,
+        documents={format: sha256 for format, (sha256, _) in kept.items()},
+        **{key: value for key, value in content if key in _SHARED},
+    )
+    return [*(draft for _, drafts in kept.values() for draft in drafts), Draft(issued)]
+
+
+_SHARED = {
+    "number", "calibration", "by", "issued_at", "accepted", "replaces", "reason",
+    "chain_position", "chain_hash",
+}  # fmt: skip
+
+
+def _standards(current: Plan, result: Calibration) -> Iterator[Standard]:
+    for run in (run for run in current.facts.runs if run.id in result.budget.runs):
+        if run.resistor:
+            day = run.started_at.date()
+            valid = [c for c in run.resistor_certificates if c.date <= day]
+            yield _standard("resistor", run.resistor.id, valid[-1] if valid else None)
+        if reference := run.reference:
+            yield Standard(
+                kind="reference thermometer",
+                id=reference.thermometer.id,
+                certificate=reference.certificate,
+                issued_by=reference.issued_by,
+                date=reference.date,
+            )
+        elif run.cell.point != "bath":
+            yield _standard("cell", run.cell.id, run.cell_certificate)
+
+
+def _standard(kind: Any, id: str, c: StandardCertificate | None) -> Standard:
+    if c is None:
+        return Standard(kind=kind, id=id)
+    return Standard(kind=kind, id=id, certificate=c.number, issued_by=c.issued_by, date=c.date)
+
+
+def document(lab: Lab, number: str, format: str) -> bytes:
+    """The very bytes that were issued."""
+    documents = one(lab, "certificate", number)["documents"]
+    if format not in documents:
+        raise CalrecError(f"{number} was issued as {', '.join(documents)} only.")
+    return content_of(documents[format], lab.record.events)
+
+
+def issued_content(lab: Lab, number: str) -> Content:
+    return Content.model_validate_json(document(lab, number, "json"))

@@ -1,0 +1,1 @@
+"""Questions answered from the views, as plain data. The CLI and the dashboard share them."""

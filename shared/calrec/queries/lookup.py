@@ -1,0 +1,25 @@
+"""Finding one thing by name, or saying that there is none."""
+
+import unicodedata
+
+from calrec.errors import unknown
+from calrec.lab import Lab, Row
+
+_WHERE = {"calibration": ("calibrations", "calibration"), "run": ("runs", "run")} | {
+    "certificate": ("certificates", "number")
+}
+
+
+def one(lab: Lab, kind: str, name: str) -> Row:
+    """A calibration, run, certificate, or piece of equipment of some kind."""
+    view, key = _WHERE.get(kind, ("equipment", "id"))
+    among = {"kind": kind} if view == "equipment" else {}
+    name = unicodedata.normalize("NFC", name).strip()
+    if rows := lab.select(view, **among, **{key: name}):
+        return rows[0]
+    raise unknown(kind, name, (row[key] for row in lab.select(view, **among)))
+
+
+def known(lab: Lab, kind: str, name: str | None) -> str | None:
+    """An optional filter's name, checked: a misspelt one must not look like an empty answer."""
+    return None if name is None else str(one(lab, kind, name)[_WHERE.get(kind, ("", "id"))[1]])

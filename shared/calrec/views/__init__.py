@@ -1,0 +1,1 @@
+"""The tables that queries read. A module here that defines `VIEW` adds one."""

@@ -1,0 +1,128 @@
+"""Keeping the views in step with the record."""
+
+import importlib
+import pkgutil
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+import calrec.views
+from calrec.ledger.derive import recorded_calibrations, recorded_zero_powers
+from calrec.ledger.ledger import Ledger
+from calrec.ledger.plan import plan
+from calrec.recording.issuance import issued_for
+from calrec.store.record import Head, Record
+from calrec.store.views import Row, ViewStore
+from calrec.views.view import CalibrationView, LabView, State, View
+
+CALIBRATIONS_AT_ONCE = 100
+
+
+@cache
+def all_views() -> tuple[View, ...]:
+    names = (module.name for module in pkgutil.iter_modules(calrec.views.__path__))
+    modules = (importlib.import_module(f"calrec.views.{name}") for name in names)
+    return tuple(module.VIEW for module in modules if hasattr(module, "VIEW"))
+
+
+def project_in_memory(record: Record, ledger: Ledger) -> ViewStore:
+    views = _create(None)
+    _write(views, record, ledger, ledger.names("calibration"), lab_too=True)
+    return views
+
+
+class Projection:
+    """The views of one file, or in memory. Not safe to share between threads."""
+
+    def __init__(self, path: Path | None, record: Record) -> None:
+        self._path, self._record = path, record
+        opened = ViewStore.open(path) if path else None
+        if opened and record.head(opened[1].position) != opened[1]:  # of another record
+            opened[0].close()
+            opened = None
+        self._views = opened[0] if opened else _create(path)
+        self.position = opened[1].position if opened else 0
+        self.ledger = Ledger(follow_open_runs=True)
+        self.touched: set[str] = set()
+
+    def close(self) -> None:
+        self._views.close()
+
+    def update(self) -> None:
+        self.touched |= self.ledger.catch_up(self._record, since=self.position)
+        if self.ledger.position == self.position:
+            return
+        try:
+            lab_too = self.ledger.lab_changed_at > self.position
+            _write(self._views, self._record, self.ledger, self.touched, lab_too=lab_too)
+        except duckdb.Error:
+            self.rebuild()
+        self.position, self.touched = self.ledger.position, set()
+
+    def select(self, view: str, where: Mapping[str, Any]) -> list[Row]:
+        self.update()
+        try:
+            return self._views.select(view, where)
+        except duckdb.Error:  # Damage inside the file shows only when that part is read.
+            self.rebuild()
+            return self._views.select(view, where)
+
+    def rebuild(self) -> None:
+        self.ledger.catch_up(self._record)
+        self._views.close()
+        self._views = _create(self._path)
+        _write(
+            self._views, self._record, self.ledger, self.ledger.names("calibration"), lab_too=True
+        )
+
+
+def _create(path: Path | None) -> ViewStore:
+    return ViewStore.create(path, {view.name: view.columns for view in all_views()})
+
+
+def _write(
+    views: ViewStore, record: Record, ledger: Ledger, touched: Collection[str], *, lab_too: bool
+) -> None:
+    if lab_too:
+        tables = {
+            view.name: (view.columns, _owned("", "", view.rows(ledger)))
+            for view in all_views()
+            if isinstance(view, LabView)
+        }
+        views.replace([""], tables, None)
+    names = sorted(touched)
+    starts = range(0, max(len(names), 1), CALIBRATIONS_AT_ONCE)
+    for start in starts:
+        group = names[start : start + CALIBRATIONS_AT_ONCE]
+        states = _states(record, ledger, group)
+        tables = {
+            view.name: (view.columns, [row for state in states for row in _rows(view, state)])
+            for view in all_views()
+            if isinstance(view, CalibrationView) and group
+        }
+        head: Head | None = record.head(ledger.position) if start == starts[-1] else None
+        views.replace(group, tables, head)
+
+
+def _states(record: Record, ledger: Ledger, calibrations: list[str]) -> list[State]:
+    plans = [plan(ledger, name) for name in calibrations]
+    wanted = {current.result_id for current in plans}
+    wanted |= {issued.result for name in calibrations for issued in issued_for(ledger, name)}
+    results = recorded_calibrations(record, [id for id in wanted if id in ledger.positions])
+    ids = [run.zero_power_id for current in plans for run in current.ended_runs]
+    zero_powers = recorded_zero_powers(record, [id for id in ids if id in ledger.positions])
+    return [State(ledger, current, results, zero_powers) for current in plans]
+
+
+def _rows(view: CalibrationView, state: State) -> list[Row]:
+    """Listings go by the time of a calibration's first run; those with none come last."""
+    name, runs = state.plan.facts.id, state.plan.runs
+    began = runs[0].facts.started_at.strftime("%Y%m%d%H%M%S%f") if runs else "~"
+    return _owned(name, f"{began} {name}", view.rows(state))
+
+
+def _owned(owner: str, order: str, rows: Iterable[Row]) -> list[Row]:
+    return [{**row, "_owner": owner, "_order": f"{order}\t{n:07d}"} for n, row in enumerate(rows)]

@@ -1,0 +1,204 @@
+"""Labs, commands and processes for tests. All data made here is simulated."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import duckdb
+from typer.testing import CliRunner
+
+from calrec.equipment import Cell, Resistor
+from calrec.readings import from_us
+from calrec.simulate import SimulatedThermometer, simulate_run
+from calrec_cli.main import app
+
+TRUTH = SimulatedThermometer(rtpw_ohm=25.5)
+RESISTOR = Resistor(id="RS-1", nominal_ohm=25, alpha_ppm_per_k=2.0)
+RESISTOR_OHM = 24.9999
+DEPTH_M = 0.2
+START = datetime(2026, 3, 2, 8, tzinfo=UTC)
+POINTS = ("H2O", "Zn", "H2O", "Sn", "H2O")
+
+EQUIPMENT = f"""
+[[thermometer]]
+id = "SPRT-1"
+kind = "sprt"
+nominal_ohm = 25.5
+
+[[thermometer]]
+id = "SPRT-2"
+kind = "sprt"
+nominal_ohm = 25.5
+
+[[bridge]]
+id = "BR-1"
+linearity_ppm = 0.1
+
+[[resistor]]
+id = "RS-1"
+nominal_ohm = 25.0
+alpha_ppm_per_k = 2.0
+
+[[resistor.certificate]]
+number = "R-1"
+issued_by = "Simulated laboratory"
+date = 2025-11-03
+value_ohm = {RESISTOR_OHM}
+u_ohm = 0.000005
+
+[[bench]]
+id = "B1"
+bridge = "BR-1"
+resistor = "RS-1"
+
+[[bench]]
+id = "B2"
+bridge = "BR-1"
+resistor = "RS-1"
+""" + "".join(
+    f"""
+[[cell]]
+id = "{point}-1"
+point = "{point}"
+immersion_depth_m = {DEPTH_M}
+
+[[cell.certificate]]
+number = "C-{point}"
+issued_by = "Simulated laboratory"
+date = 2025-10-01
+offset_mk = 0.0
+u_mk = 0.2
+"""
+    for point in ("H2O", "Sn", "Zn", "In")
+)
+
+
+def simulated(point, hour, truth=TRUTH, **options):
+    cell = Cell(id=f"{point}-1", point=point, immersion_depth_m=DEPTH_M)
+    start = START + timedelta(hours=hour)
+    return simulate_run(truth, cell, RESISTOR, RESISTOR_OHM, start, hour, **options)
+
+
+def write_log(path, readings):
+    lines = ["time,current_mA,ratio,resistor_temp_C"] + [
+        f"{from_us(r['time_us']):%Y-%m-%dT%H:%M:%SZ},{r['current_ma']:.5f},{r['ratio']:.9f},"
+        f"{r['resistor_temp_c']:.3f}"
+        for r in readings
+    ]
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition did not come true in time"
+        time.sleep(0.02)
+    return value
+
+
+class Cli:
+    """Runs calrec against one lab: in this process for speed, or as a process of its own."""
+
+    def __init__(self, path):
+        self.path = Path(path)
+        self.files = self.path.parent
+
+    def run(self, *arguments, status=0):
+        result = CliRunner().invoke(
+            app,
+            list(map(str, arguments)),
+            env={"CALREC_LAB": str(self.path)},
+            catch_exceptions=False,
+        )
+        assert result.exit_code == status, result.output
+        return result
+
+    def json(self, *arguments, status=0):
+        return json.loads(self.run(*arguments, "--json", status=status).stdout)
+
+    def error(self, *arguments):
+        return self.json(*arguments, status=1)["error"]
+
+    def list(self, what, *arguments):
+        return self.json("list", what, *arguments)[what]
+
+    def head(self):
+        return self.list("events", "--limit", 1)[0]["hash"]
+
+    def write(self, name, text):
+        path = self.files / name
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    def register(self, text, *arguments):
+        return self.json("register", self.write("equipment.toml", text), *arguments)
+
+    def import_run(self, calibration, point, hour, *arguments, status=0, **options):
+        log = write_log(self.files / f"{hour}-{point}.csv", simulated(point, hour, **options))
+        where = ("--calibration", calibration, "--bench", "B1", "--cell", f"{point}-1")
+        return self.json("import", log, *where, *arguments, status=status)
+
+    def calibrate(self, calibration, thermometer="SPRT-1", hour=0, *arguments):
+        opening = ("--thermometer", thermometer, "--subrange", 8, *arguments)
+        self.run("calibration", "open", calibration, *opening)
+        for offset, point in enumerate(POINTS):
+            self.import_run(calibration, point, hour + offset)
+
+    def issue(self, calibration, *arguments):
+        return self.json("certificate", "issue", calibration, "--by", "signatory", *arguments)
+
+    def sql(self, statement, *parameters):
+        with duckdb.connect(str(self.path / "events.duckdb")) as database:
+            return database.execute(statement, parameters).fetchall()
+
+    def spawn(self, *arguments, **options):
+        return subprocess.Popen(
+            [sys.executable, "-m", "calrec_cli", *map(str, arguments)],
+            env=os.environ | {"CALREC_LAB": str(self.path)},
+            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options,
+        )
+
+    @contextlib.contextmanager
+    def running(self, *arguments):
+        """`calrec up` or a worker, from when it is ready until the block ends."""
+        with (self.files / "service.log").open("a") as log:
+            process = self.spawn(*(arguments or ["up"]), stderr=log)
+        try:
+            assert "ready" in process.stdout.readline(), (self.files / "service.log").read_text()
+            yield process
+        finally:
+            process.send_signal(signal.SIGTERM)
+            try:
+                process.communicate(timeout=30)
+            finally:
+                process.kill()
+
+
+def servers_of(path):
+    """The ids of running nats-server processes whose configuration lies under `path`."""
+    listing = subprocess.run(["ps", "-eww", "-o", "pid=,args="], capture_output=True, text=True)
+    lines = listing.stdout.splitlines()
+    return [int(line.split()[0]) for line in lines if "nats-server" in line and str(path) in line]
+
+
+@contextlib.contextmanager
+def nats_server(folder):
+    """A plain JetStream server on a free port, as a lab might already have. Gives its URL."""
+    from calrec.bus.server import server_binary
+
+    folder.mkdir(exist_ok=True)
+    arguments = ["-a", "127.0.0.1", "-p", "-1", "-js", "-sd", folder, "--ports_file_dir", folder]
+    process = subprocess.Popen([server_binary(), *arguments], stderr=subprocess.DEVNULL)
+    try:
+        ports = wait_until(lambda: [p for p in folder.glob("*.ports") if p.stat().st_size])
+        yield json.loads(ports[0].read_text())["nats"][0]
+    finally:
+        process.kill()
+        process.wait()
