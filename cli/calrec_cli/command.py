@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -29,6 +30,13 @@ _COMMON: dict[str, tuple[Any, Any]] = {
 }
 
 By = Annotated[str | None, typer.Option(help="Who decides this; by default the logged-in user.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a method parameter; may be repeated."),
+]
+Day = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="By default today.")
+]
 Reason = Annotated[str, typer.Option(help="Why. It is kept in the record.")]
 
 

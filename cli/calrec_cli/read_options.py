@@ -9,7 +9,10 @@ import typer
 
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Action, Invocation
-from calrec_cli.output import Report
+from calrec_cli.output import Report, count, joined
+
+if typing.TYPE_CHECKING:
+    from calrec.tables.sieve import LeftOut
 
 _PAIRS = {"columns": "--column", "constants": "--value", "units": "--unit"}
 _PANEL = "How the file is read"
@@ -31,6 +34,13 @@ def reads_table(action: Action) -> Action:
     own = [p for p in inspect.signature(action).parameters.values() if p.name != "options"]
     run.__signature__ = inspect.Signature([*own, *map(_flag, ReadOptions.model_fields)])  # type: ignore[attr-defined]
     return run
+
+
+def left_out_lines(left_out: dict[str, "LeftOut"]) -> list[str]:
+    return [
+        f"Left out {count(rows.count, 'row')}: {reason} (from line {joined(rows.first_lines)})."
+        for reason, rows in left_out.items()
+    ]
 
 
 def _flag(name: str) -> inspect.Parameter:

@@ -156,7 +156,15 @@ class Session(Lab):
         return RemoteRecord(self.link())
 
     def send(self, message: bytes) -> dict[str, Any]:
-        return self.link().call(lambda bus: bus.submit(message))
+        from calrec.bus.client import Unavailable
+
+        try:
+            return self.link().call(lambda bus: bus.submit(message))
+        except Unavailable as error:
+            raise Unavailable(
+                f"No receipt came, so this is recorded either whole or not at all. {error} "
+                "It is safe to give the same command again."
+            ) from None
 
     def settle(
         self, calibrations: Collection[str] | None = None, progress: Progress | None = None

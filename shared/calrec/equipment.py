@@ -66,6 +66,7 @@ class Thermometer(Item):
 class Bridge(Item):
     linearity_ppm: NonNegative | None = None
     noise_ppm: NonNegative | None = None  # q of Walker and Willgress, equation 1, at 1 mA
+    readings_per_mean: Positive | None = None  # behind each row of an imported table of means
     current_tolerance_percent: NonNegative | None = None  # half-width, rectangular
 
 

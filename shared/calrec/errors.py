@@ -7,6 +7,7 @@ _HOW_TO_ADD = {
     "calibration": "Open it with `calrec calibration open`.",
     "run": "See `calrec list runs`.",
     "certificate": "See `calrec list certificates`.",
+    "model": "Only models with a complete ITS-90 calibration have statistics.",
     "method": "`calrec method list` shows the registered ones.",
 }
 

@@ -1,5 +1,6 @@
 """A lab as commands and queries see it, whether its service is running or not."""
 
+import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any
@@ -44,6 +45,13 @@ class Lab(ABC):
         self, calibrations: Collection[str] | None = None, progress: Progress | None = None
     ) -> None:
         """Wait until the results of these calibrations, or of all, are recorded."""
+
+    def today(self) -> dt.date:
+        """In UTC; with `as_of`, the day on which that event was recorded."""
+        if self.as_of is None:
+            return dt.datetime.now(dt.UTC).date()
+        [event] = self.record.search(self.as_of, None, None, 1)
+        return dt.datetime.fromtimestamp(event.recorded_us // 10**6, dt.UTC).date()
 
     def ledger(self) -> "Ledger":
         """The facts up to now, or up to `as_of`."""

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import types
 import typing
 from collections import Counter
 from collections.abc import Sequence
@@ -20,6 +19,10 @@ Where = Sequence[str | int]
 _HEADER = re.compile(r"\s*(\[\[?)\s*([^\]]+?)\s*\]")
 _KEY = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=""")
 _HINTS = (
+    (
+        re.compile("[\u00a0\u202f\u200b]"),
+        " The line has a no-break or zero-width space; retype it.",
+    ),
     (re.compile(r"=\s*[-+]?\d+,\d"), " Write numbers with a decimal point."),
     (re.compile("[“”„‘’]"), " Use straight quotes."),
     (re.compile(r"=\s*\d+[./]\d+[./]\d+"), " Write dates as 2026-03-02."),
@@ -93,9 +96,10 @@ def first_fault(cls: type[BaseModel], error: ValidationError) -> tuple[Where, st
 
 
 def _keys_at(cls: type[BaseModel], where: Where) -> list[str]:
+    kind: Any = cls
     for key in (key for key in where if isinstance(key, str)):
-        kind: Any = cls.model_fields[key].annotation
-        while isinstance(kind, types.UnionType) or typing.get_args(kind):
+        is_dict = typing.get_origin(kind) is dict
+        kind = typing.get_args(kind)[1] if is_dict else kind.model_fields[key].annotation
+        while typing.get_args(kind) and typing.get_origin(kind) is not dict:
             kind = typing.get_args(kind)[0]
-        cls = kind
-    return list(cls.model_fields)
+    return list(kind.model_fields)

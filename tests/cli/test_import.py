@@ -100,3 +100,29 @@ def test_a_log_larger_than_a_bus_message_arrives_whole(opened):
     imported = opened.import_run("CAL-1", "H2O", 0, readings_per_step=15_000, drift_mk_per_h=0)
     assert imported["runs"][0]["resistance_ohm"] == pytest.approx(TRUTH.rtpw_ohm, abs=1e-6)
     assert opened.json("verify")["readings"] == 45_000
+
+
+def test_a_retyped_mean_cannot_leave_its_typo_counting(opened):
+    row = "time,cell,current_mA,resistance_ohm\n2026-04-01T09:00:00Z,Sn-1,0,{}\n"
+    opened.run("import", opened.write("m.csv", row.format(48.2603)), "--summary", *WHERE)
+    again = opened.write("m.csv", row.format(48.2600))
+    assert "correct void" in opened.error("import", again, "--summary", *WHERE)
+
+
+def test_means_far_apart_in_time_or_value_are_not_averaged_in_silence(opened):
+    rows = "".join(f"2026-0{n}-01T09:00:00Z,H2O-1,0,25.50{n}\n" for n in (1, 2))
+    means = opened.write("m.csv", "time,cell,current_mA,resistance_ohm\n" + rows)
+    flags = opened.json("import", means, "--summary", *WHERE)["flags"]
+    assert {f["check"]: f["status"] for f in flags} == {"run_span": "warn", "step_spread": "fail"}
+
+
+def test_a_dead_resistor_thermometer_or_a_log_given_as_means_is_refused(opened):
+    readings = simulated("Zn", 1)
+    log = write_log(opened.files / "log.csv", readings)
+    assert "Leave out --summary" in opened.error(
+        "import", log, *WHERE, "--cell", "Zn-1", "--summary"
+    )
+    readings["resistor_temp_c"] = 0
+    assert "not at 0 °C" in opened.error(
+        "import", write_log(log, readings), *WHERE, "--cell", "Zn-1"
+    )

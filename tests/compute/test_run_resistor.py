@@ -88,7 +88,8 @@ def test_a_temperature_that_cannot_be_corrected_for_warns():
     assert (checks(result), result.resistor_ohm) == (warned, RESISTOR_OHM)
     narrow = BARE.model_copy(update={"alpha_ppm_per_k": 3, "min_temp_c": 18, "max_temp_c": 22})
     assert checks(found(ratio_one(22.5), resistor=narrow)) == warned
-    assert checks(found(ratio_one(68))) == warned
+    assert checks(found(ratio_one(32))) == warned
+    assert checks(found(ratio_one(68))) == {"resistor_temperature": "fail"}  # in Fahrenheit
 
 
 def test_a_clock_that_jumps_to_an_older_certificate_gives_no_value():

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from shlex import quote
 from typing import Annotated, Literal
 
 import typer
 
+from calrec.errors import CalrecError
 from calrec.lab import Row
+from calrec.queries.lookup import one
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Column, Heading, Report, Table, count, minute
 
@@ -61,6 +64,16 @@ def open_(
         condition=condition,
     )
     opened = CalibrationOpened(calibration=calibration, job=job)
+    if tolerance_class:
+        nominal_ohm = one(cx.lab, "thermometer", thermometer)["details"]["nominal_ohm"]
+        if nominal_ohm % 10:
+            raise CalrecError(f"IEC 60751 classes are for such as a Pt100, not {nominal_ohm:g} Ω.")
+    earlier = cx.lab.ledger().latest(opened.subject, CalibrationOpened)
+    if earlier and (differing := [k for k, value in job if getattr(earlier.says.job, k) != value]):
+        raise CalrecError(
+            f"{calibration!r} is already open with another {', '.join(differing)}. Choose a "
+            "new id, or use `calrec correct calibration`."
+        )
     added = cx.lab.submit([Draft(opened)])
     lines = [
         f"{'Opened' if added else 'Already open:'} {opened.calibration} for {job.thermometer}."
@@ -72,7 +85,7 @@ def open_(
             "and water after each."
         )
     lines.append(
-        f"Next: calrec import FILE --calibration {opened.calibration} --bench BENCH --cell CELL"
+        f"Next: calrec import FILE --calibration {quote(opened.calibration)} --bench BENCH --cell CELL"
     )
     return Report({"calibration": opened.calibration, "added": bool(added)}, ["\n".join(lines)])
 
@@ -85,6 +98,66 @@ def show(cx: Invocation, calibration: Calibration) -> Report:
     shown = query.calibration(cx.lab, calibration)
     points = [shown["water"], *shown["points"]] if shown["water"] else shown["points"]
     return Report(shown, list(_blocks(shown, points)), points)
+
+
+@command(group, "quality", table=True)
+def quality(cx: Invocation, calibration: Calibration) -> Report:
+    """Residuals by pair and by point, and which point to measure again."""
+    from calrec.queries import quality as query
+
+    found = query.quality(cx.lab, calibration)
+    pairs = (
+        Column("From", "from"),
+        Column("To", "to"),
+        Column("Residual / mK", "residual_mk", "+.2f"),
+        Column("Limit / mK", "limit_mk", "g"),
+        Column("Status", "status"),
+        Column("Self-heating's part / mK", "self_heating_mk", "+.2f"),
+    )
+    points = (
+        Column("Point", "point"),
+        Column("First order / mK", "first_order_mk", "+.2f"),
+        Column("Second order / mK", "second_order_mk", "+.2f"),
+    )
+    removed = found["current_ma"] == 0 and any(p["self_heating_mk"] for p in found["pairs"])
+    blocks: list[Block] = [
+        Table(pairs, found["pairs"], "Linear prediction", "It needs two points above 0 °C."),
+        "Self-heating's part is what the working current would add." if removed else "",
+        Table(points, found["points"] if found["pairs"] else [], "Least-squares residuals"),
+        found["advice"] or "No point needs measuring again.",
+    ]
+    return Report(found, blocks, found["pairs"], ("from", "to", "residual_mk"))
+
+
+@command(group, "compare", table=True)
+def compare(cx: Invocation, first: Calibration, second: Calibration) -> Report:
+    """Two calibrations, such as on two instruments, in mK."""
+    from calrec.queries import quality as query
+
+    found = query.compare(cx.lab, first, second)
+    columns = (
+        Column("Point", "point"),
+        Column("Of", "quantity"),
+        Column(first, "first", ".8f"),
+        Column(second, "second", ".8f"),
+        Column("Difference / mK", "difference_mk", "+z.3f"),
+        Column("u, first", "first_u_mk", ".2f"),
+        Column("u, second", "second_u_mk", ".2f"),
+    )
+    table = Table(columns, found["points"], empty="They have no point in common.")
+    return Report(found, [table, *found["notes"]], found["points"], ("point", "difference_mk"))
+
+
+def conformity_blocks(found: Row) -> list[Block]:
+    columns = (
+        Column("Point", "point"),
+        Column("Deviation / K", "deviation_k", "+.4f"),
+        Column("U / K", "expanded_u_k", ".4f"),
+        Column("Tolerance / K", "tolerance_k", ".3f"),
+        Column("Verdict", "verdict"),
+    )
+    title = f"IEC 60751 class {found['tolerance_class']}: {found['verdict']}"
+    return [Table(columns, found["points"], title, title), found["rule_text"]]
 
 
 RUN_COLUMNS = (
@@ -116,6 +189,8 @@ def _blocks(shown: Row, points: list[Row]) -> Iterator[Block]:
     yield Table(_POINT_COLUMNS, points, f"Points at {basis}")
     if shown["scale"]:
         yield _coefficients(shown, basis)
+    if shown["conformity"]:
+        yield from conformity_blocks(shown["conformity"])
     checks = (Column("Check", "check"), Column("Status", "status"), Column("Finding", "message"))
     yield Table(checks, shown["flags"], "Checks")
     if shown["missing_sources"]:
@@ -125,7 +200,7 @@ def _blocks(shown: Row, points: list[Row]) -> Iterator[Block]:
     elif shown["status"] == "failed":
         yield f"{count(shown['failed'], 'check')} failed, which blocks a certificate."
     elif shown["status"] == "ready":
-        yield f"Next: calrec certificate issue {shown['calibration']} --by NAME"
+        yield f"Next: calrec certificate issue {quote(shown['calibration'])} --by NAME"
     elif shown["certificate"]:
         yield f"Certificate: {shown['certificate']}"
 

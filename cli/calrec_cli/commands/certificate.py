@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from calrec_cli.command import Invocation, command
+from calrec_cli.commands.calibration import conformity_blocks
 from calrec_cli.output import Block, Column, Heading, Report, Table
 
 if TYPE_CHECKING:
@@ -113,5 +114,10 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
     for equation in result.scale.equations if result.scale else ():
         values = ", ".join(f"{name} = {value:.7e}" for name, value in equation.coefficients.items())
         yield f"{equation.label}, {equation.min_c:.7g} to {equation.max_c:.7g} °C, {basis}:\n  {values}"
+    if result.conformity:
+        yield from conformity_blocks(result.conformity.model_dump())
+    yield "\n".join(f"Warning, {f.check}: {f.message}" for f in result.flags if f.status == "warn")
+    if result.budget.missing:
+        yield f"U does not include these, which have no size: {', '.join(result.budget.missing)}."
     for accepted in content.accepted:
         yield f"Failed check accepted, {accepted.check}: {accepted.reason}"

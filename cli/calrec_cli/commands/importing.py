@@ -7,8 +7,8 @@ import typer
 
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Block, Column, Report, Table, count, joined
-from calrec_cli.read_options import reads_table
+from calrec_cli.output import Block, Column, Report, Table, count
+from calrec_cli.read_options import left_out_lines, reads_table
 
 app = typer.Typer()
 
@@ -42,6 +42,9 @@ def import_(
     results = {row["run"]: row for row in cx.lab.select("runs", run=[r["run"] for r in found.runs])}
     runs = [results[run["run"]] | run for run in found.runs]
     added = sum(run["added"] for run in runs)
+    raised = cx.lab.select("flags", calibration=calibration, status=["warn", "fail"])
+    flags = [f for f in raised if f["status"] == "fail" or set(f["runs"] or ()) & results.keys()]
+    flags = [flag for flag in flags if flag["check"] != "run_no_value"]  # already in the table
     left_out = found.log.left_out
     columns = (
         Column("Run", "run"),
@@ -55,16 +58,15 @@ def import_(
         if added
         else f"All of {file.name} is already recorded; nothing was added.",
         Table(columns, runs),
-        *(
-            f"Left out {count(rows.count, 'row')}: {reason} (from line {joined(rows.first_lines)})."
-            for reason, rows in left_out.items()
-        ),
+        "\n".join(f"{flag['status']}: {flag['message']}" for flag in flags),
+        *left_out_lines(left_out),
         *found.notes,
     ]
     data = {
         "added": added,
         "runs": runs,
         "left_out": {reason: rows.count for reason, rows in left_out.items()},
+        "flags": flags,
         "notes": found.notes,
     }
     return Report(data, blocks)

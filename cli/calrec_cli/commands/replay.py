@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from calrec_cli.command import Invocation, command
+from calrec_cli.command import Invocation, Settings, command
 from calrec_cli.output import Block, Column, Report, Table, count, joined
 
 app = typer.Typer()
@@ -13,18 +13,16 @@ app = typer.Typer()
 @command(app, "replay", table=True)
 def replay(
     cx: Invocation,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter; may be repeated."),
-    ] = None,
+    settings: Settings = None,
+    method: Annotated[str | None, typer.Option(help="A registered method, or a file.")] = None,
 ) -> Report:
     """Recompute from raw readings, under this method or another."""
     from calrec.actions.methods import resolve
     from calrec.audit import replay as audit
 
-    method = resolve(cx.lab.ledger(), None, settings or ())
+    chosen = resolve(cx.lab.ledger(), method, settings or ())
     with cx.progress("Replaying") as progress:
-        found = audit.replay(cx.lab, method, progress=progress)
+        found = audit.replay(cx.lab, chosen, progress=progress)
     rows = found["calibrations"]
     columns = (
         Column("Calibration", "calibration"),

@@ -1,5 +1,7 @@
 """Thermometer history, resistor drift and quality flags."""
 
+from collections.abc import Iterator
+from datetime import datetime
 from typing import Annotated
 
 import typer
@@ -7,6 +9,7 @@ import typer
 from calrec.lab import Row
 from calrec.queries import flags as flag_queries
 from calrec.queries import history as queries
+from calrec.queries import standards
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Column, Heading, Report, Table, day, listing
 
@@ -20,13 +23,19 @@ def history(
     """A thermometer's Rtpw and W over time."""
     found = queries.history(cx.lab, thermometer)
     rows = [
-        {"calibration": entry["calibration"], "current_ma": entry["current_ma"], **point}
+        {
+            "calibration": entry["calibration"],
+            "current_ma": entry["current_ma"],
+            **point,
+            "status": "failed" if entry["failed"] else None,
+        }
         for entry in found["calibrations"]
         for point in entry["points"]
     ]
     shifts = (
         Column("Shift / mK", "shift_mk", "+z.2f"),
         Column("Since first / mK", "total_shift_mk", "+z.2f"),
+        Column("Checks", "status"),
     )
     when = (Column("Calibration", "calibration"), Column("Date", "measured_at", day))
     at = Column("I / mA", "current_ma", "g")
@@ -46,10 +55,15 @@ def history(
 
 @command(app, "drift", table=True)
 def drift(
-    cx: Invocation, resistor: Annotated[str, typer.Argument(help="The standard resistor's id.")]
+    cx: Invocation,
+    resistor: Annotated[str, typer.Argument(help="The standard resistor's id.")],
+    forecast: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="By default when it falls due."),
+    ] = None,
 ) -> Report:
     """A standard resistor's certificates and drift."""
-    found = queries.drift(cx.lab, resistor)
+    found = standards.drift(cx.lab, resistor, forecast.date() if forecast else None)
     columns = (
         Column("Date", "date"),
         Column("Certificate", "number"),
@@ -63,8 +77,36 @@ def drift(
         Heading(f"Resistor {found['resistor']}, nominally {found['nominal_ohm']:g} Ω"),
         Table(columns, found["certificates"], empty="It has no certificates."),
         _rates(found["drift"]) if found["drift"] else "A drift rate needs two certificates.",
+        "\n".join(resistor_remarks(found)),
     ]
     return Report(found, blocks, found["certificates"], [column.key for column in columns])
+
+
+def resistor_remarks(found: Row) -> Iterator[str]:
+    if ahead := found["forecast"]:
+        u = (
+            ""
+            if ahead["u_ppm"] is None
+            else f", u {ahead['u_ppm']:.2f} ppm ({ahead['u_mk']:.2f} mK)"
+        )
+        yield (
+            f"Forecast for {ahead['date']}: {ahead['value_ohm']:.7f} Ω, {ahead['change_ppm']:+.2f} "
+            f"ppm ({ahead['change_mk']:+.2f} mK) from its latest certificate{u}."
+        )
+    if found["due_on"]:
+        state = "OVERDUE: it was" if found["overdue"] else "It is"
+        yield f"{state} due for calibration by {found['due_on']}."
+    if curve := found["curve"]:
+        yield (
+            f"Measured curve, {curve['min_temp_c']:.1f} to {curve['max_temp_c']:.1f} °C: "
+            f"α {curve['alpha_ppm_per_k']:+.3f} ppm/K and β {curve['beta_ppm_per_k2']:+.4f} ppm/K² "
+            f"at {found['reference_temp_c']:g} °C, scatter {curve['rms_ppm']:.2f} ppm."
+        )
+        shift = curve["shift_ohm"]
+        anchored = "" if shift is None else f", {1e6 * shift:+.1f} µΩ from the certificate"
+        yield f"The curve gives {curve['reference_value']:.7f} there{anchored}; only its shape is used."
+    if found["loading_at_1_ma_ohm"] is not None:
+        yield f"Loading at 1 mA: {1e9 * found['loading_at_1_ma_ohm']:.3g} nΩ."
 
 
 def _rates(drift: Row) -> Table:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from calrec.compute.plausibility import implausible
+from calrec.compute.run_steps import MOST_STEPS
 from calrec.equipment import Bench, Cell, Resistor, Thermometer
 from calrec.errors import CalrecError
 from calrec.events.drafts import Draft, checked, reading_drafts
@@ -159,6 +160,15 @@ class _Importer:
         if referenced.any() and not self.to.reference:
             cause = "this reading has a reference. Name that thermometer with --reference."
             raise self._error(lines[referenced.argmax()], cause)
+        if (odd := np.abs(readings["resistor_temp_c"] - 25) > 20).any():
+            raise self._error(
+                lines[odd.argmax()],
+                f"a standard resistor is not at {readings['resistor_temp_c'][odd][0]:g} °C. Check "
+                "that column's unit, and the thermometer that it comes from.",
+            )
+        if self.to.summary and len(readings) > MOST_STEPS:
+            cause = f"{len(readings)} rows in one cell are a log, not means. Leave out --summary."
+            raise self._error(lines[0], cause)
         stated = ~np.isnan(readings["temperature_c"])
         meant = "temperature_c" in {**self.options.columns, **self.options.constants}
         if stated.any() and not meant and stay.cell.point not in ("bath", "17K", "20.3K"):
@@ -249,6 +259,12 @@ class _Importer:
                 f"these readings are already run {run}, of {setup.calibration!r} in {setup.cell!r} "
                 f"on {setup.bench!r}. To change that, use `calrec correct run {run}`.",
             )
+        if self.ledger.get("run", run, RunOpened).says.summary != self.to.summary:
+            return self._error(
+                stay.lines[0],
+                f"these rows are run {run}, imported with{'out' if self.to.summary else ''} "
+                f"--summary. To change that, first `calrec correct void {run}`.",
+            )
         common = min(len(stored), len(stay.readings))
         words = [rows[:common].view("<i8").reshape(common, -1) for rows in (stored, stay.readings)]
         if (differs := (words[0] != words[1]).any(axis=1)).any():
@@ -270,13 +286,12 @@ class _Importer:
                 continue
             other = setup.says
             if (other.calibration, other.cell) == (self.to.calibration, stay.cell.id):
-                if not self.to.summary:
-                    raise self._error(
-                        stay.lines[0],
-                        f"these times overlap run {run}, in the same cell and calibration. If "
-                        f"this file is to replace it, first `calrec correct void {run}`.",
-                    )
-            elif any(
+                raise self._error(
+                    stay.lines[0],
+                    f"these times overlap run {run}, in the same cell and calibration. If "
+                    f"this file is to replace it, first `calrec correct void {run}`.",
+                )
+            if any(
                 f.says.fingerprint == fingerprint for f in self.ledger.facts(subject, FileImported)
             ):
                 notes.append(f"The same readings are also run {run} of {other.calibration!r}.")

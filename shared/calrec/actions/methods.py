@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from calrec.errors import CalrecError, suggestion
+from calrec.events.decisions import MethodRegistered
 from calrec.ledger.ledger import Ledger
 from calrec.method import Method
 from calrec.toml_files import TomlFile, first_fault
@@ -35,6 +36,11 @@ def resolve(ledger: Ledger, source: str | None = None, settings: Sequence[str] =
         return Method.model_validate(values)
     except ValidationError as error:
         raise CalrecError(f"--set: {first_fault(Method, error)[1]}") from None
+
+
+def on_trial(method: Method) -> MethodRegistered:
+    """A method to plan with, that is not in the record."""
+    return MethodRegistered(name="on trial", parameters=method, by="nobody", reason="")
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

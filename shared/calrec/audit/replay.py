@@ -49,10 +49,13 @@ def replay(
 
 def _compare(before: Calibration, after: Calibration) -> Row:
     if before == after:
-        return {"identical": True, "max_shift_mk": 0.0, "at_t90_c": None}
+        return {"identical": True, "max_shift_mk": 0.0, "at_t90_c": None, "flags": []}
     moved = shift(before, after)
     return {
         "identical": False,
+        "flags": [
+            f.check for f, g in zip(after.flags, before.flags, strict=False) if f.status != g.status
+        ],
         "max_shift_mk": moved.max_shift_mk if moved else None,
         "at_t90_c": moved.t90_c if moved else None,
     }

@@ -1,6 +1,7 @@
 """From runs' zero-power resistances to a calibration with its covariance."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from calrec.compute.calibration_result import (
     Role,
     RunResult,
 )
+from calrec.compute.conformity import conformity, conformity_flags
 from calrec.compute.facts import CalibrationFacts
 from calrec.compute.pairing import Pairing, Point, pair
 from calrec.compute.points import WATER, Measured, Unusable, place_runs, same_current
@@ -43,17 +45,38 @@ def calibrate(
         )
 
 
+class Fitting(NamedTuple):
+    """Everything up to the fit."""
+
+    measured: Sequence[Measured]
+    unusable: Sequence[Unusable]
+    pairing: Pairing
+    current_ma: float
+    ohm: Floats  # of the counted runs
+    budget: Budget
+    fitter: ScaleFitter
+
+
+def fitting(
+    facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
+) -> Fitting:
+    measured, unusable = place_runs(facts.runs, zero_powers, method)
+    pairing = pair(measured, method.water, ratios=facts.equation == "its90")
+    current_ma = pairing.basis_ma()
+    # A run that cannot be brought to that current stays as measured, under a failed check.
+    ohm = np.array([run.at(current_ma) or run.resistance_ohm for run in pairing.counted])
+    budget = draw_up(pairing.counted, facts.correlations, method.uncertainty)
+    fitter = ScaleFitter(facts, method, pairing, budget)
+    return Fitting(measured, unusable, pairing, current_ma, ohm, budget, fitter)
+
+
 def _calibrate(
     facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
 ) -> Calibration:
-    measured, unusable = place_runs(facts.runs, zero_powers, method)
-    pairing = pair(measured, method.water, ratios=facts.equation == "its90")
-    current_ma, working_ma = pairing.basis_ma(), facts.working_current_ma
-    # A run that cannot be brought to that current stays as measured, under a failed check.
-    ohm = np.array([run.at(current_ma) or run.resistance_ohm for run in pairing.counted])
-
-    budget = draw_up(pairing.counted, facts.correlations, method.uncertainty)
-    fitter = ScaleFitter(facts, method, pairing, budget)
+    measured, unusable, pairing, current_ma, ohm, budget, fitter = fitting(
+        facts, zero_powers, method
+    )
+    working_ma = facts.working_current_ma
     fitted = fitter.fit(ohm, current_ma)
     points = tuple(
         _point(point, pairing, ohm, fitter.propagation, fitted, working_ma)
@@ -61,13 +84,16 @@ def _calibrate(
     )
     water = _water(pairing, ohm, fitter.propagation, working_ma)
 
+    own_row = [water] if water and facts.equation == "its90" else []
+    verdict = conformity(facts, [*own_row, *points], method.conformity)
     limits = method.limits.of(facts.thermometer.kind)
     judge_purity = facts.thermometer.kind == "sprt" and any(point.w for point in points)
     flags = (
         *(checks.sprt_criteria(points) if judge_purity else ()),
         *checks.rtpw_stability(pairing.waters, current_ma, limits.rtpw_stability),
-        *checks.linear_prediction(points, facts.thermometer.kind, method.limits),
+        *checks.linear_prediction(points, facts.thermometer, method.limits),
         *checks.fit_residuals(fitted.residuals, limits.fit_residual),
+        *conformity_flags(verdict),
         *run_flags.current(pairing, current_ma),
         *run_flags.without_value(unusable, measured),
         *run_flags.carried_up(pairing),
@@ -96,6 +122,7 @@ def _calibrate(
         runs=_runs(measured, unusable, pairing, current_ma, working_ma),
         flags=flags,
         gaps=gaps,
+        conformity=verdict,
         budget=budget.model_copy(update={"sensitivities": _sensitivities(pairing, ohm, fitted)}),
     )
 

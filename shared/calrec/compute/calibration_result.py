@@ -72,6 +72,29 @@ class PointResult(Frozen):
     residual_mk: float | None = None  # the scale's temperature minus t90_c
 
 
+Verdict = Literal["conforms", "does not conform", "undecided"]
+
+
+class ConformityPoint(Frozen):
+    point: str
+    t90_c: float
+    deviation_k: float  # the nominal curve's temperature for the resistance, minus t90_c
+    tolerance_k: float
+    expanded_u_k: float | None
+    verdict: Verdict
+
+
+class Conformity(Frozen):
+    """With an IEC 60751 class, at the measured points within that class's range."""
+
+    tolerance_class: str
+    element: str
+    rule: str
+    rule_text: str
+    points: tuple[ConformityPoint, ...]
+    verdict: Verdict
+
+
 class Calibration(Frozen):
     rtpw_ohm: float | None = None
     u_rtpw_ohm: float | None = None
@@ -85,6 +108,7 @@ class Calibration(Frozen):
     runs: tuple[RunResult, ...] = ()
     flags: tuple[CalibrationFlag, ...] = ()
     gaps: tuple[str, ...] = ()  # any of these blocks a certificate
+    conformity: Conformity | None = None
     budget: Budget = Field(default_factory=Budget)
 
     @property

@@ -9,11 +9,10 @@ import numpy as np
 from calrec.compute.calibration_result import CalibrationFlag, PointResult
 from calrec.compute.points import Measured
 from calrec.compute.scales import Residual
-from calrec.equipment import ThermometerKind
+from calrec.equipment import Thermometer
 from calrec.method.calibration import Limit, Limits
 from calrec.metrology import quality
 from calrec.metrology.its90 import FIXED_POINTS
-from calrec.metrology.numerics import flat
 from calrec.metrology.subranges import Deviation
 
 # Every pair of eight points. Of a longer comparison all pairs are checked and the worst are kept.
@@ -77,38 +76,59 @@ def rtpw_stability(
 
 
 def linear_prediction(
-    points: Sequence[PointResult], kind: ThermometerKind, limits: Limits
+    points: Sequence[PointResult], thermometer: Thermometer, limits: Limits
 ) -> list[CalibrationFlag]:
     warm = [point for point in points if point.t90_c > 0 and point.w is not None]
     pairs = [(hot, cold) for cold, hot in combinations(warm, 2)]
     if not pairs:
         return []
-    hot_c, w_hot = flat([hot.t90_c for hot, _ in pairs]), np.array([hot.w for hot, _ in pairs])
-    cold_c, w_cold = np.array([(cold.t90_c, cold.w) for _, cold in pairs]).T
-    residuals_mk = quality.linear_prediction_mk(hot_c, w_hot, cold_c, w_cold)
-    factors = np.interp(
-        hot_c,
-        [FIXED_POINTS[name].t90_c for name in ("Zn", "Al", "Ag")],
-        [1, limits.aluminium_factor, limits.silver_factor],
+    hot_c, w_hot, cold_c, w_cold = np.array([(h.t90_c, h.w, c.t90_c, c.w) for h, c in pairs]).T
+    residuals_mk = quality.linear_prediction_mk(hot_c, w_hot, cold_c, w_cold).tolist()
+    knots_c = [FIXED_POINTS[name].t90_c for name in ("Zn", "Al", "Ag")]
+    factors = np.ravel(
+        np.interp(hot_c, knots_c, [1, limits.aluminium_factor, limits.silver_factor])
     )
-    worst = np.argsort(-np.abs(residuals_mk) / factors, kind="stable")[:_MOST_PREDICTIONS]
-    flags = []
-    for index in sorted(worst):
-        (hot, cold), residual_mk = pairs[index], float(residuals_mk[index])
-        status, limit_mk = _verdict(residual_mk, limits.of(kind).linear_prediction, factors[index])
+    of_kind = limits.of(thermometer.kind).linear_prediction
+    of_model = limits.models.get(thermometer.model or "", {})
+    flags, severity = [], []
+    for (hot, cold), residual_mk, factor in zip(pairs, residuals_mk, factors, strict=True):
+        own = of_model.get(f"{hot.point}>{cold.point}")
+        excess_mk, limit = (residual_mk - own.mean_mk, own) if own else (residual_mk, of_kind)
+        status, limit_mk = _verdict(excess_mk, limit, 1 if own else factor)
+        usual = f" about the model's {own.mean_mk:+g} mK" if own else ""
+        severity.append(abs(excess_mk) / limit.fail_mk / (1 if own else factor))
         flags.append(
             CalibrationFlag(
                 check="linear_prediction",
                 status=status,
                 message=f"{hot.point} predicts {cold.point} with a residual of "
-                f"{residual_mk:+.2f} mK (limit {limit_mk:g} mK).",
+                f"{residual_mk:+.2f} mK (limit {limit_mk:g} mK{usual}).",
                 limit=limit_mk,
                 from_point=hot.point,
                 to=cold.point,
                 residual_mk=residual_mk,
             )
         )
-    return flags
+    worst = np.argsort(-np.array(severity), kind="stable")[:_MOST_PREDICTIONS]
+    return [flags[index] for index in sorted(worst)] + _measure_again(flags)
+
+
+def _measure_again(predictions: Sequence[CalibrationFlag]) -> list[CalibrationFlag]:
+    """A single wrong point takes part in every pair that fails."""
+    failed = [{flag.from_point, flag.to} for flag in predictions if flag.status == "fail"]
+    if not failed:
+        return []
+    warned = [{flag.from_point, flag.to} for flag in predictions if flag.status == "warn"]
+    common = set.intersection(*failed)
+    suspects = sorted(filter(None, common.intersection(*warned) or common))
+    if len(suspects) == 1:
+        message = f"Measure {suspects[0]} again, with its water run: the other points agree."
+    elif suspects:
+        message = f"The data cannot tell which of {' and '.join(suspects)} is wrong. Measure both."
+    else:
+        message = "No single point explains the residuals. Check the thermometer and the bench."
+    point = suspects[0] if len(suspects) == 1 else None
+    return [CalibrationFlag(check="measure_again", status="warn", message=message, point=point)]
 
 
 def fit_residuals(residuals: Sequence[Residual], limit: Limit) -> Iterator[CalibrationFlag]:

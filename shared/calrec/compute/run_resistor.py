@@ -25,6 +25,7 @@ _VALUE_IN_TIME = {
     "extrapolated": standard.extrapolated_ohm,
 }
 _AWAY_K = 0.1  # from the certified temperature; at a usual 3 ppm/K this is 0.075 mK
+_FAR_K = 5.0
 _USUAL_SPAN_K = 10.0  # either side of the reference temperature, where no span is recorded
 
 
@@ -134,16 +135,33 @@ def flags(used: Applied, method: Method) -> list[Flag]:
         message = f"changes its certified value by {used.change_ppm:.2g} ppm during the run."
         messages.append(("resistor_certificate", message))
     return [
-        Flag(check=check, status="warn", message=f"{resistor.id} {message}")
+        Flag(
+            check=check,
+            status="fail" if check == "resistor_temperature" and _far_outside(used) else "warn",
+            message=f"{resistor.id} {message}",
+        )
         for check, message in messages
     ]
+
+
+def _span_c(resistor: Resistor) -> tuple[float, float]:
+    low, high = resistor.min_temp_c, resistor.max_temp_c
+    return (
+        resistor.reference_temp_c - _USUAL_SPAN_K if low is None else low,
+        resistor.reference_temp_c + _USUAL_SPAN_K if high is None else high,
+    )
+
+
+def _far_outside(used: Applied) -> bool:
+    """So far that its thermometer is more likely dead than right."""
+    low, high = _span_c(used.resistor)
+    return bool((used.temp_c < low - _FAR_K).any() or (used.temp_c > high + _FAR_K).any())
 
 
 def _temperature_problem(used: Applied) -> str | None:
     resistor, reference = used.resistor, used.resistor.reference_temp_c
     coldest, warmest = float(np.fmin.reduce(used.temp_c)), float(np.fmax.reduce(used.temp_c))
-    low = reference - _USUAL_SPAN_K if resistor.min_temp_c is None else resistor.min_temp_c
-    high = reference + _USUAL_SPAN_K if resistor.max_temp_c is None else resistor.max_temp_c
+    low, high = _span_c(resistor)
     certified = reference if used.certificate.temp_c is None else used.certificate.temp_c
     if resistor.alpha_ppm_per_k is None and max(certified - coldest, warmest - certified) > _AWAY_K:
         problem = f"but was certified at {certified:g} °C and has no temperature coefficient"

@@ -13,9 +13,11 @@ from calrec.compute.run_steadiness import drift_flags, unproven, unrepeated
 from calrec.errors import CalrecError
 from calrec.method import Method
 from calrec.metrology.plateau import Criteria, Floats, Indices, Plateau, Unsettled, find_plateau
+from calrec.metrology.self_heating import current_levels
 from calrec.readings import Readings, from_us
 
-_MOST_STEPS = 200
+_LONGEST_STAY_H = 24
+MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def criteria_for(run: RunFacts, method: Method) -> Criteria:
 def summary_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
     """Each reading is the mean of a step that the lab has already judged to be settled."""
     readings = signal.readings
-    if len(readings) > _MOST_STEPS:
+    if len(readings) > MOST_STEPS:
         raise CalrecError(
             f"A summary has a row for each step, and {len(readings)} are too many for one run. "
             "Import single readings as a log."
@@ -93,7 +95,26 @@ def summary_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
     jitter = method.plateau.current_jitter_percent / 100
     problem = unrepeated(steps, signal.ohm_per_k, criteria_for(run, method), jitter)
     flags = [Flag(check="step_repeat", status="warn", message=problem)] if problem else []
+    if (hours := np.ptp(readings["time_us"]) / 3.6e9) > _LONGEST_STAY_H:
+        message = (
+            f"Rows {hours / 24:.1f} days apart are taken as one run. If they are separate "
+            "measurements, void it and import each from a file of its own."
+        )
+        flags.append(Flag(check="run_span", status="warn", message=message))
+    if spread_mk := _gross_spread_mk(steps, signal.ohm_per_k, jitter, criteria_for(run, method)):
+        message = f"Means at one current lie {spread_mk:.3g} mK apart, too far to be averaged."
+        flags.append(Flag(check="step_spread", status="fail", message=message))
     return Found(steps, everything, temperature_c, flags=flags)
+
+
+def _gross_spread_mk(
+    steps: tuple[Step, ...], ohm_per_k: float, jitter: float, criteria: Criteria
+) -> float | None:
+    """Means that scatter more than single readings may, whatever time has passed."""
+    levels = current_levels([step.current_ma for step in steps], jitter)
+    ohm = np.array([step.resistance_ohm for step in steps])
+    spread_mk = 1e3 * max(float(np.ptp(ohm[level])) for level in levels) / ohm_per_k
+    return spread_mk if spread_mk > 2 * criteria.scatter_mk else None
 
 
 def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
@@ -155,7 +176,7 @@ def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
 def _bounds(current_ma: Floats, jitter: float) -> list[tuple[int, int]]:
     before, after = current_ma[:-1], current_ma[1:]
     changes = np.flatnonzero(np.abs(after - before) > jitter * before) + 1
-    if len(changes) >= _MOST_STEPS:
+    if len(changes) >= MOST_STEPS:
         raise CalrecError(
             f"The current changes {len(changes)} times. If that is noise in the logged current, "
             "raise plateau.current_jitter_percent."

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from math import fsum
+from math import fsum, sqrt
 
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Flag, Plateaus, Step, Term, ZeroPower
@@ -10,6 +10,7 @@ from calrec.compute.run_steps import criteria_for
 from calrec.errors import CalrecError
 from calrec.method import Method
 from calrec.metrology import self_heating
+from calrec.metrology.readout import noise_ppm
 from calrec.metrology.resistor import temperature_slope_ppm_per_k
 from calrec.metrology.self_heating import Extrapolation
 
@@ -40,11 +41,11 @@ def _extrapolated(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPowe
     if plateaus.reason is not None:
         raise CalrecError(plateaus.reason)
     jitter = method.plateau.current_jitter_percent / 100
-    good = [step for step in plateaus.steps if step.resistance_ohm is not None]
+    good = [_with_noise(run, s, method) for s in plateaus.steps if s.resistance_ohm is not None]
     unsettled = " ".join(step.reason for step in plateaus.steps if step.reason)
     if not good:
         raise CalrecError(f"No step has a plateau. {unsettled}".strip())
-    flags = list(plateaus.flags)
+    flags = [*plateaus.flags, *_noisy(run, good, method)]
     if unsettled:
         flags.append(Flag(check="unsettled_steps", status="warn", message=f"Left out: {unsettled}"))
     # A value that is already extrapolated stands as it is; the rows it came from add nothing.
@@ -81,6 +82,37 @@ def _extrapolated(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPowe
         missing=tuple(source for source, term in sources.items() if term is None),
         flags=tuple(flags),
     )
+
+
+def predicted_noise_ohm(run: RunFacts, step: Step) -> float | None:
+    """Of one reading, by the bridge's noise model."""
+    if not (run.bridge.noise_ppm and run.resistor and step.resistance_ohm):
+        return None
+    ratio = step.resistance_ohm / run.resistor.nominal_ohm
+    return 1e-6 * noise_ppm(run.bridge.noise_ppm, ratio) * step.resistance_ohm
+
+
+def _with_noise(run: RunFacts, step: Step, method: Method) -> Step:
+    one_ohm, choice = predicted_noise_ohm(run, step), method.readout.noise
+    readings = run.bridge.readings_per_mean if run.summary else step.used
+    if one_ohm is None or not readings or step.current_ma == 0:
+        return step
+    model_ohm = one_ohm / sqrt(readings)
+    if step.u_ohm is None or choice == "model" or (choice == "larger" and model_ohm > step.u_ohm):
+        return step.model_copy(update={"u_ohm": model_ohm, "dof": None})
+    return step
+
+
+def _noisy(run: RunFacts, steps: list[Step], method: Method) -> list[Flag]:
+    factors = [
+        step.scatter_ohm / predicted
+        for step in steps
+        if step.scatter_ohm and (predicted := predicted_noise_ohm(run, step))
+    ]
+    if max(factors, default=0) <= method.readout.noise_warn_factor:
+        return []
+    message = f"The readings scatter {max(factors):.1f} times as much as {run.bridge.id} should."
+    return [Flag(check="noise", status="warn", message=message)]
 
 
 def _ohm(steps: list[Step]) -> list[float]:

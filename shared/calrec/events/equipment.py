@@ -1,10 +1,17 @@
 """Events about equipment. A later event about the same thing replaces the earlier one."""
 
-from typing import ClassVar
+import datetime as dt
+from functools import lru_cache
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
 
 from calrec import equipment
+from calrec.errors import CalrecError
 from calrec.events.base import Decision
-from calrec.model import Name
+from calrec.metrology.readout import Linearity, linearity
+from calrec.metrology.resistor import Curve, temperature_curve
+from calrec.model import Name, Positive
 
 
 class EquipmentEvent(Decision):
@@ -20,9 +27,8 @@ class EquipmentEvent(Decision):
         return self.TYPE
 
     def says_the_same_as(self, other: "EquipmentEvent") -> bool:
-        return self.model_dump(exclude={"by", "reason"}) == other.model_dump(
-            exclude={"by", "reason"}
-        )
+        incidental = {"by", "reason", "sha256"}
+        return self.model_dump(exclude=incidental) == other.model_dump(exclude=incidental)
 
 
 class Registered(EquipmentEvent):
@@ -84,6 +90,65 @@ class CellCertified(Certified):
 class ThermometerCertified(Certified):
     TYPE = "thermometer.certified"
     certificate: equipment.ThermometerCertificate
+
+
+class Measurement(EquipmentEvent):
+    """Of a standard itself. The raw values are the fact; what follows from them is computed."""
+
+    standard: Name
+    measured_on: dt.date
+
+    @property
+    def subject(self) -> str:
+        return f"{self.kind}/{self.standard}"
+
+    @property
+    def slot(self) -> str:
+        return f"{self.TYPE} {self.measured_on}"
+
+
+class ResistorCharacterised(Measurement):
+    TYPE = "resistor.characterised"
+    temp_c: Annotated[tuple[equipment.Celsius, ...], Field(max_length=100_000)]
+    values: tuple[Positive, ...]
+    unit: Literal["ohm", "ratio"]
+    sha256: str  # of the file they came from
+
+    def curve(self, reference_c: float) -> Curve:
+        if len(self.temp_c) != len(self.values):
+            raise CalrecError("Each value needs a temperature.")
+        return _curve(self.temp_c, self.values, reference_c)
+
+
+class BridgeCharacterised(Measurement):
+    TYPE = "bridge.characterised"
+    combinations: Annotated[tuple[Name, ...], Field(max_length=500)]
+    ratios: tuple[Positive, ...]
+    sha256: str
+
+    def linearity(self) -> Linearity:
+        if len(self.combinations) != len(self.ratios):
+            raise CalrecError("Each combination needs a ratio.")
+        return _linearity(self.combinations, self.ratios)
+
+
+# Every run on a bench needs these fits, and each is the same every time.
+_curve, _linearity = lru_cache(256)(temperature_curve), lru_cache(256)(linearity)
+
+
+class BridgeChecked(Measurement):
+    """A second standard resistor measured in the thermometer's place."""
+
+    TYPE = "bridge.checked"
+    resistor: Name
+    second: Name
+    ratio: Positive
+    resistor_temp_c: equipment.Celsius
+    second_temp_c: equipment.Celsius
+
+    @property
+    def slot(self) -> str:
+        return f"{super().slot} {self.second} {self.resistor}"
 
 
 class CorrelationStated(EquipmentEvent):

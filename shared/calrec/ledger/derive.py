@@ -43,22 +43,23 @@ def zero_power(plan: Plan, run: RunPlan, found: Plateaus) -> ZeroPower:
         return ZeroPower(reason=_tripped(error))
 
 
-def calibration(plan: Plan, zero_powers: Mapping[str, ZeroPower]) -> Calibration:
+def calibration(plan: Plan, values: Mapping[str, ZeroPower]) -> Calibration:
     try:
-        return calibrate(plan.facts, zero_powers, plan.method)
+        return calibrate(plan.facts, values, plan.method)
     except _TRIPS as error:
         return Calibration(gaps=(_tripped(error),))
 
 
+def zero_powers(plan: Plan, readings: Mapping[str, Readings]) -> dict[str, ZeroPower]:
+    return {
+        run.facts.id: zero_power(plan, run, plateaus(plan, run, readings[run.facts.id]))
+        for run in plan.ended_runs
+    }
+
+
 def from_readings(plan: Plan, readings: Mapping[str, Readings]) -> Calibration:
     """All three stages at once."""
-    return calibration(
-        plan,
-        {
-            run.facts.id: zero_power(plan, run, plateaus(plan, run, readings[run.facts.id]))
-            for run in plan.ended_runs
-        },
-    )
+    return calibration(plan, zero_powers(plan, readings))
 
 
 def stamp(plan: Plan) -> dict[str, Any]:

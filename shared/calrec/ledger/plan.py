@@ -13,12 +13,10 @@ from calrec.events.decisions import CertificateIssued, CertificateWithdrawn, Met
 from calrec.events.derived import CalibrationComputed, PlateauStabilized, ZeroPowerComputed
 from calrec.events.equipment import (
     BenchRegistered,
-    BridgeRegistered,
     CellCertified,
     CellRegistered,
     CorrelationStated,
     ResistorCertified,
-    ResistorRegistered,
     ThermometerCertified,
     ThermometerRegistered,
 )
@@ -31,6 +29,7 @@ from calrec.events.measurement import (
     RunVoided,
 )
 from calrec.ledger.ledger import Fact, Ledger
+from calrec.ledger.standards import bridge_in_use, resistor_certificates, resistor_in_use
 from calrec.method import Method
 from calrec.metrology.scale import Scale
 from calrec.readings import from_us
@@ -125,11 +124,14 @@ def _plan_run(
 
     wiring = ledger.wiring(run)
     bench = ledger.get("bench", setup.says.bench, BenchRegistered)
-    bridge = ledger.get("bridge", setup.says.bridge or wiring.says.item.bridge, BridgeRegistered)
+    bridge_id = setup.says.bridge or wiring.says.item.bridge
+    bridge, bridge_ids = bridge_in_use(ledger, bridge_id, day, method.parameters)
     resistor_id = setup.says.resistor or wiring.says.item.resistor
-    resistor = ledger.get("resistor", resistor_id, ResistorRegistered) if resistor_id else None
+    resistor, resistor_ids = (
+        resistor_in_use(ledger, resistor_id, method.parameters) if resistor_id else (None, [])
+    )
     span = (from_us(tally.first_us).date(), from_us(tally.last_us).date()) if tally else (day, day)
-    resistor_certificates = _in_force(ledger, resistor_id, span, method.parameters)
+    in_force = _in_force(ledger, resistor_id, span, method.parameters)
     cell = ledger.get("cell", setup.says.cell, CellRegistered)
     cell_certificate = max(
         (
@@ -150,9 +152,9 @@ def _plan_run(
         thermometer=thermometer.says.item,
         cell=cell.says.item,
         bench=bench.says.item,
-        bridge=bridge.says.item,
-        resistor=resistor.says.item if resistor else None,
-        resistor_certificates=tuple(fact.says.certificate for fact in resistor_certificates),
+        bridge=bridge,
+        resistor=resistor,
+        resistor_certificates=tuple(fact.says.certificate for fact in in_force),
         cell_certificate=cell_certificate.says.certificate if cell_certificate else None,
         reference_id=setup.says.reference,
         reference=reference,
@@ -163,22 +165,21 @@ def _plan_run(
         voided_readings=tuple(span for void in voids for span in void.readings),
     )
     own = sorted(event.id for event in ledger.history(subject))
-    resistor_ids = [resistor.id] if resistor else []
     plateau_inputs = _distinct(
         *own,
         *(thermometer.id, cell.id, wiring.id, bench.id),
         *resistor_ids,
-        *(fact.id for fact in resistor_certificates),
+        *(fact.id for fact in in_force),
         *reference_inputs,
     )
     plateau_id = PlateauStabilized.id_for(run, plateau_inputs, method.name, facts.recorded)
-    zero_power_inputs = (plateau_id, bridge.id, *resistor_ids)
+    zero_power_inputs = (plateau_id, *bridge_ids, *resistor_ids)
     zero_power_id = ZeroPowerComputed.id_for(run, zero_power_inputs, method.name)
     calibration_inputs: tuple[str, ...]
     if closings or facts.voided is not None:
         calibration_inputs = (zero_power_id, cell.id)
     else:  # Nothing that each new reading would change.
-        calibration_inputs = (*own, cell.id, wiring.id, bench.id, bridge.id, *resistor_ids)
+        calibration_inputs = (*own, cell.id, wiring.id, bench.id, *bridge_ids, *resistor_ids)
     return RunPlan(
         facts,
         (opened.started_at, opened.sequence, run),
@@ -194,8 +195,7 @@ def _plan_run(
 def _in_force(
     ledger: Ledger, resistor: str | None, span: tuple[dt.date, dt.date], method: Method
 ) -> list[Fact[ResistorCertified]]:
-    facts = ledger.current(f"resistor/{resistor or ''}", ResistorCertified)
-    facts.sort(key=lambda fact: fact.says.certificate.date)
+    facts = resistor_certificates(ledger, resistor or "")
     by_number = {fact.says.certificate.number: fact for fact in facts}
     certificates = tuple(fact.says.certificate for fact in facts)
     return [

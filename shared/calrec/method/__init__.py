@@ -2,8 +2,9 @@
 
 from pydantic import Field
 
-from calrec.method.calibration import Fit, Limits, Uncertainty, Water
-from calrec.method.run import Corrections, PlateauSearch, ResistorValue, SelfHeating
+from calrec.method.calibration import Decision, Fit, Limits, Uncertainty, Water
+from calrec.method.monitoring import Monitoring
+from calrec.method.run import Corrections, PlateauSearch, Readout, ResistorValue, SelfHeating
 from calrec.model import Frozen
 
 
@@ -12,9 +13,12 @@ class Method(Frozen):
 
     corrections: Corrections = Field(default_factory=Corrections)
     resistor: ResistorValue = Field(default_factory=ResistorValue)
+    readout: Readout = Field(default_factory=Readout)
     plateau: PlateauSearch = Field(default_factory=PlateauSearch)
     zero_power: SelfHeating = Field(default_factory=SelfHeating)
     water: Water = Field(default_factory=Water)
     fit: Fit = Field(default_factory=Fit)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     limits: Limits = Field(default_factory=Limits)
+    conformity: Decision = Field(default_factory=Decision)
+    monitoring: Monitoring = Field(default_factory=Monitoring)

@@ -1,6 +1,6 @@
 """Method parameters from runs' resistances to a calibration."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -94,6 +94,20 @@ class Limit(Frozen):
     fail_mk: float = Field(gt=0, le=1e5, description="A larger value fails. Our default.")
 
 
+class PairLimit(Limit):
+    """On a residual's distance from what is usual for a model of thermometer."""
+
+    mean_mk: float = Field(default=0.0, ge=-1e5, le=1e5, description="The usual residual.")
+
+
+class Decision(Frozen):
+    rule: Literal["guarded", "simple"] = Field(
+        default="guarded",
+        description="For an IEC 60751 class: guarded narrows the tolerance by the expanded "
+        "uncertainty, and simple ignores the uncertainty.",
+    )
+
+
 class KindLimits(Frozen):
     linear_prediction: Limit = Field(
         description="On the residual of a prediction from a point no hotter than zinc."
@@ -136,6 +150,12 @@ class Limits(Frozen):
     )
     silver_factor: float = Field(
         default=2.0, ge=1, le=10, description="The same from silver. Our default."
+    )
+
+    models: dict[str, dict[Annotated[str, Field(pattern="^[^>]+>[^>]+$")], PairLimit]] = Field(
+        default_factory=dict,
+        description="Linear prediction limits by model and pair, such as 'Zn>Sn', in place of "
+        "those of the kind. `calrec statistics --limits` writes them from the lab's history.",
     )
 
     def of(self, kind: ThermometerKind) -> KindLimits:

@@ -33,6 +33,11 @@ class ResistorValue(Frozen):
         "reading; interpolated towards the next one, once there is one; or carried forward from "
         "the latest at the least-squares drift of the certificates up to then.",
     )
+    curve: Literal["measured", "registered"] = Field(
+        default="measured",
+        description="Its temperature curve: fitted to its latest measured sweep where it has one, "
+        "or always the registered alpha and beta.",
+    )
     factor_before_1990: float = Field(
         default=0.99999839,
         ge=0.9999,
@@ -45,6 +50,22 @@ class ResistorValue(Frozen):
         gt=0,
         le=100,
         description="Years until a certificate is overdue, where neither it nor the resistor says.",
+    )
+
+
+class Readout(Frozen):
+    noise: Literal["measured", "model", "larger"] = Field(
+        default="measured",
+        description="A step's repeatability: from its readings, from the bridge's noise_ppm "
+        "(Walker and Willgress, equation 1), or the larger. Either stands in for the other.",
+    )
+    noise_warn_factor: float = Field(
+        default=2.0, ge=1, le=1000, description="Scatter this many times the model's warns."
+    )
+    linearity: Literal["measured", "registered"] = Field(
+        default="measured",
+        description="A bridge's linearity: from its latest calibrator test before the run where "
+        "it has one, or always the registered linearity_ppm.",
     )
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, wr
 from calrec.metrology.numerics import Floats, flat
 
@@ -27,3 +29,17 @@ def linear_prediction_mk(hot_c: Floats, w_hot: Floats, cold_c: Floats, w_cold: F
     """Ainsworth, equation 9: the colder point as the hotter predicts it, minus as measured."""
     m = (wr(cold_c) - 1) / (wr(hot_c) - 1)
     return flat(1e3 * (m * (w_hot - 1) - (w_cold - 1)) / dwr_dt(cold_c))
+
+
+def polynomial_residuals_mk(t90_c: Floats, w: Floats, order: int) -> Floats:
+    """Equations 7 and 8 for order 1: the deviation as fitted, minus as measured."""
+    design, deviation = np.array([(w - 1) ** n for n in range(1, order + 1)]).T, w - wr(t90_c)
+    fitted = design @ np.linalg.lstsq(design, deviation)[0]
+    return flat(1e3 * (fitted - deviation) / dwr_dt(t90_c))
+
+
+def self_heating_contribution_mk(
+    hot_c: float, hot_mk: float, cold_c: float, cold_mk: float
+) -> float:
+    """Equation 11: what the self-heating at both points adds to a linear prediction's residual."""
+    return hot_mk * (wr(cold_c) - 1) / (wr(hot_c) - 1) - cold_mk

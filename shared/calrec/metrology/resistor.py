@@ -135,3 +135,37 @@ def _rate(ohm_per_year: float, u_ohm_per_year: float | None, value_ohm: float) -
         u_ppm_per_year=None if u is None else u * ppm,
         u_mk_per_year=None if u is None else u * mk,
     )
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A quadratic through measurements at several temperatures (equations 4 and 5)."""
+
+    polynomial: tuple[float, float, float]  # C, B, A of R = C t² + B t + A
+    reference_value: float  # at the reference temperature, in the measurements' unit
+    alpha_ppm_per_k: float
+    beta_ppm_per_k2: float
+    rms_ppm: float
+    min_temp_c: float
+    max_temp_c: float
+
+
+def temperature_curve(
+    temp_c: Sequence[float], values: Sequence[float], reference_c: float
+) -> Curve:
+    """The values may be ohms or ratios: only the shape is used, anchored to a certificate."""
+    delta, measured = np.array(temp_c) - reference_c, np.array(values)
+    if len(np.unique(delta.round(1))) < 3:
+        raise CalrecError("A temperature curve needs measurements at three temperatures or more.")
+    c, b, offset = np.polyfit(delta, measured - measured[0], 2).tolist()
+    a = offset + float(measured[0])
+    residuals = measured - (a + delta * (b + c * delta))
+    return Curve(
+        polynomial=(c, b - 2 * c * reference_c, a - reference_c * (b - c * reference_c)),
+        reference_value=a,
+        alpha_ppm_per_k=1e6 * b / a,
+        beta_ppm_per_k2=1e6 * c / a,
+        rms_ppm=1e6 * sqrt(float(np.mean(residuals**2))) / a,
+        min_temp_c=min(temp_c),
+        max_temp_c=max(temp_c),
+    )

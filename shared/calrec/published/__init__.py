@@ -1,8 +1,10 @@
 """Measurements from the papers, as files that go through the normal import."""
 
+import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
 
+from calrec.actions.characterising import record_sweep
 from calrec.actions.importing import Destination, prepare
 from calrec.actions.registering import register
 from calrec.events.drafts import Draft
@@ -15,7 +17,7 @@ FOLDER = Path(__file__).parent
 
 @dataclass(frozen=True)
 class Paper:
-    stem: str  # of its equipment file and its table of means
+    stem: str  # of its table of means; up to any hyphen, of its equipment file
     calibration: str
     thermometer: str
     bench: str
@@ -29,9 +31,20 @@ PAPERS = (
 )
 
 
-def record_papers(lab: Lab) -> None:
-    for paper in PAPERS:
-        register(lab, FOLDER / f"{paper.stem}.toml", lab.identity.name)
+READOUT_PAPER = (
+    Paper("walker", "WALKER-1", "WALKER", "HART", ()),
+    Paper("walker-readout", "WALKER-2", "WALKER", "HART", (8,)),
+    Paper("walker-bridge", "WALKER-3", "WALKER", "MI", (8,)),
+)
+
+
+def record_papers(lab: Lab, papers: tuple[Paper, ...] = PAPERS) -> None:
+    user = lab.identity.name
+    for paper in papers:
+        register(lab, FOLDER / f"{paper.stem.partition('-')[0]}.toml", user)
+        for sweep in sorted(FOLDER.glob("gwilliam-*.csv")) if paper.stem == "gwilliam" else ():
+            about = {"by": user, "measured_on": dt.date(1991, 12, 1)}  # The paper gives no date.
+            record_sweep(lab, sweep.stem.partition("-")[2], sweep, ReadOptions(), 0, **about)
         job = Job(thermometer=paper.thermometer, subranges=paper.subranges)
         lab.submit([Draft(CalibrationOpened(calibration=paper.calibration, job=job))])
         to = Destination(paper.calibration, paper.bench, summary=True)

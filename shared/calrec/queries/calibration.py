@@ -3,6 +3,7 @@
 from calrec.errors import CalrecError
 from calrec.events.derived import CalibrationComputed
 from calrec.lab import Lab, Row
+from calrec.queries.flags import history_flags
 from calrec.queries.lookup import one
 from calrec.store.record import fetch
 
@@ -39,6 +40,8 @@ def calibration(lab: Lab, name: str) -> Row:
             }
             for e in (sorted(result.scale.equations, key=lambda e: e.min_c) if result.scale else ())
         ],
+        "flags": [flag.model_dump(mode="json") for flag in result.flags]
+        + history_flags(lab, calibration=row["calibration"]),
         "missing_sources": list(result.budget.missing),
         "runs": lab.select("runs", calibration=row["calibration"]),
     }

@@ -1,4 +1,4 @@
-"""A thermometer's Rtpw and W over time, and a standard resistor's drift."""
+"""A thermometer's Rtpw and W over time."""
 
 from calrec.lab import Lab, Row
 from calrec.queries.lookup import known
@@ -8,7 +8,10 @@ def history(lab: Lab, thermometer: str) -> Row:
     name = known(lab, "thermometer", thermometer)
     calibrations = {
         row["calibration"]: {
-            **{key: row[key] for key in ("calibration", "calibrated_at", "status", "certificate")},
+            **{
+                key: row[key]
+                for key in ("calibration", "calibrated_at", "status", "failed", "certificate")
+            },
             **dict.fromkeys(("rtpw_ohm", "rtpw_shift_mk", "current_ma")),
             "points": [],
         }
@@ -26,8 +29,9 @@ def history(lab: Lab, thermometer: str) -> Row:
             "shift_mk": shift_mk(before[-1], row) if before else None,
             "total_shift_mk": shift_mk(before[0], row) if before else None,
         }
-        before.append(row)
         if entry := calibrations.get(row["calibration"]):
+            if not entry["failed"]:  # A result that failed its checks is no baseline.
+                before.append(row)
             entry["points"].append(point)
             entry["current_ma"] = row["current_ma"]
             if row["point"] == "H2O":
@@ -41,7 +45,3 @@ def shift_mk(before: Row, after: Row) -> float:
     if after["point"] != "H2O" and before["w"] and after["w"]:
         change_ohm = (after["w"] - before["w"]) * after["rtpw_ohm"]
     return float(1e3 * (change_ohm / after["slope_ohm_per_k"] - (after["t90_c"] - before["t90_c"])))
-
-
-def drift(lab: Lab, resistor: str) -> Row:
-    return lab.select("resistor_drift", resistor=known(lab, "resistor", resistor))[0]

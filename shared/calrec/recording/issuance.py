@@ -47,7 +47,7 @@ def check_result(calibration: str, result: Calibration, accepted: Sequence[Accep
     failed = [flag for flag in result.flags if flag.status == "fail"]
     waived = {acceptance.check for acceptance in accepted if acceptance.reason.strip()}
     if blocking := [flag for flag in failed if flag.check not in waived]:
-        options = " ".join(dict.fromkeys(f"--accept {flag.check}" for flag in blocking))
+        options = " ".join(dict.fromkeys(f"--accept {flag.check}" for flag in failed))
         raise CalrecError(
             f"{calibration!r} fails a check:"
             + _listed([f"{flag.check}: {flag.message}" for flag in blocking])

@@ -18,11 +18,15 @@ from calrec.events.envelope import BULKY, READINGS, Event
 from calrec.events.equipment import (
     REGISTERED,
     BenchRegistered,
+    BridgeCharacterised,
+    BridgeChecked,
     CellRegistered,
     Certified,
     CorrelationStated,
     EquipmentEvent,
+    Measurement,
     ResistorCertified,
+    ResistorCharacterised,
     ResistorRegistered,
     ThermometerCertified,
 )
@@ -99,8 +103,20 @@ def _(says: EquipmentEvent, ledger: Ledger) -> bool:
     if isinstance(says, BenchRegistered):
         _require(ledger, "bridge", says.item.bridge)
         _require(ledger, "resistor", says.item.resistor)
-    if isinstance(says, Certified):
+    if isinstance(says, Certified | Measurement):
         _require(ledger, says.kind, says.standard)
+    if isinstance(says, BridgeCharacterised):
+        says.linearity()
+    if isinstance(says, BridgeChecked):
+        _require(ledger, "resistor", says.resistor)
+        _require(ledger, "resistor", says.second)
+    if isinstance(says, ResistorCharacterised):
+        curve = says.curve(sum(says.temp_c) / max(len(says.temp_c), 1))
+        if max(abs(curve.alpha_ppm_per_k), curve.rms_ppm) > 100:
+            raise CalrecError(
+                f"These values change by {curve.alpha_ppm_per_k:.0f} ppm/K and scatter by "
+                f"{curve.rms_ppm:.0f} ppm, which no standard resistor does. Check the columns."
+            )
     if isinstance(says, ThermometerCertified):
         outside_scale(says)
     if isinstance(says, ResistorCertified):

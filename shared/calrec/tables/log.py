@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calrec.errors import CalrecError
+from calrec.metrology.readout import ratio_from_emf
 from calrec.readings import MEASURED, Readings, make_readings
 from calrec.tables.cells import name_key
 from calrec.tables.fields import Field
@@ -19,6 +20,7 @@ from calrec.tables.table import Progress, Table, read_table
 _RESISTOR = ("resistor", "standard resistor", "std resistor", "reference resistor", "rs")
 _REFERENCE = ("reference", "ref")
 _TEMPERATURE = ("temp", "temperature")
+_EMF = ("sensor_forward", "sensor_reverse", "standard_forward", "standard_reverse")
 
 FIELDS = (
     Field("time", "time", aliases=("timestamp", "date time", "utc", "zeit"), ordered=True),
@@ -70,6 +72,7 @@ FIELDS = (
         aliases=("t_c", "t90", *(f"{what} {word}" for what in _REFERENCE for word in _TEMPERATURE)),
         required=False,
     ),
+    *(Field(name, required=False) for name in _EMF),
     Field("status", "status", aliases=("balance",), required=False),
     Field("channel", "channel", aliases=("ch", "chan", "probe", "sensor"), required=False),
     Field("cell", "text", required=False),
@@ -94,6 +97,8 @@ def read_log(path: Path, options: ReadOptions, progress: Progress | None = None)
     notes: list[tuple[str, str]] = []
     table = read_table(path, FIELDS, options, progress, lambda got: _narrow(got, options, notes))
     columns = table.columns
+    if all(name in columns for name in _EMF):
+        columns["ratio"] = _ratio_from_emf(path, table)
     for ratio, ohm in _RIVALS:
         if ratio in columns and ohm in columns:
             columns[ohm] = np.where(np.isnan(columns[ratio]), columns[ohm], np.nan)
@@ -112,7 +117,11 @@ def read_log(path: Path, options: ReadOptions, progress: Progress | None = None)
 def _narrow(offered: set[str], options: ReadOptions, notes: list[tuple[str, str]]) -> list[Field]:
     """Choose between ratios and ohms. Only a summary may change between them from row to row."""
     chosen = {name_key(name) for name in options.columns}
-    fields = {field.name: field for field in FIELDS}
+    fields = {field.name: field for field in FIELDS if field.name not in _EMF}
+    if offered & set(_EMF) and not offered & {"ratio", "resistance_ohm"}:
+        del fields["ratio"], fields["resistance_ohm"]
+        fields |= {name: Field(name) for name in _EMF}
+        notes.append(("ratio", "from four EMF samples, with the current each way"))
     for ratio, ohm in _RIVALS:
         if {ratio, ohm} <= offered:
             if name_key(ohm) in chosen and name_key(ratio) not in chosen:
@@ -127,6 +136,17 @@ def _narrow(offered: set[str], options: ReadOptions, notes: list[tuple[str, str]
     if "ratio" in offered and not ("resistance_ohm" in offered and "resistance_ohm" in fields):
         needed.add("ratio")
     return [replace(f, required=True) if f.name in needed else f for f in fields.values()]
+
+
+def _ratio_from_emf(path: Path, table: Table) -> NDArray[np.float64]:
+    samples = [table.columns[name] for name in _EMF]
+    # Magnitudes would cancel the signal and leave the ratio of two offsets.
+    if not (sound := (samples[0] * samples[1] < 0) & (samples[2] * samples[3] < 0)).all():
+        raise CalrecError(
+            f"{path}, line {table.lines[sound.argmin()]}: the forward and reverse samples must "
+            "have opposite signs."
+        )
+    return ratio_from_emf(*samples)
 
 
 def _check(path: Path, table: Table) -> None:

@@ -10,13 +10,14 @@ from typing import Any
 import duckdb
 
 import calrec.views
+from calrec.events.measurement import CalibrationEvent
 from calrec.ledger.derive import recorded_calibrations, recorded_zero_powers
 from calrec.ledger.ledger import Ledger
 from calrec.ledger.plan import plan
 from calrec.recording.issuance import issued_for
-from calrec.store.record import Head, Record
+from calrec.store.record import Record
 from calrec.store.views import Row, ViewStore
-from calrec.views.view import CalibrationView, LabView, State, View
+from calrec.views.view import CalibrationView, LabView, State, ThermometerView, View
 
 CALIBRATIONS_AT_ONCE = 100
 
@@ -94,17 +95,33 @@ def _write(
         }
         views.replace([""], tables, None)
     names = sorted(touched)
-    starts = range(0, max(len(names), 1), CALIBRATIONS_AT_ONCE)
-    for start in starts:
+    for start in range(0, len(names), CALIBRATIONS_AT_ONCE):
         group = names[start : start + CALIBRATIONS_AT_ONCE]
         states = _states(record, ledger, group)
         tables = {
             view.name: (view.columns, [row for state in states for row in _rows(view, state)])
             for view in all_views()
-            if isinstance(view, CalibrationView) and group
+            if isinstance(view, CalibrationView)
         }
-        head: Head | None = record.head(ledger.position) if start == starts[-1] else None
-        views.replace(group, tables, head)
+        views.replace(group, tables, None)
+    jobs = (f.says.job for n in names for f in ledger.facts(f"calibration/{n}", CalibrationEvent))
+    runs: dict[str, list[Row]] = {job.thermometer: [] for job in jobs}
+    for run in views.select("runs", {"thermometer": list(runs)}) if runs else ():
+        runs[run["thermometer"]].append(run)
+    tables = {
+        view.name: (
+            view.columns,
+            [
+                row
+                for name, own in runs.items()
+                for row in _owned(name, name, view.rows(ledger, name, own))
+            ],
+        )
+        for view in all_views()
+        if isinstance(view, ThermometerView) and runs
+    }
+    # The position goes in last, so an interrupted update is simply done again.
+    views.replace(runs, tables, record.head(ledger.position))
 
 
 def _states(record: Record, ledger: Ledger, calibrations: list[str]) -> list[State]:

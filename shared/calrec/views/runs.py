@@ -14,7 +14,9 @@ def rows(state: State) -> Iterator[Row]:
         if value is None:
             reason = "Its result is pending." if run.ended else "The run is still open."
         elif value.resistance_ohm is not None and not extrapolated:
-            reason = f"Measured at {value.current_ma:g} mA only, and used at that current."
+            reason = (
+                f"Measured at {value.current_ma:g} mA only: {value.resistance_ohm:.7f} Ω is used."
+            )
         else:
             reason = value.reason or (part.reason if part else None) or ""
         yield {
@@ -33,6 +35,9 @@ def rows(state: State) -> Iterator[Row]:
             "zero_power_ohm": value.resistance_ohm if value and extrapolated else None,
             "reason": reason or None,
             **{name: getattr(part, name, None) for name in _FROM_RESULT.split()},
+            "self_heating_mk_per_ma2": part.self_heating_mk / state.plan.job.working_current_ma**2
+            if part and part.self_heating_mk is not None
+            else None,
             "plateau": run.plateau_id if value else None,
             "zero_power": run.zero_power_id if value else None,
         }
@@ -50,7 +55,7 @@ VIEW = CalibrationView(
         TIMESTAMP="started_at",
         BIGINT="readings",
         BOOLEAN="summary",
-        DOUBLE=f"zero_power_ohm {_FROM_RESULT}",
+        DOUBLE=f"zero_power_ohm {_FROM_RESULT} self_heating_mk_per_ma2",
     ),
     rows,
 )

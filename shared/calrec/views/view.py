@@ -51,6 +51,13 @@ class LabView(View):
     rows: Callable[[Ledger], Iterable[Row]]
 
 
+@dataclass(frozen=True)
+class ThermometerView(View):
+    """Made again from a thermometer's rows of the runs view, whenever those may have changed."""
+
+    rows: Callable[[Ledger, str, list[Row]], Iterable[Row]]
+
+
 def columns(**by_type: str) -> dict[str, str]:
     """columns(VARCHAR="a b", DOUBLE="c") → {a: VARCHAR, b: VARCHAR, c: DOUBLE}"""
     return {name: type for type, names in by_type.items() for name in names.split()}

@@ -1,0 +1,146 @@
+"""Characterising standard resistors and bridges."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calrec.lab import Row
+from calrec.queries import standards
+from calrec.tables.options import ReadOptions
+from calrec_cli.command import By, Day, Invocation, command
+from calrec_cli.commands.views import resistor_remarks
+from calrec_cli.output import Block, Column, Report, Table, listing
+from calrec_cli.read_options import left_out_lines, reads_table
+
+app = typer.Typer()
+resistors = typer.Typer(no_args_is_help=True, help="Temperature curves and look-up tables.")
+bridges = typer.Typer(no_args_is_help=True, help="Linearity tests and checks.")
+app.add_typer(resistors, name="resistor")
+app.add_typer(bridges, name="bridge")
+
+Resistor = Annotated[str, typer.Argument(help="The standard resistor's id.")]
+Bridge = Annotated[str, typer.Argument(help="The bridge's id.")]
+
+
+@command(resistors, "curve")
+@reads_table
+def curve(
+    cx: Invocation,
+    resistor: Resistor,
+    file: Annotated[Path, typer.Argument(help="A table of temp_C with resistance_ohm or ratio.")],
+    options: ReadOptions,
+    skip_first: Annotated[int, typer.Option(min=0, help="Rows to leave out at the start.")] = 0,
+    date: Day = None,
+    by: By = None,
+) -> Report:
+    """Record a temperature sweep. Its curve replaces alpha and beta in every result."""
+    from calrec.actions.characterising import record_sweep
+
+    about = {"by": cx.who(by), "measured_on": date.date() if date else None}
+    table = record_sweep(cx.lab, resistor, file, options, skip_first, **about)
+    found = standards.drift(cx.lab, resistor)
+    remarks = resistor_remarks(found | {"forecast": None, "due_on": None})
+    return Report(found, ["\n".join(remarks), *left_out_lines(table.left_out)])
+
+
+@command(resistors, "table", table=True)
+def table(
+    cx: Invocation,
+    resistor: Resistor,
+    start: Annotated[float | None, typer.Option("--from", help="In °C.")] = None,
+    stop: Annotated[float | None, typer.Option("--to", help="In °C.")] = None,
+    step: Annotated[float, typer.Option(help="In K.")] = 0.1,
+    date: Day = None,
+) -> Report:
+    """Its value against temperature, anchored to its certificate."""
+    reference_c = standards.drift(cx.lab, resistor)["reference_temp_c"]
+    start = reference_c - 0.5 if start is None else start
+    temp_c = standards.steps(start, max(reference_c + 0.5, start) if stop is None else stop, step)
+    found = standards.look_up_table(cx.lab, resistor, temp_c, date.date() if date else None)
+    columns = (
+        Column("t / °C", "temp_c", ".2f"),
+        Column("R / Ω", "value_ohm", ".7f"),
+        Column("", "extrapolated", lambda outside: "outside its measured span" if outside else ""),
+    )
+    title = f"{resistor}, by certificate {found['certificate']}"
+    return Report(found, [Table(columns, found["table"], title)], found["table"])
+
+
+@command(bridges, "linearity")
+@reads_table
+def linearity(
+    cx: Invocation,
+    bridge: Bridge,
+    file: Annotated[
+        Path, typer.Argument(help="A table of combination, such as R1+R2|R3, and ratio.")
+    ],
+    options: ReadOptions,
+    date: Day = None,
+    by: By = None,
+) -> Report:
+    """Record a calibrator test. It sets the linearity for later runs."""
+    from calrec.actions.characterising import record_calibrator_test
+
+    day = date.date() if date else cx.lab.today()
+    read = record_calibrator_test(cx.lab, bridge, file, options, by=cx.who(by), measured_on=day)
+    history = standards.bridge_history(cx.lab, bridge)
+    [found] = [
+        row for row in history if (row["test"], row["measured_on"]) == ("linearity", str(day))
+    ]
+    columns = (
+        Column("Combination", "combination"),
+        Column("Ratio", "ratio", ".9f"),
+        Column("Error / ppm", "error_ppm", "+z.3f"),
+    )
+    summary = "rms {rms_ppm:.3f} ppm; standard uncertainty {u_ppm:.3f} ppm ({note}).".format_map(
+        found
+    )
+    blocks: list[Block] = [Table(columns, found["errors"]), summary, *left_out_lines(read.left_out)]
+    return Report(found, blocks)
+
+
+@command(bridges, "check")
+def check(
+    cx: Invocation,
+    bridge: Bridge,
+    resistor: Annotated[str, typer.Option(help="The standard in its usual place.")],
+    second: Annotated[str, typer.Option(help="The standard in the thermometer's place.")],
+    ratio: Annotated[float, typer.Option(help="The reading: second over resistor.")],
+    resistor_temp: Annotated[float, typer.Option(help="In °C.")],
+    second_temp: Annotated[float, typer.Option(help="In °C.")],
+    date: Day = None,
+    by: By = None,
+) -> Report:
+    """Record a check against a second standard resistor."""
+    from calrec.actions.characterising import record_check
+
+    found: Row = record_check(
+        cx.lab,
+        standard=bridge,
+        resistor=resistor,
+        second=second,
+        ratio=ratio,
+        resistor_temp_c=resistor_temp,
+        second_temp_c=second_temp,
+        measured_on=date.date() if date else cx.lab.today(),
+        by=cx.who(by),
+    )
+    line = "{note}: {error_micro_ohm:+.1f} µΩ, {error_ppm:+.2f} ppm, about {error_mk:+.2f} mK."
+    return Report(found, [line.format_map(found)])
+
+
+@command(bridges, "history", table=True)
+def history(cx: Invocation, bridge: Bridge) -> Report:
+    """Its linearity tests and checks."""
+    columns = (
+        Column("Date", "measured_on"),
+        Column("Test", "test"),
+        Column("rms / ppm", "rms_ppm", ".3f"),
+        Column("Error / ppm", "error_ppm", "+.3f"),
+        Column("u / ppm", "u_ppm", ".3f"),
+        Column("By", "by"),
+        Column("Note", "note"),
+    )
+    rows = standards.bridge_history(cx.lab, bridge)
+    return listing("tests", rows, columns, "None yet. See `calrec bridge linearity`.")

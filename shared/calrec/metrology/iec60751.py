@@ -1,0 +1,28 @@
+"""The nominal curve and tolerance classes of IEC 60751, as makers restate them."""
+
+from dataclasses import dataclass
+
+from calrec.metrology.cvd import MAX_C, MIN_C, CallendarVanDusen
+
+
+def nominal_curve(r0_ohm: float) -> CallendarVanDusen:
+    coefficients = {"A": 3.9083e-3, "B": -5.775e-7, "C": -4.183e-12}
+    return CallendarVanDusen(r0_ohm=r0_ohm, coefficients=coefficients, min_c=MIN_C, max_c=MAX_C)
+
+
+@dataclass(frozen=True)
+class ToleranceClass:
+    k0: float
+    k1: float
+    range_c: dict[str, tuple[float, float]]  # by kind of element
+
+    def tolerance_k(self, t90_c: float) -> float:
+        return self.k0 + self.k1 * abs(t90_c)
+
+
+CLASSES = {
+    "AA": ToleranceClass(0.1, 0.0017, {"wire": (-50, 250), "film": (0, 150)}),
+    "A": ToleranceClass(0.15, 0.002, {"wire": (-100, 450), "film": (-30, 300)}),
+    "B": ToleranceClass(0.3, 0.005, {"wire": (-196, 600), "film": (-50, 500)}),
+    "C": ToleranceClass(0.6, 0.01, {"wire": (-196, 600)}),
+}

@@ -1,0 +1,109 @@
+"""A readout's noise and linearity (Walker and Willgress)."""
+
+import ast
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calrec.errors import CalrecError
+from calrec.metrology.numerics import Floats
+
+
+def noise_ppm(q_ppm: float, ratio: float, readings: float = 1) -> float:
+    """Equation 1: the standard deviation of the mean of so many readings, relative to the ratio."""
+    return q_ppm * math.sqrt((ratio**2 + ratio**-2) / (2 * readings))
+
+
+def ratio_from_emf(
+    sensor_forward: Floats,
+    sensor_reverse: Floats,
+    standard_forward: Floats,
+    standard_reverse: Floats,
+) -> Floats:
+    """Signed samples with the current each way. Steady thermal EMFs and offsets cancel."""
+    return (sensor_forward - sensor_reverse) / (standard_forward - standard_reverse)
+
+
+class Combination:
+    """A calibrator's resistors in series (+) and in parallel (|), such as (R1+R2)|R3."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        try:
+            # Read as a product, so that parallel binds tighter than series. It is never run.
+            source = text.strip().upper().replace("||", "|").replace("//", "|").replace("|", "*")
+            self._tree = ast.parse(source, mode="eval").body
+            self.names = self._names(self._tree)
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            self.names = []
+        if not self.names or len(set(self.names)) < len(self.names):
+            raise CalrecError(
+                f"{text!r} is not a combination. Name each resistor once, with + for series and "
+                "| for parallel: (R1+R2)|R3."
+            )
+
+    def _names(self, node: ast.expr) -> list[str]:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
+            return self._names(node.left) + self._names(node.right)
+        if isinstance(node, ast.Name):
+            return [node.id]
+        raise ValueError
+
+    def value(self, base: dict[str, complex], node: ast.expr | None = None) -> complex:
+        node = node or self._tree
+        if isinstance(node, ast.Name):
+            return base[node.id]
+        assert isinstance(node, ast.BinOp)
+        a, b = self.value(base, node.left), self.value(base, node.right)
+        return a + b if isinstance(node.op, ast.Add) else a * b / (a + b)
+
+
+@dataclass(frozen=True)
+class Linearity:
+    base_ratios: dict[str, float]
+    errors_ppm: tuple[float, ...]  # measured minus fitted, relative to each ratio
+    rms_ppm: float
+    u_ppm: float  # allows for the part of the errors that the fitted base ratios absorb
+    dof: int
+
+
+def linearity(combinations: Sequence[str], ratios: Sequence[float]) -> Linearity:
+    """Section 3.1: least squares for the base resistances; what is left is the bridge's error."""
+    networks, measured = [Combination(text) for text in combinations], np.array(ratios)
+    names = sorted({name for network in networks for name in network.names})
+    if (dof := len(networks) - len(names)) < 1:
+        raise CalrecError(f"{len(names)} resistors need more than {len(names)} combinations.")
+
+    def relative(base: np.ndarray) -> Any:
+        values = dict(zip(names, base.tolist(), strict=True))
+        return np.array([network.value(values) for network in networks]) / measured
+
+    # Gauss–Newton in logarithms, which keeps every resistance positive. A complex step
+    # differentiates without rounding error.
+    base, nudges = np.full(len(names), measured.mean()), 1 + 1e-20j * np.eye(len(names))
+    for _ in range(100):
+        fitted = relative(base)
+        slopes = np.array([relative(base * nudge).imag / 1e-20 / fitted for nudge in nudges]).T
+        step, _, rank, _ = np.linalg.lstsq(slopes, -np.log(fitted), rcond=1e-9)
+        base = base * np.exp(np.clip(step, -1, 1))
+        if np.abs(step).max() < 1e-14:
+            break
+    errors_ppm = 1e6 * (1 - relative(base))
+    if rank < len(names):
+        raise CalrecError("These combinations do not determine every resistor of the calibrator.")
+    if not np.abs(errors_ppm).max() < 1000:
+        worst = combinations[int(np.abs(errors_ppm).argmax())]
+        raise CalrecError(
+            f"The ratios do not fit their combinations, {worst} least. Check the labels."
+        )
+    squares = float(errors_ppm @ errors_ppm)
+    return Linearity(
+        dict(zip(names, base.tolist(), strict=True)),
+        tuple(errors_ppm.tolist()),
+        math.sqrt(squares / len(networks)),
+        math.sqrt(squares / dof),
+        dof,
+    )
