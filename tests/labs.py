@@ -3,6 +3,8 @@
 import contextlib
 import json
 import os
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -202,3 +204,11 @@ def nats_server(folder):
     finally:
         process.kill()
         process.wait()
+
+
+def documented(page):
+    """The commands in a docs page's sh blocks, each with the exit status that it should give."""
+    text = (Path(__file__).parents[1] / "docs" / page).read_text()
+    for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
+        for line in block.replace("\\\n", " ").splitlines():
+            yield shlex.split(line, comments=True), int("# exit status 1" in line)

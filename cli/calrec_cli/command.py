@@ -15,6 +15,7 @@ import typer
 
 from calrec.errors import CalrecError
 from calrec.lab import Progress
+from calrec.period import Period, position_as_of
 from calrec_cli.output import Report, print_csv, print_json, render, say
 
 if TYPE_CHECKING:
@@ -23,8 +24,12 @@ if TYPE_CHECKING:
 _LAB = typer.Option(
     "--lab", envvar="CALREC_LAB", metavar="FOLDER", help="The lab; by default the current folder."
 )
+_AS_OF = typer.Option(
+    "--as-of", metavar="WHEN", help="Show what was known at a date, a time or a position."
+)
 _COMMON: dict[str, tuple[Any, Any]] = {
     "lab": (Annotated[Path | None, _LAB], None),
+    "as_of": (Annotated[str | None, _AS_OF], None),
     "as_json": (Annotated[bool, typer.Option("--json", help="Print one JSON document.")], False),
     "as_csv": (Annotated[bool, typer.Option("--csv", help="Print the main table as CSV.")], False),
 }
@@ -37,14 +42,30 @@ Settings = Annotated[
 Day = Annotated[
     datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="By default today.")
 ]
+Since = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="From this day.")
+]
+Until = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Through this day.")
+]
+Fraction = Annotated[
+    float, typer.Option(min=0, max=1000, help="A certificate matters if it moves by more of its U.")
+]
+Output = Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")]
 Reason = Annotated[str, typer.Option(help="Why. It is kept in the record.")]
+
+
+def period(since: datetime | None, until: datetime | None) -> Period:
+    return Period(since.date() if since else None, until.date() if until else None)
 
 
 class Invocation:
     """One use of a command. The lab is opened when first needed, and closed before printing."""
 
-    def __init__(self, stack: contextlib.ExitStack, path: Path | None) -> None:
-        self._stack = stack
+    def __init__(
+        self, stack: contextlib.ExitStack, path: Path | None, as_of: str | None = None
+    ) -> None:
+        self._stack, self._as_of = stack, as_of
         self.path = path or Path()
 
     @cached_property
@@ -52,7 +73,11 @@ class Invocation:
         from calrec_services.session import open_lab
 
         waiting = "Waiting for another calrec command to finish with this lab."
-        return self._stack.enter_context(open_lab(self.path, lambda: say(waiting)))
+        lab = self._stack.enter_context(open_lab(self.path, lambda: say(waiting)))
+        if self._as_of is not None:
+            lab.as_of = position_as_of(lab.record, self._as_of, lab.timezone)
+            say(f"As the record stood at position {lab.as_of}.")
+        return lab
 
     def who(self, by: str | None) -> str:
         return self.lab.identity.name if by is None else by
@@ -82,10 +107,11 @@ Action = Callable[..., Report | None]
 
 
 def command(
-    app: typer.Typer, name: str, *, table: bool = False, lab: bool = True
+    app: typer.Typer, name: str, *, table: bool = False, query: bool = False, lab: bool = True
 ) -> Callable[[Action], Action]:
-    """Make a command of `action(invocation, ...)`. `table` adds --csv."""
-    common = [key for key, wanted in (("lab", lab), ("as_json", True), ("as_csv", table)) if wanted]
+    """Make a command of `action(invocation, ...)`. `query` adds --as-of, and `table` --csv too."""
+    wanted = {"lab": lab, "as_of": lab and (query or table), "as_json": True, "as_csv": table}
+    common = [key for key in wanted if wanted[key]]
 
     def decorate(action: Action) -> Action:
         def run(**arguments: Any) -> None:
@@ -122,7 +148,7 @@ def command(
 def _attempt(action: Action, arguments: dict[str, Any], given: dict[str, Any]) -> Report | None:
     try:
         with contextlib.ExitStack() as stack:
-            return action(Invocation(stack, given.get("lab")), **arguments)
+            return action(Invocation(stack, given.get("lab"), given.get("as_of")), **arguments)
     except Exception as error:
         if (message := _message(error)) is None or os.environ.get("CALREC_DEBUG"):
             raise

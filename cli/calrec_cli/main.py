@@ -33,12 +33,22 @@ PANELS = {
         "statistics": "quality",
     },
     "Standards": {"drift": "views", "resistor": "standards", "bridge": "standards"},
-    "Audit": {"trace": "trace", "verify": "verify", "replay": "replay", "validate": "validate"},
+    "Audit": {
+        "trace": "trace",
+        "impact": "replay",
+        "verify": "verify",
+        "checkpoint": "verify",
+        "export": "export",
+        "sql": "export",
+        "validate": "validate",
+    },
+    "Change": {"correct": "correct", "replay": "replay", "method": "method"},
     "Run a lab": {
         "demo": "demo",
         "init": "service",
         "up": "service",
         "worker": "service",
+        "restore": "export",
         "rebuild": "service",
     },
 }

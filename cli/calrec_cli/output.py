@@ -118,6 +118,11 @@ def render(blocks: Sequence[Block]) -> str:
     return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
 
 
+def plain(blocks: Sequence[Block]) -> str:
+    """Without styles, for a file."""
+    return re.sub(r"\x1b\[\d+m", "", render(blocks))
+
+
 def _table(table: Table) -> str:
     """Only a last column of text wraps. A number is never cut, however narrow the terminal."""
     columns = [c for c in table.columns if any(row.get(c.key) is not None for row in table.rows)]

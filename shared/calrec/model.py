@@ -41,5 +41,6 @@ def explain(error: ValidationError) -> str:
     for fault in error.errors()[:3]:
         where = ".".join(str(key) for key in fault["loc"] if "[" not in str(key))
         cause = fault["msg"].removeprefix("Value error, ")
+        cause = "must not be empty" if fault.get("ctx", {}).get("pattern") == r"\S" else cause
         faults.append(f"{where}: {cause}" if where else cause)
     return "; ".join(faults) + "."

@@ -1,14 +1,16 @@
 """Issuing certificates and getting them back."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from calrec_cli.command import Invocation, command
+from calrec.queries.lookup import one
+from calrec_cli.command import By, Invocation, Output, Reason, command
 from calrec_cli.commands.calibration import conformity_blocks
-from calrec_cli.output import Block, Column, Heading, Report, Table
+from calrec_cli.commands.correct import decided
+from calrec_cli.commands.trace import trace
+from calrec_cli.output import Block, Column, Heading, Report, Table, plain
 
 if TYPE_CHECKING:
     from calrec.certificates.content import Content
@@ -51,11 +53,47 @@ def issue(
     return _report(issuing.issue(cx.lab, calibration, by, _acceptances(accept, reason)), "valid")
 
 
-@command(group, "show")
+@command(group, "reissue")
+def reissue(
+    cx: Invocation, number: Number, by: Signatory, reason: Reason, accept: Accept = None
+) -> Report:
+    """Replace a certificate by one of today's result, saying what changed."""
+    from calrec.certificates import issuing
+
+    if not reason.strip():
+        raise typer.BadParameter("must not be empty", param_hint="--reason")
+    old = one(cx.lab, "certificate", number)
+    accepted = _acceptances(accept, reason)
+    return _report(
+        issuing.issue(cx.lab, old["calibration"], by, accepted, old["number"], reason), "valid"
+    )
+
+
+@command(group, "withdraw")
+def withdraw(cx: Invocation, number: Number, reason: Reason, by: By = None) -> Report:
+    """Declare a certificate void. It stays in the record."""
+    from calrec.events.decisions import CertificateWithdrawn
+
+    return decided(cx, CertificateWithdrawn(number=number, by=cx.who(by), reason=reason))
+
+
+@command(group, "bundle")
+def bundle(cx: Invocation, number: Number, output: Output) -> Report:
+    """Pack its evidence into one file, for checking elsewhere."""
+    from calrec.audit.bundle import write_bundle
+
+    report = show(cx, number), trace(cx, number)
+    checking = "Check and recompute all of this with: calrec verify --bundle FILE"
+    blocks = [block for part in report if part for block in part.blocks]
+    with cx.progress("Packing") as progress:
+        write_bundle(cx.lab, number, output, plain([*blocks, checking]) + "\n", progress)
+    return Report({"number": number, "output": str(output)}, [f"Wrote {output}. {checking}"])
+
+
+@command(group, "show", query=True)
 def show(cx: Invocation, number: Number) -> Report:
     """What a certificate says, and whether it still stands."""
     from calrec.certificates.issuing import issued_content
-    from calrec.queries.lookup import one
 
     row = one(cx.lab, "certificate", number)
     return _report(issued_content(cx.lab, number), row["status"], row["note"])
@@ -65,7 +103,7 @@ def show(cx: Invocation, number: Number) -> Report:
 def export(
     cx: Invocation,
     number: Number,
-    output: Annotated[Path, typer.Option(help="The file to write.")],
+    output: Output,
     format: Literal["json"] = "json",
 ) -> Report:
     """Write a certificate to a file, byte for byte as it was issued."""
@@ -98,7 +136,7 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
         f"method {content.method}.\nIssued by {content.by} on {content.issued_at:%Y-%m-%d}."
     )
     if content.replaces:
-        yield f"Replaces {content.replaces}: {content.reason}"
+        yield "\n  ".join((f"Replaces {content.replaces}: {content.reason}", *content.changes))
     points = [point for point in (result.water, *result.points) if point]
     rows = [p.model_dump() | {"big_u": p.k * p.u_mk if p.k and p.u_mk else None} for p in points]
     columns = (

@@ -1,5 +1,6 @@
 """Listings."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
 import typer
@@ -103,18 +104,7 @@ def events(
 ) -> Report:
     """The record itself."""
     rows = [
-        {
-            "position": event.position,
-            "id": event.id,
-            "type": event.type,
-            "version": event.version,
-            "subject": event.subject,
-            "occurred_at": iso_time(event.occurred_us),
-            "recorded_at": iso_time(event.recorded_us),
-            "actor": event.actor,
-            "hash": event.hash,
-            "data": event.fields,
-        }
+        event.envelope() | {"data": event.fields}
         for event in cx.lab.record.search(cx.lab.as_of, type, subject, limit)
     ]
     columns = (
@@ -139,4 +129,9 @@ def refusals(cx: Invocation, limit: Limit = 200) -> Report:
         Column("From", "actor"),
         Column("Reason", "reason"),
     )
-    return listing("refusals", cx.lab.record.refusals(limit), columns, "Nothing was refused.")
+    rows = cx.lab.record.refusals(limit)
+    if cx.lab.as_of:
+        [then] = cx.lab.record.search(cx.lab.as_of, None, None, 1)
+        until = datetime.fromisoformat(iso_time(then.recorded_us))
+        rows = [row for row in rows if datetime.fromisoformat(row["received_at"]) <= until]
+    return listing("refusals", rows, columns, "Nothing was refused.")

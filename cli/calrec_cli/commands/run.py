@@ -10,7 +10,9 @@ from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Column, Heading, Report, Table
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="One run: plateaus, self-heating and noise.")
+group = typer.Typer(
+    no_args_is_help=True, help="One run: its plateaus and self-heating; closing it."
+)
 app.add_typer(group, name="run")
 
 Run = Annotated[str, typer.Argument(help="The run's id, as in `calrec list runs`.")]
@@ -23,6 +25,22 @@ def show(cx: Invocation, run: Run) -> Report:
 
     found = query.run(cx.lab, run)
     return Report(found, list(_blocks(found)), found["steps"], ("current_ma", "resistance_ohm"))
+
+
+@command(group, "close")
+def close(cx: Invocation, run: Run) -> Report:
+    """End a run that its bench left open, with the readings that have arrived."""
+    from calrec.events.drafts import Draft
+    from calrec.events.measurement import RunClosed, RunOpened
+
+    ledger = cx.lab.ledger()
+    ledger.get("run", run, RunOpened)
+    readings = ledger.tallies[run].last_index + 1 if run in ledger.tallies else 0
+    if not ledger.latest(f"run/{run}", RunClosed):
+        cx.lab.submit([Draft(RunClosed(run=run, readings=readings))])
+    report = show(cx, run)
+    assert report
+    return report
 
 
 def _in_micro_ohm(rows: list[Row]) -> list[Row]:

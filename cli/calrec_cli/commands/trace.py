@@ -7,23 +7,44 @@ import typer
 
 from calrec.audit import trace as tracing
 from calrec.lab import Row
-from calrec_cli.command import Invocation, command
-from calrec_cli.output import Block, Column, Heading, Report, Table, minute
+from calrec_cli.command import Invocation, Since, Until, command, period
+from calrec_cli.output import Block, Column, Heading, Report, Table, count, day, minute
 
 app = typer.Typer()
 
 
-@command(app, "trace")
+@command(app, "trace", query=True)
 def trace(
     cx: Invocation,
-    number: Annotated[str, typer.Argument(help="The certificate's number.")],
+    number: Annotated[
+        str | None, typer.Argument(help="A certificate's number; with none, all in force.")
+    ] = None,
     value: Annotated[
         str | None, typer.Option(help="Only what one number rests on: rtpw, a7, W(Zn), R(Zn).")
     ] = None,
+    since: Since = None,
+    until: Until = None,
 ) -> Report:
     """From a certificate to its readings and standards."""
+    if (since or until) if number else value:
+        raise typer.BadParameter("--value is for one certificate, and a period for all")
+    if number is None:
+        with cx.progress("Tracing") as progress:
+            return _period_report(tracing.trace_period(cx.lab, period(since, until), progress))
     traced = tracing.trace(cx.lab, number, value)
     return Report(traced, [*trace_blocks(traced), _verdict(traced)], failed=bool(traced["gaps"]))
+
+
+def _period_report(rows: list[Row]) -> Report:
+    columns = (
+        Column("Number", "number"),
+        Column("Issued", "issued_at", day),
+        Column("Thermometer", "thermometer"),
+        Column("Gaps", "gaps", lambda gaps: " ".join(gap["message"] for gap in gaps) or "none"),
+    )
+    broken = sum(bool(row["gaps"]) for row in rows)
+    summary = f"Traced {count(len(rows), 'certificate')} in force; {broken} with gaps."
+    return Report({"certificates": rows}, [Table(columns, rows), summary], failed=bool(broken))
 
 
 def trace_blocks(traced: Row) -> Iterator[Block]:

@@ -13,12 +13,10 @@ from calrec_services.context import Context
 
 def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[CalibrationComputed]:
     for plan in plans:
-        runs = plan.ended_runs
-        by_id = derive.recorded_zero_powers(record, [run.zero_power_id for run in runs])
         yield CalibrationComputed(
             calibration=plan.facts.id,
             inputs=plan.inputs,
-            result=derive.calibration(plan, {r.facts.id: by_id[r.zero_power_id] for r in runs}),
+            result=derive.calibration(plan, derive.recorded_zero_powers_of(record, plan)),
             **derive.stamp(plan),
         )
 

@@ -1,6 +1,5 @@
 """reading.captured and run.closed → plateau.stabilized."""
 
-import dataclasses
 from collections.abc import Iterator
 
 from calrec.events.derived import PlateauStabilized
@@ -14,13 +13,11 @@ from calrec_services.context import Context
 
 def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[PlateauStabilized]:
     lacking = (
-        dataclasses.replace(
-            plan, runs=tuple(run for run in plan.runs if run.plateau_id not in ledger.positions)
-        )
+        plan.with_runs([run for run in plan.runs if run.plateau_id not in ledger.positions])
         for plan in plans
     )
-    for plan, readings in derive.with_readings(record, lacking):
-        for run in plan.ended_runs:
+    for group, readings in derive.with_readings(record, lacking):
+        for plan, run in ((each, run) for each in group for run in each.ended_runs):
             yield PlateauStabilized(
                 run=run.facts.id,
                 inputs=run.plateau_inputs,

@@ -25,7 +25,6 @@ from calrec.events.measurement import (
     RunClosed,
     RunOpened,
     RunSetup,
-    RunVoided,
 )
 from calrec.lab import Lab, Progress, Row
 from calrec.readings import Readings, from_us
@@ -242,7 +241,7 @@ class _Importer:
             stored = self.lab.record.readings([run], tally.first_position - 1, tally.last_position)[
                 run
             ]
-            voided = any(not f.says.readings for f in self.ledger.facts(f"run/{run}", RunVoided))
+            voided = self.ledger.is_void(run)
             fault = self._difference(stay, run, stored)
             if fault is None and not (voided and len(stay.readings) > len(stored)):
                 return run, len(stored)
@@ -282,7 +281,7 @@ class _Importer:
                 continue
             subject = f"run/{run}"
             setup = self.ledger.latest(subject, RunSetup)
-            if not setup or any(not f.says.readings for f in self.ledger.facts(subject, RunVoided)):
+            if not setup or self.ledger.is_void(run):
                 continue
             other = setup.says
             if (other.calibration, other.cell) == (self.to.calibration, stay.cell.id):

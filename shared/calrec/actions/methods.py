@@ -1,11 +1,13 @@
 """Methods as people state them: a registered name, a file, and single settings."""
 
+import json
+import textwrap
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from calrec.errors import CalrecError, suggestion
 from calrec.events.decisions import MethodRegistered
@@ -40,7 +42,7 @@ def resolve(ledger: Ledger, source: str | None = None, settings: Sequence[str] =
 
 def on_trial(method: Method) -> MethodRegistered:
     """A method to plan with, that is not in the record."""
-    return MethodRegistered(name="on trial", parameters=method, by="nobody", reason="")
+    return MethodRegistered(name="on trial", parameters=method, by="nobody", reason="A trial.")
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -59,6 +61,29 @@ def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
+
+
+def as_toml(model: BaseModel, table: str = "") -> str:
+    """A method file, with each parameter's meaning above it."""
+    lines, tables = [f"[{table}]"] if table else [], []
+    for name, value in model:
+        inner = f"{table}.{name}" if table else name
+        if isinstance(value, BaseModel):
+            tables.append(as_toml(value, inner))
+            continue
+        meaning = type(model).model_fields[name].description or ""
+        lines += textwrap.wrap(meaning, 98, initial_indent="# ", subsequent_indent="# ")
+        plain = model.model_dump(mode="json")[name]
+        lines.append(f"# {name} is not set" if value is None else f"{name} = {_toml_value(plain)}")
+    return "\n\n".join(filter(None, ["\n".join(lines) if len(lines) > 1 else "", *tables]))
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join(f"{_toml_value(k)} = {_toml_value(v)}" for k, v in value.items()) + "}"
+        )
+    return json.dumps(value, ensure_ascii=False)
 
 
 def differences(old: Method, new: Method) -> list[dict[str, Any]]:

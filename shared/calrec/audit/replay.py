@@ -1,61 +1,41 @@
-"""Recomputing calibrations from their raw readings, and comparing with what is recorded."""
+"""The record's calibrations under a method, beside what is recorded."""
 
 from collections.abc import Sequence
 
 from calrec.actions.methods import differences
-from calrec.compute.calibration_result import Calibration
-from calrec.compute.shift import shift
-from calrec.events.decisions import MethodRegistered
+from calrec.audit.what_if import what_if
 from calrec.lab import Lab, Progress, Row
-from calrec.ledger import derive
-from calrec.ledger.plan import plan
 from calrec.method import Method
-from calrec.recording.issuance import issued_for
+from calrec.period import Period
+from calrec.queries.lookup import known
+
+
+def select(
+    lab: Lab, calibrations: Sequence[str], thermometer: str | None, period: Period
+) -> list[str]:
+    if not calibrations and thermometer is None and period == Period():
+        return lab.ledger().names("calibration")
+    rows = lab.select(
+        "calibrations",
+        calibration=[known(lab, "calibration", name) for name in calibrations] or None,
+        thermometer=known(lab, "thermometer", thermometer),
+    )
+    return [row["calibration"] for row in rows if period.holds(row["calibrated_at"])]
 
 
 def replay(
-    lab: Lab, method: Method, calibrations: Sequence[str] = (), progress: Progress | None = None
+    lab: Lab,
+    method: Method,
+    names: Sequence[str],
+    fraction: float,
+    progress: Progress | None = None,
 ) -> Row:
-    ledger = lab.ledger()
-    in_force = ledger.method()
-    trial = MethodRegistered(name="replay", parameters=method, by="replay", reason="")
-    names = list(calibrations) or ledger.names("calibration")
-    rows = []
-    plans = (plan(ledger, name, trial) for name in names)
-    for done, (new, readings) in enumerate(derive.with_readings(lab.record, plans), 1):
-        name = new.facts.id
-        old = plan(ledger, name)
-        if old.result_id in ledger.positions:
-            before = derive.recorded_calibrations(lab.record, [old.result_id])[old.result_id]
-        else:
-            before = derive.from_readings(old, readings)
-        rows.append(
-            {
-                "calibration": name,
-                "thermometer": new.facts.thermometer.id,
-                **_compare(before, derive.from_readings(new, readings)),
-                "certificates": [issued.number for issued in issued_for(ledger, name)],
-            }
-        )
-        if progress:
-            progress(done, len(names))
+    rows = what_if(lab, names, method, fraction, progress=progress)
+    in_force = lab.ledger().method()
     return {
         "method": in_force.name,
         "changes": differences(in_force.parameters, method),
-        "position": ledger.position,
+        "fraction": fraction,
         "calibrations": rows,
-    }
-
-
-def _compare(before: Calibration, after: Calibration) -> Row:
-    if before == after:
-        return {"identical": True, "max_shift_mk": 0.0, "at_t90_c": None, "flags": []}
-    moved = shift(before, after)
-    return {
-        "identical": False,
-        "flags": [
-            f.check for f, g in zip(after.flags, before.flags, strict=False) if f.status != g.status
-        ],
-        "max_shift_mk": moved.max_shift_mk if moved else None,
-        "at_t90_c": moved.t90_c if moved else None,
+        "significant": [c["number"] for row in rows for c in row["in_force"] if c["significant"]],
     }

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 from calrec.errors import CalrecError, suggestion
 from calrec.events.envelope import Event, iso_time
-from calrec.lab import Lab, Row
+from calrec.lab import Lab, Progress, Row
 from calrec.metrology.validity import due_date
+from calrec.period import Period
 from calrec.queries.lookup import one
 from calrec.store.record import Record, fetch
 
-_CORRECTIONS = ("run.voided", "run.corrected", "calibration.corrected")
+_CORRECTIONS = ("run.voided", "run.restored", "run.corrected", "calibration.corrected")
 
 
 def evidence(record: Record, ids: Iterable[str]) -> dict[str, Event]:
@@ -44,6 +45,19 @@ def trace(lab: Lab, number: str, value: str | None = None) -> Row:
     """`value` narrows it to the runs that one number depends on."""
     certificate = one(lab, "certificate", number)
     return _Trace(lab, certificate).report(value)
+
+
+def trace_period(lab: Lab, period: Period, progress: Progress | None = None) -> list[Row]:
+    """The gaps of each certificate in force that was issued in the period."""
+    rows = lab.select("certificates", status=["valid", "affected"])
+    rows = sorted(
+        (row for row in rows if period.holds(row["issued_at"])), key=lambda r: r["sequence"]
+    )
+    for done, row in enumerate(rows, 1):
+        row["gaps"] = _Trace(lab, dict(row)).report(None)["gaps"]
+        if progress:
+            progress(done, len(rows))
+    return rows
 
 
 class _Trace:

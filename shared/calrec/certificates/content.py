@@ -1,13 +1,20 @@
 """Everything that a certificate says. Its JSON is kept as issued, and is the customer's copy."""
 
 import datetime as dt
+from pathlib import Path
 from typing import Literal
+
+from pydantic import ValidationError
 
 from calrec.compute.calibration_result import Calibration
 from calrec.equipment import Thermometer
+from calrec.errors import CalrecError
 from calrec.events.decisions import Acceptance
 from calrec.events.measurement import Job
-from calrec.model import Frozen, Time
+from calrec.model import Frozen, Time, explain
+from calrec.tables.text import read_text
+
+SUFFIXES = {"json": ".json"}
 
 
 class Standard(Frozen):
@@ -32,9 +39,17 @@ class Content(Frozen):
     accepted: tuple[Acceptance, ...] = ()
     replaces: str | None = None
     reason: str | None = None
+    changes: tuple[str, ...] = ()  # from the certificate that it replaces
     standards: tuple[Standard, ...]
     method: str
     software: str
     result_event: str
     chain_position: int
     chain_hash: str
+
+
+def read_content(path: Path) -> Content:
+    try:
+        return Content.model_validate_json(read_text(path))
+    except ValidationError as error:
+        raise CalrecError(f"{path} is not a calrec certificate in JSON: {explain(error)}") from None

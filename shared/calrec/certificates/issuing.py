@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from calrec.certificates.changes import changes
 from calrec.certificates.content import Content, Standard
 from calrec.compute.calibration_result import Calibration
 from calrec.equipment import StandardCertificate
@@ -59,6 +60,9 @@ def issue(
             chain_position=head.position,
             chain_hash=head.hash,
         )
+        if replaces:
+            listed = tuple(changes(ledger, issued_content(lab, replaces), content))
+            content = content.model_copy(update={"changes": listed})
         try:
             lab.submit(_drafts(content, sequence, ledger.positions))
         except Refused:

@@ -6,7 +6,7 @@ import numpy as np
 
 from calrec.compute.calibration_result import Calibration, PointResult
 from calrec.errors import CalrecError
-from calrec.metrology.scale import Scale
+from calrec.metrology.numerics import Floats
 from calrec.model import Frozen
 
 _GRID = 201  # temperatures in each stretch that both scales cover
@@ -27,34 +27,36 @@ def shift(before: Calibration, after: Calibration) -> Shift | None:
 
     That includes a scale on one side only: its points may agree, but the result has changed.
     """
-    if before.scale and after.scale:
-        points_c = [point.t90_c for point in (*before.points, *after.points)]
-        return _between_scales(before.scale, after.scale, points_c)
-    if before.scale or after.scale:
+    if not (before.scale or after.scale):
+        return _between_points(before, after)
+    if (over_range := shifts_over_range(before, after)) is None:
         return None
-    return _between_points(before, after)
+    t90_c, shifts_mk = over_range
+    at = int(np.argmax(np.abs(shifts_mk)))
+    return Shift(shift_mk=float(shifts_mk[at]), t90_c=float(t90_c[at]), compared="scale")
 
 
-def _between_scales(before: Scale, after: Scale, points_c: list[float]) -> Shift | None:
+def shifts_over_range(before: Calibration, after: Calibration) -> tuple[Floats, Floats] | None:
+    """Temperatures that both scales cover, and the shift at each in mK."""
+    old, new = before.scale, after.scale
+    if old is None or new is None:
+        return None
     spans = {
-        (max(old.min_c, new.min_c), min(old.max_c, new.max_c))
-        for old in before.equations
-        for new in after.equations
+        (max(a.min_c, b.min_c), min(a.max_c, b.max_c)) for a in old.equations for b in new.equations
     }
     # Sub-ranges on either side of water meet in a hundredth of a kelvin, which is no range.
     common = [(low, high) for low, high in sorted(spans) if high - low > 0.1]
     if not common:
         return None
-    inside = [t for t in points_c if any(low <= t <= high for low, high in common)]
+    points_c = {point.t90_c for point in (*before.points, *after.points)}
+    inside = [t for t in sorted(points_c) if any(low <= t <= high for low, high in common)]
     t90_c = np.concatenate([inside, *(np.linspace(low, high, _GRID) for low, high in common)])
     try:
-        ohm = before.resistance_ohm(t90_c)
+        ohm = old.resistance_ohm(t90_c)
         # Both sides take the same path, so that equal scales differ by exactly nothing.
-        shifts_mk = 1e3 * (after.t90_c(ohm, extrapolate=True) - before.t90_c(ohm))
+        return t90_c, 1e3 * (new.t90_c(ohm, extrapolate=True) - old.t90_c(ohm))
     except CalrecError:
         return None
-    at = int(np.argmax(np.abs(shifts_mk)))
-    return Shift(shift_mk=float(shifts_mk[at]), t90_c=float(t90_c[at]), compared="scale")
 
 
 def _between_points(before: Calibration, after: Calibration) -> Shift | None:

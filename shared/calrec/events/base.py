@@ -1,6 +1,8 @@
 """What every payload has in common."""
 
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
 
 from calrec.model import Frozen, Name, Text
 
@@ -35,4 +37,4 @@ class Decision(Payload):
     """A person's change to the record. The envelope holds who the bus says sent it."""
 
     by: Name
-    reason: Text
+    reason: Annotated[Text, Field(pattern=r"\S")]

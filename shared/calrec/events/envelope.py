@@ -49,6 +49,20 @@ class Event:
         fields: dict[str, Any] = json.loads(self.data)
         return fields
 
+    def envelope(self) -> dict[str, Any]:
+        """For people and other programs: all but the payload and the readings."""
+        return {
+            "position": self.position,
+            "id": self.id,
+            "type": self.type,
+            "version": self.version,
+            "subject": self.subject,
+            "occurred_at": iso_time(self.occurred_us),
+            "recorded_at": iso_time(self.recorded_us),
+            "actor": self.actor,
+            "hash": self.hash,
+        }
+
     def row(self) -> tuple[Any, ...]:
         """The envelope in the order of the store's columns."""
         return (

@@ -123,6 +123,13 @@ class RunVoided(RunEvent, Decision):
     readings: tuple[tuple[Count, Count], ...] = ()  # first and last index; none is the whole run
 
 
+class RunRestored(RunEvent, Decision):
+    """Takes back all that was voided in a run."""
+
+    TYPE = "run.restored"
+    DUTY = "manage"
+
+
 class FileKept(Payload):
     """One part of a file kept in the record: an imported log, or an issued document."""
 

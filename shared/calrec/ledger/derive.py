@@ -16,7 +16,7 @@ from calrec.readings import READING, Readings
 from calrec.store.record import Record, fetch
 from calrec.version import __version__
 
-READINGS_AT_ONCE = 400_000
+READINGS_AT_ONCE, PLANS_AT_ONCE = 400_000, 100
 D = TypeVar("D", bound=Derived)
 
 # The computations state their own reasons for bad data. Should one still trip over a value,
@@ -79,22 +79,21 @@ def readings_of(record: Record, runs: Sequence[RunPlan]) -> dict[str, Readings]:
 
 def with_readings(
     record: Record, plans: Iterable[Plan]
-) -> Iterator[tuple[Plan, dict[str, Readings]]]:
-    """Plans with their readings, fetched a few hundred thousand at a time."""
+) -> Iterator[tuple[list[Plan], dict[str, Readings]]]:
+    """Plans in groups, each with its few hundred thousand readings."""
 
-    def fetched(group: list[Plan]) -> Iterator[tuple[Plan, dict[str, Readings]]]:
-        readings = readings_of(record, [run for plan in group for run in plan.ended_runs])
-        return ((plan, readings) for plan in group)
+    def fetched(group: list[Plan]) -> tuple[list[Plan], dict[str, Readings]]:
+        return group, readings_of(record, [run for plan in group for run in plan.ended_runs])
 
     group: list[Plan] = []
     count = 0
     for plan in plans:
         group.append(plan)
         count += sum(run.facts.recorded for run in plan.ended_runs)
-        if count >= READINGS_AT_ONCE:
-            yield from fetched(group)
+        if count >= READINGS_AT_ONCE or len(group) >= PLANS_AT_ONCE:
+            yield fetched(group)
             group, count = [], 0
-    yield from fetched(group)
+    yield fetched(group)
 
 
 def _recorded(record: Record, ids: Sequence[str], cls: type[D]) -> dict[str, D]:
@@ -112,3 +111,9 @@ def recorded_zero_powers(record: Record, ids: Sequence[str]) -> dict[str, ZeroPo
 
 def recorded_calibrations(record: Record, ids: Sequence[str]) -> dict[str, Calibration]:
     return {id: e.result for id, e in _recorded(record, ids, CalibrationComputed).items()}
+
+
+def recorded_zero_powers_of(record: Record, plan: Plan) -> dict[str, ZeroPower]:
+    """By run."""
+    by_id = recorded_zero_powers(record, [run.zero_power_id for run in plan.ended_runs])
+    return {run.facts.id: by_id[run.zero_power_id] for run in plan.ended_runs}

@@ -10,7 +10,14 @@ from calrec.events.catalog import TYPES
 from calrec.events.decisions import CertificateIssued, MethodAdopted, MethodRegistered
 from calrec.events.envelope import BULKY, Event
 from calrec.events.equipment import BenchRegistered, CorrelationStated, EquipmentEvent
-from calrec.events.measurement import CalibrationEvent, RunClosed, RunOpened, RunSetup, RunVoided
+from calrec.events.measurement import (
+    CalibrationEvent,
+    RunClosed,
+    RunOpened,
+    RunRestored,
+    RunSetup,
+    RunVoided,
+)
 from calrec.store.record import Page, Record, Tally
 
 P = TypeVar("P", bound=Payload, covariant=True)
@@ -162,6 +169,15 @@ class Ledger:
         for member in sorted(self._members.get(subject, ())):
             if member.startswith(kind + "/") and (fact := self.latest(member, cls)):
                 yield fact
+
+    def voids(self, run: str) -> list[RunVoided]:
+        """Those since the run was last restored."""
+        restored = self.latest(f"run/{run}", RunRestored)
+        since = restored.event.position if restored else 0
+        return [f.says for f in self.facts(f"run/{run}", RunVoided) if f.event.position > since]
+
+    def is_void(self, run: str) -> bool:
+        return any(not void.readings for void in self.voids(run))
 
     def wiring(self, run: str) -> Fact[BenchRegistered]:
         """The run's bench as it stood when the run was opened: benches get rewired."""

@@ -4,7 +4,9 @@ Ids follow from facts alone. Anyone with a ledger can therefore tell, without co
 results are current, which are still due, and whether a certificate rests on a stale one.
 """
 
+import dataclasses
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from calrec.compute.facts import CalibrationFacts, Reference, RunFacts
@@ -26,7 +28,6 @@ from calrec.events.measurement import (
     RunClosed,
     RunOpened,
     RunSetup,
-    RunVoided,
 )
 from calrec.ledger.ledger import Fact, Ledger
 from calrec.ledger.standards import bridge_in_use, resistor_certificates, resistor_in_use
@@ -67,6 +68,10 @@ class Plan:
     def ended_runs(self) -> list[RunPlan]:
         return [run for run in self.runs if run.ended]
 
+    def with_runs(self, runs: Sequence[RunPlan]) -> "Plan":
+        facts = dataclasses.replace(self.facts, runs=tuple(run.facts for run in runs))
+        return dataclasses.replace(self, facts=facts, runs=tuple(runs))
+
     def due(self, ledger: Ledger) -> str | None:
         """The worker whose result is needed next, or None when all are recorded."""
         if any(run.plateau_id not in ledger.positions for run in self.ended_runs):
@@ -76,7 +81,12 @@ class Plan:
         return None if self.result_id in ledger.positions else "calibration"
 
 
-def plan(ledger: Ledger, calibration: str, method: MethodRegistered | None = None) -> Plan:
+def plan(
+    ledger: Ledger,
+    calibration: str,
+    method: MethodRegistered | None = None,
+    only_run: str | None = None,
+) -> Plan:
     method = method or ledger.method()
     opened = ledger.get("calibration", calibration, CalibrationEvent)
     job = opened.says.job
@@ -85,7 +95,7 @@ def plan(ledger: Ledger, calibration: str, method: MethodRegistered | None = Non
         (
             _plan_run(ledger, setup, thermometer, method)
             for setup in ledger.members(opened.event.subject, "run", RunSetup)
-            if setup.says.calibration == calibration
+            if setup.says.calibration == calibration and only_run in (None, setup.says.run)
         ),
         key=lambda run: run.order,
     )
@@ -143,7 +153,7 @@ def _plan_run(
         default=None,
     )
     reference, reference_inputs = _reference(ledger, setup.says.reference, opened.started_at)
-    voids = [fact.says for fact in ledger.facts(subject, RunVoided)]
+    voids = ledger.voids(run)
     closings = [fact.says.readings for fact in ledger.facts(subject, RunClosed)]
 
     facts = RunFacts(

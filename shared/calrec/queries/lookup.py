@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from calrec.errors import unknown
+from calrec.errors import CalrecError, unknown
 from calrec.lab import Lab, Row
 
 _WHERE = {"calibration": ("calibrations", "calibration"), "run": ("runs", "run")} | {
@@ -23,3 +23,15 @@ def one(lab: Lab, kind: str, name: str) -> Row:
 def known(lab: Lab, kind: str, name: str | None) -> str | None:
     """An optional filter's name, checked: a misspelt one must not look like an empty answer."""
     return None if name is None else str(one(lab, kind, name)[_WHERE.get(kind, ("", "id"))[1]])
+
+
+def equipment(lab: Lab, name: str) -> Row:
+    """By its id, or as kind/id where two kinds share one."""
+    rows = lab.select("equipment")
+    found = [row for row in rows if name in (row["id"], f"{row['kind']}/{row['id']}")]
+    if len(found) > 1:
+        choices = " or ".join(f"{row['kind']}/{name}" for row in found)
+        raise CalrecError(f"Several things are called {name!r}. Say {choices}.")
+    if not found:
+        raise unknown("equipment", name, (row["id"] for row in rows))
+    return found[0]

@@ -48,7 +48,7 @@ class Batch:
         page = Page(self.after, self.after + len(self.events), [], {})
         for event in self.events:
             if event.type == READINGS:
-                run, tally = event.subject.removeprefix("run/"), _tally(event)
+                run, tally = event.subject.removeprefix("run/"), tally_of(event)
                 page.tallies[run] = page.tallies[run].plus(tally) if run in page.tallies else tally
             else:
                 light = dataclasses.replace(event, data="") if event.type in BULKY else event
@@ -219,7 +219,7 @@ class Recorder:
         self._hash = event.hash = link(self._hash, event.digest())
         batch.events.append(event)
         if isinstance(says, ReadingCaptured):
-            self.ledger.count(says.run, _tally(event))
+            self.ledger.count(says.run, tally_of(event))
             self._touch(self.ledger.touched_by_readings(says.run))
         else:
             self.ledger.add(event)
@@ -227,7 +227,7 @@ class Recorder:
                 self._touch(self.ledger.touched_by(event))
 
 
-def _tally(event: Event) -> Tally:
+def tally_of(event: Event) -> Tally:
     rows = readings_from(event.readings)
     times = rows["time_us"].tolist()
     last_index = int(rows["index"][-1])

@@ -37,6 +37,7 @@ from calrec.events.measurement import (
     RunCorrected,
     RunEvent,
     RunOpened,
+    RunRestored,
     RunSetup,
     RunVoided,
 )
@@ -182,9 +183,13 @@ def _(says: RunVoided, ledger: Ledger) -> bool:
     ledger.get("run", says.run, RunOpened)
     if any(first > last for first, last in says.readings):
         raise CalrecError("A span of readings must go from the lower index to the higher.")
-    return all(
-        fact.says.readings != says.readings for fact in ledger.facts(says.subject, RunVoided)
-    )
+    return all(void.readings != says.readings for void in ledger.voids(says.run))
+
+
+@admit.register
+def _(says: RunRestored, ledger: Ledger) -> bool:
+    ledger.get("run", says.run, RunOpened)
+    return bool(ledger.voids(says.run))
 
 
 @admit.register

@@ -49,8 +49,9 @@ class Refusal(NamedTuple):
 
 
 class Store:
-    def __init__(self, path: Path, *, read_only: bool = False, create: bool = False) -> None:
-        if not create and not path.exists():
+    def __init__(self, path: Path | None, *, read_only: bool = False, create: bool = False) -> None:
+        """With no path it is in memory."""
+        if path and not create and not path.exists():
             raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
         try:
             self._db = connect(path, read_only=read_only)

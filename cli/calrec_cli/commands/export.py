@@ -1,0 +1,77 @@
+"""Leaving with the data, and coming back."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from calrec_cli.command import Invocation, command
+from calrec_cli.output import Column, Report, Table, count
+
+app = typer.Typer()
+
+
+@command(app, "export", query=True)
+def export(
+    cx: Invocation,
+    output: Annotated[Path, typer.Argument(help="A file; for Parquet, a folder.")],
+    format: Annotated[
+        Literal["jsonl", "parquet"], typer.Option(help="The whole record, or readings and views.")
+    ] = "jsonl",
+) -> Report:
+    """Write out the whole record, even while it runs."""
+    lab = cx.lab
+    if format == "parquet":
+        lab.settle()
+    head = lab.record.head(lab.as_of)
+    lab.as_of = head.position  # one moment, whatever the benches add meanwhile
+    with cx.progress("Exporting") as progress:
+        if format == "parquet":
+            from calrec.audit.tables_out import write_parquet
+
+            files = write_parquet(lab, output, progress)
+        else:
+            from calrec.audit.archive import write_archive
+
+            write_archive(lab.record, head.position, output, progress)
+            files = [output]
+    data = {"files": list(map(str, files)), "events": head.position, "head": head.hash}
+    return Report(
+        data, [f"Wrote {output}, from {count(head.position, 'event')}.\nHead: {head.hash}"]
+    )
+
+
+@command(app, "restore", lab=False)
+def restore(
+    _: Invocation,
+    archive: Annotated[Path, typer.Argument(help="What `calrec export` wrote.")],
+    folder: Annotated[Path, typer.Argument(help="A new folder for the lab.")],
+    timezone: Annotated[str | None, typer.Option(help="As for `calrec init`.")] = None,
+) -> Report:
+    """Make a lab from an export."""
+    from calrec.audit import archive as archives
+    from calrec_services.session import open_lab
+
+    with open_lab(archives.restore(archive, folder, timezone).path) as lab:
+        head = lab.record.head()
+    text = f"Restored {count(head.position, 'event')} to {folder}.\nHead: {head.hash}"
+    return Report({"folder": str(folder), "events": head.position, "head": head.hash}, [text])
+
+
+@command(app, "sql", table=True)
+def sql(
+    cx: Invocation,
+    query: Annotated[str, typer.Argument(help="One SELECT. SHOW TABLES and DESCRIBE work too.")],
+    seconds: Annotated[float, typer.Option(min=0.1, max=86_400, help="The time limit.")] = 30,
+    memory: Annotated[int, typer.Option(min=64, help="The memory limit, in MiB.")] = 1024,
+    rows: Annotated[int, typer.Option(min=1, help="The most rows to return.")] = 100_000,
+) -> Report:
+    """Query a read-only copy of the views, events and readings."""
+    from calrec.audit.tables_out import run_sql
+
+    with cx.progress("Copying") as progress:
+        found = run_sql(cx.lab, query, seconds, memory, rows, progress)
+    columns = [Column(name, name, str) for name in found["columns"]]
+    return Report(
+        found, [Table(columns, found["rows"], empty="No rows.")], found["rows"], found["columns"]
+    )

@@ -1,0 +1,149 @@
+"""One certificate's evidence in a ZIP file, which can be checked with no lab and no bus."""
+
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from calrec.audit.archive import copy_into, events_in, line_of
+from calrec.audit.chain import Broken
+from calrec.audit.recompute import Recomputation
+from calrec.audit.trace import evidence
+from calrec.audit.verify import Anchor, failure
+from calrec.certificates.content import SUFFIXES, Content
+from calrec.errors import CalrecError
+from calrec.events.envelope import GENESIS, READINGS, Event, link
+from calrec.files import replacing
+from calrec.lab import Lab, Progress, Row
+from calrec.queries.lookup import one
+from calrec.store.files import content_of, parts_of
+from calrec.store.record import Record, whole
+from calrec.store.store import Store
+
+FORMAT = "calrec-bundle-1"
+MAX_BYTES = 2 << 30
+_DIGEST_BYTES = 32
+
+
+def _issuing(record: Record, number: str) -> Event:
+    return record.about([f"certificate/{number}"])[0]
+
+
+def _evidence(lab: Lab, number: str, customer: str | None) -> dict[str, Event]:
+    record, issued = lab.record, _issuing(lab.record, number)
+    events = evidence(record, [issued.fields["result"]])
+    for reference in [
+        e.fields["number"] for e in events.values() if e.type == "certificate.issued"
+    ]:
+        # Another customer's thermometer as the reference: its coefficients must do.
+        if one(lab, "certificate", reference)["customer"] in (None, customer):
+            events |= _evidence(lab, reference, customer)
+    setups = [e for e in events.values() if e.type in ("run.opened", "run.corrected")]
+    benches = record.about([f"bench/{event.fields['bench']}" for event in setups], issued.position)
+    files = [
+        p for sha256 in issued.fields["documents"].values() for p in parts_of(sha256, record.events)
+    ]
+    return events | {event.id: event for event in (issued, *benches, *files)}
+
+
+def write_bundle(
+    lab: Lab, number: str, path: Path, report: str, progress: Progress | None = None
+) -> None:
+    row = one(lab, "certificate", number)
+    number, record = row["number"], lab.record
+    events = _evidence(lab, number, row["customer"])
+    last = _issuing(record, number).position
+    read_until: dict[str, int] = {}
+    for event in events.values():
+        if event.type == "plateau.stabilized":
+            read_until[event.subject] = max(event.position, read_until.get(event.subject, 0))
+    digests = bytearray()
+    with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as bundle:
+        bundle.writestr("report.txt", report)
+        bundle.writestr("manifest.json", json.dumps({"format": FORMAT, "certificate": number}))
+        for format, sha256 in row["documents"].items():
+            bundle.writestr(f"certificate{SUFFIXES[format]}", content_of(sha256, record.events))
+        with bundle.open("events.jsonl", "w", force_zip64=True) as lines:
+            for event in whole(record, until=last):
+                digests += bytes.fromhex(event.digest())
+                read = event.type == READINGS and event.position < read_until.get(event.subject, 0)
+                if read or event.id in events:
+                    lines.write(line_of(event))
+                if progress:
+                    progress(event.position, last)
+        bundle.writestr("digests.bin", digests)
+
+
+def verify_bundle(path: Path, anchors: Sequence[Anchor] = ()) -> Row:
+    store = Store(None, create=True)
+    try:
+        with zipfile.ZipFile(path) as bundle:
+            if sum(entry.file_size for entry in bundle.infolist()) > MAX_BYTES:
+                raise CalrecError(f"{path} unpacks to more than {MAX_BYTES >> 30} GiB.")
+            manifest = json.loads(bundle.read("manifest.json"))
+            if manifest["format"] != FORMAT:
+                raise CalrecError(f"{path} has the format {manifest['format']!r}. Upgrade calrec.")
+            return _verify(bundle, manifest["certificate"], store, anchors)
+    except Broken as broken:
+        return failure(broken)
+    except (zipfile.BadZipFile, LookupError, ValueError, TypeError, EOFError) as error:
+        raise CalrecError(f"{path} is not a whole calrec bundle: {error}.") from None
+    finally:
+        store.close()
+
+
+def _verify(bundle: zipfile.ZipFile, number: str, store: Store, anchors: Sequence[Anchor]) -> Row:
+    packed, hashes = bundle.read("digests.bin"), [GENESIS]
+    for start in range(0, len(packed), _DIGEST_BYTES):
+        hashes.append(link(hashes[-1], packed[start : start + _DIGEST_BYTES].hex()))
+
+    def in_the_chain() -> Iterator[Event]:
+        previous = 0
+        with bundle.open("events.jsonl") as lines:
+            for event in events_in(lines, "events.jsonl"):
+                at = event.position
+                if (
+                    not previous < at < len(hashes)
+                    or link(hashes[at - 1], event.digest()) != hashes[at]
+                ):
+                    raise Broken(at, f"{event.type} {event.id!r} is not in the chain there.")
+                previous = at
+                yield event
+
+    copy_into(store, in_the_chain())
+    issued = _issuing(store, number).fields
+    for format, sha256 in issued["documents"].items():
+        if bundle.read(name := f"certificate{SUFFIXES[format]}") != content_of(
+            sha256, store.events
+        ):
+            raise Broken(None, f"{name} is not the document that was issued.")
+    for anchor in (
+        Anchor(issued["chain_position"], issued["chain_hash"], "the certificate"),
+        *anchors,
+    ):
+        if anchor.position >= len(hashes):
+            raise CalrecError(
+                f"The bundle ends at position {len(hashes) - 1}, before {anchor.name}."
+            )
+        if hashes[anchor.position] != anchor.hash:
+            raise Broken(anchor.position, f"the chain does not lead to the head on {anchor.name}.")
+    again, events = Recomputation(store), 0
+    for event in whole(store):
+        events += 1
+        # A reference's certificate without its result is taken as given.
+        if event.type == "certificate.issued" and event.fields["number"] != number:
+            again.take(event, check=bool(store.events([event.fields["result"]])))
+        else:
+            again.take(event)
+    content = Content.model_validate_json(bundle.read("certificate.json"))
+    return {
+        "ok": True,
+        "certificate": number,
+        "events": events,
+        "readings": sum(tally.readings for tally in store.page(0).tallies.values()),
+        "recomputed": again.results,
+        "head": issued["chain_hash"],
+        "position": issued["chain_position"],
+        "rtpw_ohm": content.result.rtpw_ohm,
+        "coefficients": content.result.coefficients,
+    }

@@ -1,0 +1,172 @@
+"""Everything that depends on a piece of equipment, and what an error in it would do."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+from calrec.audit.what_if import reference_calibration, what_if
+from calrec.compute.calibration_result import Calibration
+from calrec.compute.facts import RunFacts
+from calrec.equipment import CellCertificate
+from calrec.errors import CalrecError
+from calrec.events.decisions import CertificateIssued
+from calrec.events.measurement import RunSetup
+from calrec.lab import Lab, Progress, Row
+from calrec.ledger import derive
+from calrec.ledger.ledger import Ledger
+from calrec.ledger.plan import Plan, plan
+from calrec.period import Period
+from calrec.queries.lookup import equipment
+from calrec.readings import Readings
+from calrec.recording.issuance import issued_for
+
+_SCALED = ("ratio", "resistance_ohm", "reference_ratio", "reference_ohm")
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """An error is the true value minus the one that was used."""
+
+    kind: str
+    id: str
+    period: Period
+    error_ppm: float = 0.0
+    error_mk: float = 0.0
+
+    def used_in(self, run: RunFacts) -> bool:
+        used = {
+            "resistor": run.resistor and run.resistor.id,
+            "bridge": run.bridge.id,
+            "bench": run.bench.id,
+            "cell": run.cell.id,
+            "thermometer": run.reference_id,
+        }
+        return used[self.kind] == self.id and self.period.holds(run.started_at)
+
+    def corrected(self, supposed: Plan, readings: Mapping[str, Readings]) -> Calibration:
+        """The calibration as it would have come out with the true value."""
+        true_readings = dict(readings)
+        touched = [run.facts.id for run in supposed.ended_runs if self.used_in(run.facts)]
+        for run in touched if self.error_ppm else ():
+            true_readings[run] = readings[run].copy()
+            for column in _SCALED:
+                true_readings[run][column] *= 1 + 1e-6 * self.error_ppm
+        values = derive.zero_powers(supposed, true_readings)
+        runs = []
+        for each in supposed.runs:
+            if self.error_mk and (name := each.facts.id) in touched:
+                if (measured_c := values[name].temperature_c) is not None:
+                    true_c = measured_c + self.error_mk / 1000
+                    values[name] = values[name].model_copy(update={"temperature_c": true_c})
+                else:
+                    each = dataclasses.replace(each, facts=self._with_offset(each.facts))
+            runs.append(each)
+        return derive.calibration(supposed.with_runs(runs), values)
+
+    def _with_offset(self, run: RunFacts) -> RunFacts:
+        none = CellCertificate(
+            number="none", issued_by="nobody", date=run.started_at.date(), offset_mk=0
+        )
+        certificate = run.cell_certificate or none
+        true = certificate.model_copy(update={"offset_mk": certificate.offset_mk + self.error_mk})
+        return dataclasses.replace(run, cell_certificate=true)
+
+
+def impact(
+    lab: Lab,
+    name: str,
+    period: Period,
+    ppm: float | None,
+    mk: float | None,
+    fraction: float,
+    progress: Progress | None = None,
+) -> Row:
+    item = equipment(lab, name)
+    suspect = Suspect(item["kind"], item["id"], period, ppm or 0.0, mk or 0.0)
+    by_temperature = suspect.kind in ("cell", "thermometer")
+    if (ppm if by_temperature else mk) is not None:
+        raise CalrecError(
+            f"Give the error of a {suspect.kind} with --{'mk' if by_temperature else 'ppm'}."
+        )
+    if not abs(ppm or mk or 0) <= 1e5:
+        raise CalrecError("That error is not a number, or too large to be a correction.")
+    ledger = lab.ledger()
+    rows = _dependants(ledger, suspect)
+    if supposed := ppm is not None or mk is not None:
+        method = ledger.method().parameters
+        for row in what_if(lab, list(rows), method, fraction, suspect.corrected, progress):
+            rows[row["calibration"]] |= row
+    to_tell: dict[str | None, list[str]] = {}
+    for row in rows.values():
+        numbers = (
+            [c["number"] for c in row["in_force"] if c["significant"]]
+            if supposed
+            else row["certificates"]
+        )
+        if numbers:
+            to_tell.setdefault(row["customer"], []).extend(numbers)
+    return {
+        "kind": suspect.kind,
+        "id": suspect.id,
+        "error_ppm": ppm,
+        "error_mk": mk,
+        "fraction": fraction,
+        "calibrations": list(rows.values()),
+        "certificates": [number for row in rows.values() for number in row["certificates"]],
+        "customers": [
+            {"customer": who, "certificates": numbers} for who, numbers in to_tell.items()
+        ],
+    }
+
+
+def _dependants(ledger: Ledger, suspect: Suspect) -> dict[str, Row]:
+    rows: dict[str, Row] = {}
+
+    def add(whole: Plan, runs: list[str], through: str | None) -> None:
+        name, thermometer = whole.facts.id, whole.facts.thermometer.id
+        if not runs or name in rows:
+            return
+        rows[name] = {
+            "calibration": name,
+            "thermometer": thermometer,
+            "customer": whole.job.customer,
+            "runs": runs,
+            "through": through,
+            "certificates": [issued.number for issued in issued_for(ledger, name)],
+        }
+        for user in sorted(ledger.users(f"thermometer/{thermometer}") - rows.keys()):
+            further = plan(ledger, user)
+            using = [
+                run.facts.id for run in further.runs if reference_calibration(ledger, run) == name
+            ]
+            indirect.append((further, using, thermometer))
+
+    indirect: list[tuple[Plan, list[str], str]] = []
+    for name in sorted(ledger.users(f"{suspect.kind}/{suspect.id}")):
+        whole = plan(ledger, name)
+        runs = [run.id for run in whole.facts.runs if suspect.used_in(run)]
+        add(whole, runs or _once_used(ledger, name, suspect), None)
+    while indirect:
+        add(*indirect.pop(0))
+    return rows
+
+
+def _once_used(ledger: Ledger, calibration: str, suspect: Suspect) -> list[str]:
+    """Runs that a certificate took with this equipment, before a correction said otherwise."""
+    subject, field = f"calibration/{calibration}", suspect.kind.replace("thermometer", "reference")
+    certified = [
+        f.event.position for f in ledger.members(subject, "certificate", CertificateIssued)
+    ]
+    return [
+        run.says.run
+        for run in ledger.members(subject, "run", RunSetup)
+        for versions in [ledger.facts(run.event.subject, RunSetup)]
+        if suspect.period.holds(getattr(versions[0].says, "started_at", None))
+        and any(
+            getattr(old.says, field) == suspect.id
+            and old.says.calibration == calibration
+            and any(old.event.position < at < new.event.position for at in certified)
+            for old, new in pairwise(versions)
+        )
+    ]

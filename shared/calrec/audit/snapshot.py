@@ -1,0 +1,61 @@
+"""A scratch database of views, events and readings: what SQL and Parquet are given."""
+
+import itertools
+from collections.abc import Collection
+from pathlib import Path
+
+import pyarrow as pa
+
+from calrec.events.envelope import Event
+from calrec.lab import Lab, Progress
+from calrec.store.columns import event_table, reading_table
+from calrec.store.database import connect
+from calrec.store.store import SCHEMA
+from calrec.store.views import ViewStore
+from calrec.views.projection import all_views
+
+_RECORD = {
+    "events": "SELECT * EXCLUDE (occurred_us, recorded_us, data), make_timestamp(occurred_us) "
+    "AS occurred_at, make_timestamp(recorded_us) AS recorded_at, data::JSON AS data",
+    "readings": 'SELECT run, "index", make_timestamp(time_us) AS time, '
+    '* EXCLUDE (run, "index", time_us)',
+}
+
+
+def table_names() -> list[str]:
+    return [*(view.name for view in all_views()), *_RECORD]
+
+
+def snapshot(
+    lab: Lab, path: Path, names: Collection[str], progress: Progress | None = None
+) -> None:
+    wanted = {view.name: view.columns for view in all_views() if view.name in names}
+    views = ViewStore.create(path, wanted)
+    views.replace((), {name: (columns, lab.select(name)) for name, columns in wanted.items()}, None)
+    views.close()
+    with connect(path) as database:
+        database.execute("DROP TABLE _state")
+        for name in wanted:
+            database.execute(f"ALTER TABLE {name} DROP _owner; ALTER TABLE {name} DROP _order")
+        if not _RECORD.keys() & names:
+            return
+        database.execute("CREATE SCHEMA stored; USE stored;" + SCHEMA + "USE main")
+        position, last = 0, lab.record.head(lab.as_of).position
+        while events := lab.record.scan(position, last):
+            for name, table in _tables(events, names).items():
+                database.from_arrow(table).insert_into(f"stored.{name}")
+            position = events[-1].position
+            if progress:
+                progress(position, last)
+        for name, select in _RECORD.items():
+            database.execute(f"CREATE VIEW {name} AS {select} FROM stored.{name}")
+
+
+def _tables(events: list[Event], names: Collection[str]) -> dict[str, pa.Table]:
+    captured = [event for event in events if event.readings]
+    return dict(
+        itertools.chain(
+            [("events", event_table(events))] if "events" in names else [],
+            [("readings", reading_table(captured))] if "readings" in names and captured else [],
+        )
+    )

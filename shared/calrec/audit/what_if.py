@@ -1,0 +1,121 @@
+"""Recomputing calibrations from raw readings under a supposition: replay and impact share this."""
+
+import dataclasses
+from collections.abc import Callable, Collection, Iterator, Mapping
+
+from calrec.actions.methods import on_trial
+from calrec.audit.comparison import compare
+from calrec.compute.calibration_result import Calibration
+from calrec.events.decisions import CertificateIssued, CertificateWithdrawn
+from calrec.lab import Lab, Progress, Row
+from calrec.ledger import derive
+from calrec.ledger.ledger import Ledger
+from calrec.ledger.plan import Plan, RunPlan, plan
+from calrec.method import Method
+from calrec.metrology.scale import Scale
+from calrec.readings import Readings
+from calrec.recording.issuance import issued_for
+
+Computation = Callable[[Plan, Mapping[str, Readings]], Calibration]
+
+
+def reference_calibration(ledger: Ledger, run: RunPlan) -> str | None:
+    """The calibration behind a run's reference thermometer, if it was made here."""
+    reference = run.facts.reference
+    if reference is None or reference.issued_by is not None:
+        return None
+    return ledger.get("certificate", reference.certificate, CertificateIssued).says.calibration
+
+
+def what_if(
+    lab: Lab,
+    names: Collection[str],
+    method: Method,
+    fraction: float,
+    computation: Computation = derive.from_readings,
+    progress: Progress | None = None,
+) -> list[Row]:
+    """A row for each calibration. A reference thermometer that moves carries its users along."""
+    ledger, trial = lab.ledger(), on_trial(method)
+    plans: dict[str, Plan] = {}
+
+    def add(name: str, users: frozenset[str]) -> None:
+        if name not in plans and name not in users:
+            planned = plan(ledger, name, trial)
+            for run in planned.runs:
+                if reference := reference_calibration(ledger, run):
+                    add(reference, users | {name})
+            plans[name] = planned  # after its references
+
+    for name in names:
+        add(name, frozenset())
+    moved: dict[str, Scale | None] = {}
+    rows: dict[str, Row] = {}
+    for group, readings in derive.with_readings(lab.record, plans.values()):
+        current = {each.facts.id: plan(ledger, each.facts.id) for each in group}
+        ids = {each.result_id for each in current.values()}
+        ids |= {issued.result for name in current for issued in issued_for(ledger, name)}
+        recorded = derive.recorded_calibrations(
+            lab.record, [i for i in ids if i in ledger.positions]
+        )
+        for supposed in group:
+            name = supposed.facts.id
+            before = recorded.get(current[name].result_id) or derive.from_readings(
+                current[name], readings
+            )
+            after = computation(_following(ledger, supposed, moved), readings)
+            if (after.scale, after.working_scale) != (before.scale, before.working_scale):
+                moved[name] = after.working_scale or after.scale
+            change = compare(before, after)
+            certificates = list(
+                _certificates(ledger, current[name], recorded, after, change, fraction)
+            )
+            rows[name] = {
+                "calibration": name,
+                "thermometer": supposed.facts.thermometer.id,
+                "customer": supposed.job.customer,
+                **change,
+                "certificates": [issued.number for issued in issued_for(ledger, name)],
+                "in_force": certificates,
+            }
+            if progress:
+                progress(len(rows), len(plans))
+    return [rows[name] for name in names]
+
+
+def _following(ledger: Ledger, supposed: Plan, moved: Mapping[str, Scale | None]) -> Plan:
+    runs = []
+    for run in supposed.runs:
+        if (name := reference_calibration(ledger, run)) in moved and run.facts.reference and name:
+            scale = moved[name]
+            reference = dataclasses.replace(run.facts.reference, scale=scale) if scale else None
+            run = dataclasses.replace(
+                run, facts=dataclasses.replace(run.facts, reference=reference)
+            )
+        runs.append(run)
+    return supposed.with_runs(runs)
+
+
+def _certificates(
+    ledger: Ledger,
+    current: Plan,
+    recorded: Mapping[str, Calibration],
+    after: Calibration,
+    change: Row,
+    fraction: float,
+) -> Iterator[Row]:
+    """The one in force, against what it says rather than against today's result."""
+    for issued in issued_for(ledger, current.facts.id)[-1:]:
+        if not ledger.latest(issued.subject, CertificateWithdrawn):
+            own = (
+                change
+                if issued.result == current.result_id
+                else compare(recorded[issued.result], after)
+            )
+            share = 0.0 if own["identical"] else own["fraction_of_u"]
+            yield {
+                "number": issued.number,
+                "max_shift_mk": own["max_shift_mk"],
+                "fraction_of_u": share,
+                "significant": share is None or share > fraction or bool(after.gaps),
+            }

@@ -1,0 +1,34 @@
+"""What a replacement certificate says has changed."""
+
+from collections.abc import Iterator
+
+from calrec.actions.methods import differences
+from calrec.audit.comparison import compare
+from calrec.certificates.content import Content
+from calrec.ledger.ledger import Ledger
+
+
+def changes(ledger: Ledger, old: Content, new: Content) -> Iterator[str]:
+    if old.method != new.method:
+        parameters = differences(*(ledger.method(each.method).parameters for each in (old, new)))
+        listed = "; ".join(
+            "{parameter} from {old} to {new}".format_map(each) for each in parameters
+        )
+        yield f"The method is {new.method} in place of {old.method}: {listed or 'no parameter differs'}."
+    for before, after in ((old.job, new.job), (old.thermometer, new.thermometer)):
+        for key, value in after:
+            if (was := getattr(before, key)) != value and key != "uncertainty":
+                yield f"The {key.replace('_', ' ')} is {value} in place of {was}."
+    if old.result.budget.runs != new.result.budget.runs:
+        yield "The results rest on other runs."
+    change = compare(old.result, new.result)
+    if change["shift_mk"] is None:
+        yield "The coefficients cover another range."
+    elif change["max_shift_mk"] >= 0.0005:
+        yield "Temperatures move by up to {shift_mk:+.3f} mK, at {at_t90_c:.0f} °C.".format_map(
+            change
+        )
+    else:
+        yield "Temperatures are unchanged."
+    if change["u_before_mk"] and abs(change["u_after_mk"] - change["u_before_mk"]) >= 0.005:
+        yield "u changes most from {u_before_mk:.2f} to {u_after_mk:.2f} mK.".format_map(change)
