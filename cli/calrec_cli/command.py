@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from calrec_services.session import Session
 
 _LAB = typer.Option(
-    "--lab", envvar="CALREC_LAB", metavar="FOLDER", help="The lab; by default the current folder."
+    "--lab", envvar="CALREC_LAB", metavar="PATH", help="The lab's folder, or a connection file."
 )
 _AS_OF = typer.Option(
     "--as-of", metavar="WHEN", help="Show what was known at a date, a time or a position."
@@ -67,6 +67,7 @@ class Invocation:
     ) -> None:
         self._stack, self._as_of = stack, as_of
         self.path = path or Path()
+        self.for_people = True
 
     @cached_property
     def lab(self) -> "Session":
@@ -148,7 +149,9 @@ def command(
 def _attempt(action: Action, arguments: dict[str, Any], given: dict[str, Any]) -> Report | None:
     try:
         with contextlib.ExitStack() as stack:
-            return action(Invocation(stack, given.get("lab"), given.get("as_of")), **arguments)
+            cx = Invocation(stack, given.get("lab"), given.get("as_of"))
+            cx.for_people = not (given["as_json"] or given.get("as_csv") or given.get("as_of"))
+            return action(cx, **arguments)
     except Exception as error:
         if (message := _message(error)) is None or os.environ.get("CALREC_DEBUG"):
             raise

@@ -20,6 +20,8 @@ PANELS = {
         "register": "equipment",
         "calibration": "calibration",
         "import": "importing",
+        "capture": "capture",
+        "watch": "watch",
         "certificate": "certificate",
         "convert": "convert",
     },

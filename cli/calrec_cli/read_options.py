@@ -16,6 +16,15 @@ if typing.TYPE_CHECKING:
 
 _PAIRS = {"columns": "--column", "constants": "--value", "units": "--unit"}
 _PANEL = "How the file is read"
+_PROFILE = inspect.Parameter(
+    "profile",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[
+        str | None,
+        typer.Option(help="Saved options, which those below override.", rich_help_panel=_PANEL),
+    ],
+)
 
 
 def reads_table(action: Action) -> Action:
@@ -29,11 +38,26 @@ def reads_table(action: Action) -> Action:
             for name, value in given.items()
             if value is not None and value is not False
         }
+        if profile := arguments.pop("profile"):
+            values = _over(_saved(cx, profile), values)
         return action(cx, options=ReadOptions(**values), **arguments)
 
     own = [p for p in inspect.signature(action).parameters.values() if p.name != "options"]
-    run.__signature__ = inspect.Signature([*own, *map(_flag, ReadOptions.model_fields)])  # type: ignore[attr-defined]
+    flags = map(_flag, ReadOptions.model_fields)
+    run.__signature__ = inspect.Signature([*own, _PROFILE, *flags])  # type: ignore[attr-defined]
     return run
+
+
+def _saved(cx: Invocation, profile: str) -> dict[str, Any]:
+    from calrec.events.measurement import ProfileSaved
+    from calrec_services.session import open_lab
+
+    with open_lab(cx.path) as lab:  # only for the moment: a capture must not keep the lab
+        return lab.ledger().get("profile", profile, ProfileSaved).says.options
+
+
+def _over(saved: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    return saved | {k: saved.get(k, {}) | v if k in _PAIRS else v for k, v in given.items()}
 
 
 def left_out_lines(left_out: dict[str, "LeftOut"]) -> list[str]:

@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Callable, Sequence
 
 from calrec.bus.address import Address
-from calrec.bus.client import Bus, Unavailable
+from calrec.bus.client import Bus, Unavailable, stay_cancelled
 from calrec.bus.server import EmbeddedServer, server_binary
 from calrec.errors import CalrecError
 from calrec.folder import Folder
@@ -45,6 +45,7 @@ class Host:
                 stack.push_async_callback(server.stop)
                 stack.callback(folder.stop_advertising)
             while True:
+                stay_cancelled()
                 if folder and server and not server.running:
                     folder.advertise(await server.start(), secret)
                 try:
@@ -55,10 +56,7 @@ class Host:
                     self._report(str(error))
                     await asyncio.sleep(0.25)
                     continue
-                try:
-                    await self._serve(bus)
-                finally:
-                    await bus.close()
+                await self._serve(bus)
                 self._report("Lost the bus; connecting again.")
 
     def _report(self, fault: str, trace: BaseException | None = None) -> None:
@@ -68,18 +66,22 @@ class Host:
 
     async def _serve(self, bus: Bus) -> None:
         contexts = {n: Context(n, bus, self._folder, self._resident) for n in self._names}
+        recorder = contexts.get("recorder")
+        tasks = [asyncio.create_task(self._supervise(each, recorder)) for each in contexts.values()]
+        others: list[asyncio.Task[object]] = [
+            asyncio.create_task(self._announce(list(contexts.values())))
+        ]
+        others.append(lost := asyncio.create_task(bus.lost.wait()))
         try:
-            async with asyncio.TaskGroup() as group:
-                tasks = [
-                    group.create_task(self._supervise(context, contexts.get("recorder")))
-                    for context in contexts.values()
-                ]
-                tasks.append(group.create_task(self._announce(list(contexts.values()))))
-                await bus.lost.wait()
-                for task in tasks:
-                    task.cancel()
-        except BaseExceptionGroup as errors:
-            raise _first(errors) from None
+            done, _ = await asyncio.wait([*tasks, lost], return_when="FIRST_COMPLETED")
+        finally:
+            # The bus goes first: that frees every thread that is waiting for an answer.
+            await bus.close()
+            for task in (*tasks, *others):
+                task.cancel()
+            await asyncio.gather(*tasks, *others, return_exceptions=True)
+        for ended in done:
+            ended.result()
 
     async def _announce(self, contexts: list[Context]) -> None:
         for context in contexts:
@@ -101,6 +103,8 @@ class Host:
             try:
                 await module.work(context)
             except Exception as raised:
+                if context.bus.lost.is_set():
+                    return
                 error = _first(raised)
                 stated = isinstance(error, CalrecError)
                 fatal = stated and not isinstance(error, Unavailable)

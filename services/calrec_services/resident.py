@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 from calrec.bus.client import Bus
 from calrec.errors import CalrecError
+from calrec.place import Place
 from calrec_services.host import Host
-from calrec_services.place import Place
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +36,11 @@ def _stop(task: asyncio.Task[None]) -> None:
 async def _serve(place: Place, names: Sequence[str], on_ready: Callable[[], None]) -> None:
     with contextlib.ExitStack() as stack:
         if "recorder" in names:
-            place.require_record()
+            folder = place.keeper()
             while True:
                 if await _recorder_is_resident(place):
                     raise CalrecError("This lab's recorder is already running.")
-                if lock := place.folder.try_lock(place.folder.events):
+                if lock := folder.try_lock(folder.events):
                     stack.callback(lock.release)
                     break
                 await asyncio.sleep(0.1)

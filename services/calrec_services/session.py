@@ -14,10 +14,10 @@ import duckdb
 
 from calrec.errors import CalrecError
 from calrec.lab import Lab, Progress, Row
+from calrec.place import Place
 from calrec.store.record import Record
 from calrec.store.store import Store
 from calrec.store.views import ViewStore
-from calrec_services.place import Place
 
 if TYPE_CHECKING:
     from calrec.bus.link import Link, LoopThread
@@ -37,7 +37,10 @@ def open_lab(path: Path, on_wait: Callable[[], None] = lambda: None) -> Iterator
 class Session(Lab):
     def __init__(self, place: Place, stack: contextlib.ExitStack, on_wait: Callable[[], None]):
         self.place, self._stack = place, stack
-        self.identity, self.timezone = place.identity, place.folder.timezone
+        self.identity, self.timezone = (
+            place.identity,
+            place.folder.timezone if place.folder else None,
+        )
         self._store: Store | None = None  # while reading the files ourselves
         self._link: Link | None = None
         self._thread: LoopThread | None = None
@@ -46,21 +49,23 @@ class Session(Lab):
         self._current_views: ViewStore | None = None
         self._projection: Projection | None = None
         self._views_path: Path | None = None
+        self._views_held = stack.enter_context(contextlib.ExitStack())
+        self._external = place.folder is None or bool(place.folder.bus_url)
         self._attach(on_wait)
 
     def _attach(self, on_wait: Callable[[], None]) -> None:
-        folder, since = self.place.folder, time.monotonic()
+        since = time.monotonic()
         while True:
-            if folder.bus_url and self._join():
+            if self._external and self._join():
                 return
-            self.place.require_record()
+            folder = self.place.keeper()
             if lock := folder.try_lock(folder.events):
                 self._stack.callback(lock.release)
                 folder.stop_advertising()  # of a service that was killed
                 self._store = Store(folder.events, read_only=True)
                 self._stack.callback(self._store.close)
                 return
-            if not folder.bus_url and self._join():
+            if not self._external and self._join():
                 return
             if since and time.monotonic() - since > 3:
                 since = 0
@@ -74,10 +79,10 @@ class Session(Lab):
         try:
             link = self._connect()
         except CalrecError as error:
-            if self.place.folder.bus_url and not isinstance(error, Unavailable):
+            if not self.place.folder or (self._external and not isinstance(error, Unavailable)):
                 raise
             return False
-        if (state := link.ping("recorder")) and state["resident"]:
+        if (state := link.ping("recorder")) and (state["resident"] or not self.place.folder):
             self._link = link
             return True
         self._loop().run(link.bus.close())
@@ -187,6 +192,11 @@ class Session(Lab):
                 before, since = due, time.monotonic()
             workers = set(due.values())
             if absent := [name for name in workers - self._hosted if not link.ping(name)]:
+                if not self.place.folder:
+                    raise CalrecError(
+                        f"All is recorded, but results wait for the {absent[0]} worker, which is "
+                        "not running."
+                    )
                 self._host(absent)
             if time.monotonic() - since > STALL_S:
                 faults = " ".join(host.fault for host in self._hosts if host.fault)
@@ -219,10 +229,10 @@ class Session(Lab):
     def _lock_views(self) -> Path | None:
         """The views' file if it can be ours; else they are built in memory."""
         folder = self.place.folder
-        if self._views_path is None and (lock := folder.try_lock(folder.views)):
+        if folder and self._views_path is None and (lock := folder.try_lock(folder.views)):
             self._views_path = folder.views
-            self._stack.callback(lock.release)
-            self._stack.callback(self._close_views)
+            self._views_held.callback(lock.release)
+            self._stack.callback(self.release_views)
         return self._views_path
 
     def _project(self) -> "Projection":
@@ -238,6 +248,12 @@ class Session(Lab):
             if views:
                 views.close()
         self._current_views = self._projection = None
+
+    def release_views(self) -> None:
+        """So that a projector can have the file."""
+        self._close_views()
+        self._views_held.close()
+        self._views_path = None
 
     def rebuild_views(self) -> None:
         if self.resident and self.link().ping("projector"):

@@ -8,6 +8,8 @@ _HOW_TO_ADD = {
     "run": "See `calrec list runs`.",
     "certificate": "See `calrec list certificates`.",
     "model": "Only models with a complete ITS-90 calibration have statistics.",
+    "point": "Give --point, such as Zn.",
+    "profile": "Save one with `calrec import --save-profile`.",
     "method": "`calrec method list` shows the registered ones.",
 }
 

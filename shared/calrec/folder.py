@@ -2,15 +2,13 @@
 
 import getpass
 import json
-import re
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from calrec.bus.address import Address
-from calrec.errors import CalrecError, suggestion
-from calrec.files import write_private
+from calrec.errors import CalrecError
+from calrec.files import read_settings, write_private
 from calrec.identity import Identity
 
 if TYPE_CHECKING:
@@ -29,7 +27,7 @@ _KEYS: dict[str, type] = {
 def os_user() -> str:
     try:
         return getpass.getuser()
-    except (KeyError, OSError):
+    except (KeyError, OSError, ImportError):
         return "unknown"
 
 
@@ -50,15 +48,7 @@ class Folder:
                 f"{path.resolve()} is not a lab. Name one with --lab or CALREC_LAB, "
                 "or make one with `calrec init FOLDER`."
             )
-        # Checked by hand: every query reads this file, and pydantic would slow its start.
-        settings = _flat(config)
-        for key, value in settings.items():
-            if key not in _KEYS:
-                raise CalrecError(f"{config}: unknown key {key!r}.{suggestion(key, _KEYS)}")
-            if not isinstance(value, _KEYS[key]):
-                raise CalrecError(f"{config}: {key} must be of type {_KEYS[key].__name__}.")
-        if not re.fullmatch(r"[\w-]{1,64}", settings.get("lab", ""), re.ASCII):
-            raise CalrecError(f"{config}: `lab` must be there, in letters, digits, - and _.")
+        settings = read_settings(config, _KEYS, required=("lab",))
         return cls(path.resolve(), **{key.replace(".", "_"): v for key, v in settings.items()})
 
     @property
@@ -100,22 +90,11 @@ class Folder:
             running = json.loads((self.scratch / "bus.json").read_text())
         except FileNotFoundError:
             return None
-        return Address((running["url"],), self.lab, identity, "owner", running["secret"])
+        return Address((running["url"],), self.lab, identity, running["user"], running["password"])
 
     def advertise(self, url: str, secret: str) -> None:
-        write_private(self.scratch / "bus.json", json.dumps({"url": url, "secret": secret}))
+        running = {"url": url, "lab": self.lab, "user": "owner", "password": secret}
+        write_private(self.scratch / "bus.json", json.dumps(running))
 
     def stop_advertising(self) -> None:
         (self.scratch / "bus.json").unlink(missing_ok=True)
-
-
-def _flat(config: Path) -> dict[str, Any]:
-    try:
-        content = config.read_bytes()
-        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        settings = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
-    except ValueError as error:
-        raise CalrecError(f"{config}: {error}.") from None
-    if isinstance(settings.get("bus"), dict):
-        settings |= {f"bus.{key}": value for key, value in settings.pop("bus").items()}
-    return settings

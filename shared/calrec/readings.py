@@ -1,6 +1,9 @@
 """Readings in memory: one structured array, a row a reading, NaN where nothing was measured."""
 
+import math
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +37,14 @@ def make_readings(time_us: ArrayLike, first: int = 0, **measured: ArrayLike) -> 
     if measured:
         raise TypeError(f"not a column of readings: {', '.join(measured)}")
     return readings
+
+
+def as_mappings(readings: Readings) -> Iterator[dict[str, Any]]:
+    """As a bench's client takes them."""
+    for _, time_us, *values in readings.tolist():
+        named = zip(MEASURED, values, strict=True)
+        given = {name: value for name, value in named if name != "u_ohm" and not math.isnan(value)}
+        yield {"time": from_us(time_us), **given}
 
 
 def to_us(time: datetime) -> int:

@@ -5,6 +5,7 @@ import tomllib
 import typing
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -49,7 +50,12 @@ class TomlFile:
             raise CalrecError(f"{path}, line {found[2]}: not TOML ({found[1]}).{hint}") from None
 
     def error(self, where: Where, cause: str) -> CalrecError:
-        return CalrecError(f"{self.path}, line {self._line_of(where)}: {cause}")
+        return CalrecError(f"{self.place(where)}: {cause}")
+
+    def place(self, where: Where) -> str:
+        prefixes = (tuple(where[:length]) for length in range(len(where), 0, -1))
+        lines = self._lines_by_key
+        return f"{self.path}, line {next((lines[p] for p in prefixes if p in lines), 1)}"
 
     def parse(self, cls: type[M], values: object, where: Where = ()) -> M:
         try:
@@ -58,8 +64,8 @@ class TomlFile:
             inner, cause = first_fault(cls, error)
             raise self.error((*where, *inner), cause) from None
 
-    def _line_of(self, where: Where) -> int:
-        """The line of the key, or of the nearest table around it."""
+    @cached_property
+    def _lines_by_key(self) -> dict[tuple[str | int, ...], int]:
         lines: dict[tuple[str | int, ...], int] = {}
         counts: Counter[tuple[str | int, ...]] = Counter()
         table: tuple[str | int, ...] = ()
@@ -74,8 +80,7 @@ class TomlFile:
                 lines.setdefault(table, number)
             elif key := _KEY.match(line):
                 lines.setdefault((*table, *key[1].split(".")), number)
-        prefixes = (tuple(where[:length]) for length in range(len(where), 0, -1))
-        return next((lines[prefix] for prefix in prefixes if prefix in lines), 1)
+        return lines
 
 
 def first_fault(cls: type[BaseModel], error: ValidationError) -> tuple[Where, str]:

@@ -50,7 +50,10 @@ def test_people_issuing_at_once_get_consecutive_numbers_or_a_refusal(calibrated)
             for name in ("CAL-1", "CAL-2", "CAL-1", "CAL-2")
         ]
         answers = [json.loads(process.communicate()[0]) for process in processes]
-        assert sorted(a["number"] for a in answers if "number" in a) == ["CERT-00001", "CERT-00002"]
+        assert sorted(a["number"] for a in answers if "number" in a) == [
+            "CERT-00001",
+            "CERT-00002",
+        ], [a.get("error") for a in answers]
         assert ["already has" in a["error"] for a in answers if "error" in a] == [True, True]
 
 

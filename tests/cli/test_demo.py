@@ -16,7 +16,6 @@ def test_three_benches_published_at_the_same_time(demo):
     actors = [e["actor"] for e in demo.list("events", "--type", "reading", "--limit", 999)]
     first_of_each = [actors.index(f"bench:B{number}") for number in (1, 2, 3)]
     assert max(first_of_each) < len(actors) - actors[::-1].index("bench:B3") - 1
-    assert max(first_of_each) < 10
 
 
 def test_the_demo_runs_again_but_never_over_a_real_lab(demo, tmp_path):

@@ -130,3 +130,13 @@ def test_an_older_version_is_upcast_step_by_step(monkeypatch):
 
     monkeypatch.setitem(catalog.TYPES, "depth.noted", Noted)
     assert catalog.parse("depth.noted", 1, json.dumps({"cm": 25})).depth_m == 0.25
+
+
+def test_a_refused_message_leaves_no_trace_in_the_ledger(store):
+    recorder = Recorder(store)
+    run = RunOpened(run="r", calibration="CAL-2", bench="B2", cell="In-1", started_at=START)
+    assert send(recorder, opening("CAL-2"), Draft(run), opening("CAL-3", "nobody")).reason
+    assert recorder.ledger.users("bench/B2") == set()
+    assert recorder.ledger.users("thermometer/SPRT-1") == {"CAL-1"}
+    send(recorder, Draft(run.model_copy(update={"calibration": "CAL-1"})))
+    assert list(recorder.ledger.members("calibration/CAL-2", "run", RunOpened)) == []

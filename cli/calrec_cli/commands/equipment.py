@@ -29,6 +29,11 @@ def register(
     """Record equipment and its certificates, or what changed in them."""
     from calrec.actions import registering
 
-    done = registering.register(cx.lab, file, cx.who(by), reason)
+    return changes_report(registering.register(cx.lab, file, cx.who(by), reason))
+
+
+def changes_report(done: Row) -> Report:
     summary = f"Recorded {count(len(done['recorded']), 'change')}; {done['unchanged']} unchanged."
-    return Report(done, ["\n".join(map(change_line, done["recorded"])), summary])
+    return Report(
+        done, ["\n".join(map(change_line, done["recorded"])), summary, *done.get("notes", ())]
+    )

@@ -1,7 +1,7 @@
 """Importing logs and tables of means."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Column, Report, Table, count
 from calrec_cli.read_options import left_out_lines, reads_table
+
+if TYPE_CHECKING:
+    from calrec.actions.importing import Import
 
 app = typer.Typer()
 
@@ -30,14 +33,27 @@ def import_(
     reference: Annotated[
         str | None, typer.Option(help="The reference thermometer of a comparison.")
     ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the file is understood, and record nothing.")
+    ] = False,
+    save_profile: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Keep the reading options, for --profile.")
+    ] = None,
 ) -> Report:
     """Record the readings in a file."""
     from calrec.actions.importing import Destination, prepare
+    from calrec.events.drafts import Draft
+    from calrec.events.measurement import ProfileSaved
 
     destination = Destination(calibration, bench, cell, reference, summary)
     with cx.progress(f"Reading {file.name}") as progress:
         found = prepare(cx.lab, file, destination, options, progress)
-    with cx.progress("Computing") as progress:
+    if dry_run:
+        return _understanding(file, found)
+    if save_profile is not None:
+        saved = options.model_dump(mode="json", exclude_defaults=True, exclude={"start"})
+        found.drafts.append(Draft(ProfileSaved(name=save_profile, options=saved)))
+    with cx.progress("Recording") as progress:
         cx.lab.submit(found.drafts, progress)
     results = {row["run"]: row for row in cx.lab.select("runs", run=[r["run"] for r in found.runs])}
     runs = [results[run["run"]] | run for run in found.runs]
@@ -68,5 +84,49 @@ def import_(
         "left_out": {reason: rows.count for reason, rows in left_out.items()},
         "flags": flags,
         "notes": found.notes,
+    }
+    return Report(data, blocks)
+
+
+def _understanding(file: Path, found: "Import") -> Report:
+    import math
+
+    from calrec.events.envelope import iso_time
+    from calrec.readings import MEASURED
+
+    log = found.log
+    count_all = len(log.readings)
+    sample = [
+        {"line": int(log.lines[n]), "time": iso_time(int(log.readings["time_us"][n]))}
+        | {name: None if math.isnan(v := float(log.readings[name][n])) else v for name in MEASURED}
+        for n in sorted({*range(min(3, count_all)), count_all - 1})
+    ]
+    runs = [
+        Column("Cell", "cell"),
+        Column("Readings", "readings", ",d"),
+        Column("New", "added", ",d"),
+    ]
+    blocks: list[Block] = [
+        Table(
+            (Column("", "what"), Column("Taken as", "how")),
+            [{"what": what, "how": how} for what, how in log.understood],
+            f"How {file.name} is read",
+        ),
+        Table(
+            [Column(key, key, "" if key == "time" else ".12g") for key in sample[0]],
+            sample,
+            "First and last rows",
+        ),
+        Table(runs, found.runs, "Runs"),
+        *left_out_lines(log.left_out),
+        *found.notes,
+        "Nothing was recorded.",
+    ]
+    data = {
+        "dry_run": True,
+        "understood": [{"what": what, "how": how} for what, how in log.understood],
+        "sample": sample,
+        "runs": found.runs,
+        "left_out": {reason: rows.count for reason, rows in log.left_out.items()},
     }
     return Report(data, blocks)

@@ -1,5 +1,6 @@
 """Listings."""
 
+import json
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -13,7 +14,7 @@ from calrec_cli.output import Column, Report, day, joined, listing, minute
 
 app = typer.Typer()
 group = typer.Typer(
-    no_args_is_help=True, help="Calibrations, runs, certificates, equipment, events or refusals."
+    no_args_is_help=True, help="Calibrations, runs, certificates, equipment and more."
 )
 app.add_typer(group, name="list")
 
@@ -118,6 +119,19 @@ def events(
     if len(rows) == limit:
         report.blocks = [*report.blocks, f"These are the latest {limit}; --limit shows more."]
     return report
+
+
+@command(group, "profiles", table=True)
+def profiles(cx: Invocation) -> Report:
+    """Saved ways of reading a file."""
+    saved = {
+        e.fields["name"]: e.fields
+        for e in cx.lab.record.search(cx.lab.as_of, "profile", None, 10_000)
+    }
+    columns = (Column("Name", "name"), Column("Options", "options", json.dumps))
+    return listing(
+        "profiles", list(saved.values()), columns, "None yet. See `calrec import --help`."
+    )
 
 
 @command(group, "refusals", table=True)

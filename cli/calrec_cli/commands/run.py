@@ -5,13 +5,15 @@ from typing import Annotated
 
 import typer
 
+from calrec.errors import CalrecError
 from calrec.lab import Row
-from calrec_cli.command import Invocation, command
+from calrec.queries.lookup import known
+from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Column, Heading, Report, Table
 
 app = typer.Typer()
 group = typer.Typer(
-    no_args_is_help=True, help="One run: its plateaus and self-heating; closing it."
+    no_args_is_help=True, help="One run: plateaus, self-heating, its file; closing it."
 )
 app.add_typer(group, name="run")
 
@@ -25,6 +27,21 @@ def show(cx: Invocation, run: Run) -> Report:
 
     found = query.run(cx.lab, run)
     return Report(found, list(_blocks(found)), found["steps"], ("current_ma", "resistance_ohm"))
+
+
+@command(group, "source", query=True)
+def source(cx: Invocation, run: Run, output: Output) -> Report:
+    """Write out the file that it was imported from, as it was."""
+    from calrec.events.measurement import FileImported
+    from calrec.files import replacing
+    from calrec.store.files import content_of
+
+    if (fact := cx.lab.ledger().latest(f"run/{known(cx.lab, 'run', run)}", FileImported)) is None:
+        raise CalrecError(f"Run {run!r} came from a bench, not from a file.")
+    with replacing(output) as file:
+        file.write(content_of(fact.says.sha256, cx.lab.record.events))
+    data = {"name": fact.says.name, "sha256": fact.says.sha256, "output": str(output)}
+    return Report(data, ["Wrote {name} to {output}. SHA-256: {sha256}".format_map(data)])
 
 
 @command(group, "close")

@@ -55,8 +55,8 @@ def worker(
 
 
 def _serve(cx: Invocation, names: tuple[str, ...]) -> None:
+    from calrec.place import Place
     from calrec_services.logs import start_logging
-    from calrec_services.place import Place
     from calrec_services.resident import serve
 
     place = Place.open(cx.path)

@@ -9,12 +9,15 @@ from calrec.lab import Row
 from calrec.queries import standards
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import By, Day, Invocation, command
+from calrec_cli.commands.equipment import changes_report
 from calrec_cli.commands.views import resistor_remarks
 from calrec_cli.output import Block, Column, Report, Table, listing
 from calrec_cli.read_options import left_out_lines, reads_table
 
 app = typer.Typer()
-resistors = typer.Typer(no_args_is_help=True, help="Temperature curves and look-up tables.")
+resistors = typer.Typer(
+    no_args_is_help=True, help="Certificate histories, temperature curves and tables."
+)
 bridges = typer.Typer(no_args_is_help=True, help="Linearity tests and checks.")
 app.add_typer(resistors, name="resistor")
 app.add_typer(bridges, name="bridge")
@@ -31,17 +34,36 @@ def curve(
     file: Annotated[Path, typer.Argument(help="A table of temp_C with resistance_ohm or ratio.")],
     options: ReadOptions,
     skip_first: Annotated[int, typer.Option(min=0, help="Rows to leave out at the start.")] = 0,
+    order: Annotated[int, typer.Option(min=1, max=2, help="1 is a straight line.")] = 2,
     date: Day = None,
     by: By = None,
 ) -> Report:
     """Record a temperature sweep. Its curve replaces alpha and beta in every result."""
     from calrec.actions.characterising import record_sweep
 
-    about = {"by": cx.who(by), "measured_on": date.date() if date else None}
+    about = {"by": cx.who(by), "measured_on": date.date() if date else None, "order": order}
     table = record_sweep(cx.lab, resistor, file, options, skip_first, **about)
     found = standards.drift(cx.lab, resistor)
     remarks = resistor_remarks(found | {"forecast": None, "due_on": None})
     return Report(found, ["\n".join(remarks), *left_out_lines(table.left_out)])
+
+
+@command(resistors, "import")
+@reads_table
+def import_(
+    cx: Invocation,
+    file: Annotated[Path, typer.Argument(help="A table of date and value_ohm, or a NIST .dat.")],
+    options: ReadOptions,
+    resistor: Annotated[
+        str | None, typer.Option(help="Whose they are, or the one to take.")
+    ] = None,
+    issued_by: Annotated[str | None, typer.Option(help="Unless a column says.")] = None,
+    by: By = None,
+) -> Report:
+    """Record a history of certificates."""
+    from calrec.actions.resistor_histories import import_history
+
+    return changes_report(import_history(cx.lab, file, resistor, issued_by, options, cx.who(by)))
 
 
 @command(resistors, "table", table=True)

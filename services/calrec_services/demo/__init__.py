@@ -1,30 +1,31 @@
 """A lab to explore: three simulated benches, and the measurements of three papers."""
 
-import asyncio
 import datetime as dt
 import shutil
+import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from calrec import published
 from calrec.actions.registering import register
-from calrec.bus.client import Bus
+from calrec.bench import Bench
 from calrec.certificates.issuing import issue
 from calrec.errors import CalrecError
-from calrec.events.drafts import Draft, encode, reading_drafts
+from calrec.events.drafts import Draft
 from calrec.events.equipment import (
     CellCertified,
     CellRegistered,
     ResistorCertified,
     ResistorRegistered,
 )
-from calrec.events.measurement import CalibrationOpened, Job, RunClosed, RunOpened
+from calrec.events.measurement import CalibrationOpened, Job
 from calrec.folder import Folder
 from calrec.founding import found
-from calrec.identity import Identity
 from calrec.ledger.ledger import Ledger
-from calrec.readings import Readings
+from calrec.readings import Readings, as_mappings, from_us
 from calrec.simulate import SimulatedThermometer, simulate_run
 from calrec_services.session import open_lab
 
@@ -63,7 +64,8 @@ def build(path: Path, tell: Callable[[str], None]) -> None:
         register(lab, EQUIPMENT, lab.identity.name)
         lab.submit([Draft(_opened(each)) for each in _CALIBRATIONS])
         tell("Three simulated benches are publishing readings over the bus.")
-        asyncio.run(_publish(lab.place.folder, lab.ledger()))
+        with ThreadPoolExecutor() as benches:
+            list(benches.map(partial(_measure, path, lab.ledger()), (1, 2, 3)))
         tell("Importing the measurements of three papers.")
         published.record_papers(lab)
         for name in ("CAL-1", "CAL-2", "CAL-3"):
@@ -88,7 +90,7 @@ def _opened(each: _Calibration) -> CalibrationOpened:
     return CalibrationOpened(calibration=each.id, job=job)
 
 
-def _runs(ledger: Ledger, bench: int) -> Iterator[tuple[RunOpened, Readings]]:
+def _runs(ledger: Ledger, bench: int) -> Iterator[tuple[str, str, str, Readings]]:
     resistor = ledger.get("resistor", f"RS-{bench}", ResistorRegistered).says.item
     value_ohm = ledger.get("resistor", resistor.id, ResistorCertified).says.certificate.value_ohm
     for seed, each in enumerate(_CALIBRATIONS):
@@ -101,21 +103,17 @@ def _runs(ledger: Ledger, bench: int) -> Iterator[tuple[RunOpened, Readings]]:
             readings = simulate_run(
                 each.truth, cell, resistor, value_ohm, start, 100 * seed + n, offset_mk=offset_mk
             )
-            run = f"B{bench}/{each.id}-{n + 1:02d}"
-            setup = {"calibration": each.id, "bench": f"B{bench}", "cell": cell.id}
-            yield RunOpened(run=run, started_at=start, **setup), readings
+            yield f"{each.id}-{n + 1:02d}", each.id, cell.id, readings
 
 
-async def _publish(folder: Folder, ledger: Ledger) -> None:
-    async def bench(number: int) -> None:
-        address = folder.address(Identity("bench", f"B{number}"))
-        assert address
-        bus = await Bus.connect(address)
-        for opened, readings in _runs(ledger, number):
-            closed = RunClosed(run=opened.run, readings=len(readings))
-            for draft in (Draft(opened), *reading_drafts(opened.run, readings, 220), Draft(closed)):
-                if reason := (await bus.submit(encode([draft])))["reason"]:
-                    raise CalrecError(reason)
-        await bus.close()
-
-    await asyncio.gather(*map(bench, (1, 2, 3)))
+def _measure(path: Path, ledger: Ledger, number: int) -> None:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Bench(path, f"B{number}", outbox=Path(scratch, "outbox")) as bench,
+    ):
+        for name, calibration, cell, readings in _runs(ledger, number):
+            started_at = from_us(readings["time_us"][0])
+            with bench.open_run(calibration, cell, name=name, started_at=started_at) as run:
+                run.send_many(as_mappings(readings))
+        if not bench.flush(120) or bench.refusals:
+            raise CalrecError(f"Bench {bench.name} could not deliver. {bench.refusals}")

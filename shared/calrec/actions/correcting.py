@@ -15,12 +15,14 @@ from calrec.events.measurement import (
     CalibrationEvent,
     RunClosed,
     RunCorrected,
+    RunOpened,
     RunSetup,
     RunVoided,
 )
 from calrec.lab import Lab, Progress, Row
 from calrec.model import Frozen
 from calrec.queries.lookup import equipment
+from calrec.readings import from_us
 from calrec.toml_files import first_fault
 
 M = TypeVar("M", bound=Frozen)
@@ -59,12 +61,18 @@ def voiding(lab: Lab, run: str, spans: Sequence[str], **decision: str) -> RunVoi
     return RunVoided(run=run, readings=tuple(readings), **decision)
 
 
-def run_correction(
-    lab: Lab, run: str, changes: dict[str, str | None], **decision: str
-) -> RunCorrected:
-    setup = lab.ledger().get("run", run, RunSetup).says
+def run_correction(lab: Lab, run: str, changes: dict[str, str | None], **decision: str) -> RunSetup:
+    ledger = lab.ledger()
+    given: dict[str, Any] = {key: value for key, value in changes.items() if value is not None}
+    if run in ledger.tallies and not ledger.latest(f"run/{run}", RunSetup):
+        # Its bench's opening was refused, and its readings have been waiting for one.
+        started_at = from_us(ledger.tallies[run].first_us)
+        return RunOpened(
+            run=run, started_at=started_at, **{"bench": run.rpartition("/")[0]} | given
+        )
+    setup = ledger.get("run", run, RunSetup).says
     values = {name: getattr(setup, name) for name in RunSetup.model_fields}
-    return RunCorrected(**values | {k: v for k, v in changes.items() if v is not None}, **decision)
+    return RunCorrected(**values | given, **decision)
 
 
 def job_correction(

@@ -70,6 +70,28 @@ def prepare(
     return _Importer(lab, path, to, options).prepare(progress)
 
 
+def fingerprint(readings: Readings, salt: str = "") -> str:
+    first = readings[:1]
+    value = np.fmax(first["ratio"], first["resistance_ohm"])
+    return hashlib.sha256(first["time_us"].tobytes() + value.tobytes() + salt.encode()).hexdigest()[
+        :16
+    ]
+
+
+def check_stated_temperature(
+    readings: Readings, options: ReadOptions, cell: str, point: str | None
+) -> str | None:
+    """A readout's own display, taken for the truth, would calibrate the thermometer by itself."""
+    meant = "temperature_c" in {**options.columns, **options.constants}
+    if meant or point in ("bath", "17K", "20.3K") or np.isnan(readings["temperature_c"]).all():
+        return None
+    return (
+        f"these rows have a temperature, and {cell!r} is not known as a bath. If it is the "
+        "sensor's true temperature, give --column temperature_c=HEADER; if it is only the "
+        "readout's display, give --column temperature_c=none."
+    )
+
+
 class _Importer:
     def __init__(self, lab: Lab, path: Path, to: Destination, options: ReadOptions) -> None:
         self.lab, self.path, self.to = lab, path, to
@@ -168,15 +190,8 @@ class _Importer:
         if self.to.summary and len(readings) > MOST_STEPS:
             cause = f"{len(readings)} rows in one cell are a log, not means. Leave out --summary."
             raise self._error(lines[0], cause)
-        stated = ~np.isnan(readings["temperature_c"])
-        meant = "temperature_c" in {**self.options.columns, **self.options.constants}
-        if stated.any() and not meant and stay.cell.point not in ("bath", "17K", "20.3K"):
-            raise self._error(
-                lines[stated.argmax()],
-                f"this row has a temperature, but {stay.cell.id!r} is a fixed point. If it is the "
-                "sensor's true temperature, give --column temperature_c=HEADER; if it is only the "
-                "readout's display, give --column temperature_c=none.",
-            )
+        if fault := check_stated_temperature(readings, self.options, stay.cell.id, stay.cell.point):
+            raise self._error(lines[0], fault)
         if not self.to.summary and (len(readings) < 8 or not readings["current_ma"].any()):
             cause = "too few readings for a plateau, or no current. For means, give --summary."
             raise self._error(lines[0], cause)
@@ -190,11 +205,9 @@ class _Importer:
 
     def _add(self, result: Import, stay: _Stay, sequence: int) -> None:
         # A run is known by its first reading, so the same data in any form finds the same run.
-        first = stay.readings[:1]
-        value = np.fmax(first["ratio"], first["resistance_ohm"])
-        fingerprint = hashlib.sha256(first["time_us"].tobytes() + value.tobytes()).hexdigest()[:16]
+        mark = fingerprint(stay.readings)
         taken = {row["run"] for row in result.runs}
-        run, known = self._find(stay, fingerprint, taken)
+        run, known = self._find(stay, mark, taken)
         count = len(stay.readings)
         result.runs.append(
             {"run": run, "cell": stay.cell.id, "readings": count, "added": max(count - known, 0)}
@@ -202,14 +215,14 @@ class _Importer:
         if count <= known:
             return
         if not self.ledger.has("run", run):
-            self._check_novelty(stay, fingerprint, result.notes)
+            self._check_novelty(stay, mark, result.notes)
             opened = RunOpened(
                 run=run,
                 calibration=self.to.calibration,
                 bench=self.bench.id,
                 cell=stay.cell.id,
                 reference=self.to.reference,
-                started_at=from_us(int(first["time_us"][0])),
+                started_at=from_us(stay.readings["time_us"][0]),
                 summary=self.to.summary,
                 sequence=sequence,
             )
@@ -221,7 +234,7 @@ class _Importer:
             first=known,
             count=count - known,
             lines=(int(stay.lines[known]), int(stay.lines[-1])),
-            fingerprint=fingerprint,
+            fingerprint=mark,
             options=self.options.model_dump(mode="json", exclude_defaults=True),
             left_out={reason: rows.count for reason, rows in result.log.left_out.items()},
             software=__version__,
@@ -229,10 +242,10 @@ class _Importer:
         result.drafts.extend(reading_drafts(run, stay.readings[known:]))
         result.drafts += [Draft(imported), Draft(RunClosed(run=run, readings=count))]
 
-    def _find(self, stay: _Stay, fingerprint: str, taken: set[str]) -> tuple[str, int]:
+    def _find(self, stay: _Stay, mark: str, taken: set[str]) -> tuple[str, int]:
         """The id of the run that these rows are, or are to be, and how many of them it has."""
         for attempt in itertools.count():
-            text = f"{self.to.calibration}\n{fingerprint}\n{attempt}"
+            text = f"{self.to.calibration}\n{mark}\n{attempt}"
             run = f"run-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
             if run in taken:
                 continue
@@ -274,7 +287,7 @@ class _Importer:
             )
         return None
 
-    def _check_novelty(self, stay: _Stay, fingerprint: str, notes: list[str]) -> None:
+    def _check_novelty(self, stay: _Stay, mark: str, notes: list[str]) -> None:
         times = stay.readings["time_us"]
         for run, tally in self.ledger.tallies.items():
             if tally.first_us > times.max() or tally.last_us < times.min():
@@ -290,7 +303,5 @@ class _Importer:
                     f"these times overlap run {run}, in the same cell and calibration. If "
                     f"this file is to replace it, first `calrec correct void {run}`.",
                 )
-            if any(
-                f.says.fingerprint == fingerprint for f in self.ledger.facts(subject, FileImported)
-            ):
+            if any(f.says.fingerprint == mark for f in self.ledger.facts(subject, FileImported)):
                 notes.append(f"The same readings are also run {run} of {other.calibration!r}.")

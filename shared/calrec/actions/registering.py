@@ -1,7 +1,7 @@
 """Equipment from a TOML file."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,30 +36,32 @@ def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Row:
     entries = list(_entries(file, ledger, decision))
     if not entries:
         raise CalrecError(f"{path} lists no equipment. Begin with a table such as [[thermometer]].")
-    seen: set[tuple[str, str]] = set()
-    for where, says in entries:
-        if (says.subject, says.slot) in seen:
-            raise file.error(where, f"{describe(says)} is given twice.")
-        seen.add((says.subject, says.slot))
+    return record_changes(lab, [(file.place(where), says) for where, says in entries])
 
+
+def record_changes(lab: Lab, entries: Sequence[tuple[str, EquipmentEvent]]) -> Row:
+    """Each event comes with its place in a file, for error messages."""
+    ledger = lab.ledger()
+    seen: set[tuple[str, str]] = set()
+    for place, says in entries:
+        if (says.subject, says.slot) in seen:
+            raise CalrecError(f"{place}: {describe(says)} is given twice.")
+        seen.add((says.subject, says.slot))
     changes = {id(says): change_to(ledger, says) for _, says in entries}
-    at: list[Where] = [()]
+    reached: list[str] = []
 
     def drafts() -> Iterator[Draft]:
-        for at[0], says in entries:
+        for place, says in entries:
+            reached.append(place)
             yield Draft(says)
-        at[0] = ("correlation",)  # all that is left to judge
 
     with contextlib.ExitStack() as stack:
         try:
             new = stack.enter_context(supposing(ledger, drafts()))
         except CalrecError as error:
-            raise file.error(at[0], str(error)) from None
+            raise CalrecError(f"{reached[-1]}: {error}") from None
     lab.submit(new)
-    return {
-        "recorded": [changes[id(draft.payload)] for draft in new],
-        "unchanged": len(entries) - len(new),
-    }
+    return {"recorded": [changes[id(d.payload)] for d in new], "unchanged": len(entries) - len(new)}
 
 
 def describe(says: EquipmentEvent) -> str:

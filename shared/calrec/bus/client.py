@@ -23,7 +23,8 @@ from calrec.errors import CalrecError
 
 log = logging.getLogger(__name__)
 
-ANSWER_S = 60.0
+HEARTBEAT_S = 2.0  # from a worker that is still busy with an answer
+ANSWER_S = 10.0
 ACK_S = 5.0
 RECEIPT_S = 15.0
 MAX_PENDING_BYTES = 512 << 20
@@ -33,6 +34,12 @@ Handler = Callable[..., Awaitable[bytes]]
 
 class Unavailable(CalrecError):
     """The bus or a worker did not answer. Trying again later may succeed."""
+
+
+def stay_cancelled() -> None:
+    """nats-py swallows a cancellation that meets it while it flushes."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 class Bus:
@@ -78,9 +85,9 @@ class Bus:
     async def close(self) -> None:
         for task in self._answering:
             task.cancel()
+        await self._on_lost()
         with contextlib.suppress(OSError, nats.errors.Error):
             await asyncio.wait_for(self.nats.close(), 2)
-        await self._on_lost()
 
     async def subscribe(self, subject: str, take: Callable[[Msg], Awaitable[None]]) -> Subscription:
         return await self.nats.subscribe(subject, cb=take, pending_bytes_limit=MAX_PENDING_BYTES)
@@ -88,10 +95,13 @@ class Bus:
     async def publish(
         self, subject: str, body: bytes, reply: str = "", headers: dict[str, str] | None = None
     ) -> None:
+        if self.lost.is_set():
+            raise Unavailable(f"Lost the bus at {self.address}.")
         try:
             await self.nats.publish(subject, body, reply, headers)
         except (OSError, nats.errors.Error) as error:
             raise Unavailable(f"Lost the bus at {self.address}: {error}.") from None
+        stay_cancelled()
 
     async def _on_error(self, error: Exception) -> None:
         self._fault = error
@@ -155,6 +165,8 @@ class Bus:
                 seconds = ACK_S if question == "ping" else ANSWER_S
                 message = await self._next(mailbox, seconds, f"{worker} worker")
                 status, number, total = (message.headers or {})[PART_HEADER].split("/")
+                if status == "busy":
+                    continue
                 if status != "ok":
                     raise (Unavailable if status == "later" else CalrecError)(message.data.decode())
                 parts.append(message.data)
@@ -181,7 +193,10 @@ class Bus:
             return
         try:
             request = json.loads(message.data)
-            status, body = "ok", await handlers[request["question"]](**request["arguments"])
+            working = asyncio.ensure_future(handlers[request["question"]](**request["arguments"]))
+            while not (await asyncio.wait([working], timeout=HEARTBEAT_S))[0]:
+                await self.publish(message.reply, b"", headers={PART_HEADER: "busy/0/0"})
+            status, body = "ok", working.result()
         except CalrecError as error:
             status, body = "later" if isinstance(error, Unavailable) else "no", str(error).encode()
         except (ValueError, TypeError, KeyError) as error:

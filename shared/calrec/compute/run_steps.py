@@ -47,9 +47,13 @@ class Found:
 
 
 def criteria_for(run: RunFacts, method: Method) -> Criteria:
+    return criteria_of(method, run.thermometer.kind, bath=run.cell.point == "bath")
+
+
+def criteria_of(method: Method, kind: str, *, bath: bool) -> Criteria:
     search = method.plateau
-    limits = getattr(search, run.thermometer.kind)
-    factor = search.bath_factor if run.cell.point == "bath" else 1.0
+    limits = getattr(search, kind)
+    factor = search.bath_factor if bath else 1.0
     return Criteria(
         drift_mk_per_h=factor * limits.drift_mk_per_h,
         scatter_mk=factor * limits.scatter_mk,

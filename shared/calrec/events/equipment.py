@@ -112,12 +112,13 @@ class ResistorCharacterised(Measurement):
     temp_c: Annotated[tuple[equipment.Celsius, ...], Field(max_length=100_000)]
     values: tuple[Positive, ...]
     unit: Literal["ohm", "ratio"]
+    order: Literal[1, 2] = 2
     sha256: str  # of the file they came from
 
     def curve(self, reference_c: float) -> Curve:
         if len(self.temp_c) != len(self.values):
             raise CalrecError("Each value needs a temperature.")
-        return _curve(self.temp_c, self.values, reference_c)
+        return _curve(self.temp_c, self.values, reference_c, self.order)
 
 
 class BridgeCharacterised(Measurement):

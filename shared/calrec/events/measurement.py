@@ -130,6 +130,19 @@ class RunRestored(RunEvent, Decision):
     DUTY = "manage"
 
 
+class ProfileSaved(Payload):
+    """How to read one kind of file."""
+
+    TYPE = "profile.saved"
+    DUTY = "manage"
+    name: Name
+    options: dict[str, Any]
+
+    @property
+    def subject(self) -> str:
+        return f"profile/{self.name}"
+
+
 class FileKept(Payload):
     """One part of a file kept in the record: an imported log, or an issued document."""
 

@@ -1,14 +1,14 @@
 """The record's facts in memory, by subject. Readings and results stay in the store."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from calrec.errors import unknown
 from calrec.events.base import Payload
 from calrec.events.catalog import TYPES
 from calrec.events.decisions import CertificateIssued, MethodAdopted, MethodRegistered
-from calrec.events.envelope import BULKY, Event
+from calrec.events.envelope import BULKY, READINGS, Event
 from calrec.events.equipment import BenchRegistered, CorrelationStated, EquipmentEvent
 from calrec.events.measurement import (
     CalibrationEvent,
@@ -22,6 +22,8 @@ from calrec.store.record import Page, Record, Tally
 
 P = TypeVar("P", bound=Payload, covariant=True)
 E = TypeVar("E", bound=EquipmentEvent)
+
+_LINKING = ("run/", "calibration/", "certificate/")
 
 
 class Fact(NamedTuple, Generic[P]):
@@ -41,9 +43,9 @@ class Ledger:
         self.positions: dict[str, int] = {}  # by id, of every event but readings
         self.tallies: dict[str, Tally] = {}
         self._history: dict[str, list[Event]] = {}
-        # The two indexes only grow; those who use them check the facts themselves.
-        self._users: defaultdict[str, set[str]] = defaultdict(set)
-        self._members: defaultdict[str, set[str]] = defaultdict(set)
+        # Subject → name → the position that first linked them. A correction unlinks nothing.
+        self._users: defaultdict[str, dict[str, int]] = defaultdict(dict)
+        self._members: defaultdict[str, dict[str, int]] = defaultdict(dict)
 
     @classmethod
     def of(cls, record: Record, until: int | None = None) -> "Ledger":
@@ -80,22 +82,28 @@ class Ledger:
         if event.type in BULKY:
             return
         self._history.setdefault(event.subject, []).append(event)
-        if not event.subject.startswith(("run/", "calibration/", "certificate/")):
+        if not event.subject.startswith(_LINKING):
             self.lab_changed_at = event.position
         elif issubclass(TYPES.get(event.type, Payload), RunSetup | CalibrationEvent):
             self._index(event)
         elif event.type == CertificateIssued.TYPE:
             fields = event.fields
-            self._members[f"calibration/{fields['calibration']}"].add(event.subject)
-            self._members[f"thermometer/{fields['thermometer']}"].add(event.subject)
+            self._members[f"calibration/{fields['calibration']}"].setdefault(
+                event.subject, event.position
+            )
+            self._members[f"thermometer/{fields['thermometer']}"].setdefault(
+                event.subject, event.position
+            )
 
     def _index(self, event: Event) -> None:
         says = event.payload
         if isinstance(says, CalibrationEvent):
             for subject in (event.subject, f"thermometer/{says.job.thermometer}"):
-                self._users[subject].add(says.calibration)
+                self._users[subject].setdefault(says.calibration, event.position)
         elif isinstance(says, RunSetup):
-            self._members[f"calibration/{says.calibration}"].add(event.subject)
+            self._members[f"calibration/{says.calibration}"].setdefault(
+                event.subject, event.position
+            )
             wiring = self.wiring(says.run).says.item
             for subject in (
                 event.subject,
@@ -105,19 +113,28 @@ class Ledger:
                 f"resistor/{says.resistor or wiring.resistor or ''}",
                 f"thermometer/{says.reference or ''}",
             ):
-                self._users[subject].add(says.calibration)
+                self._users[subject].setdefault(says.calibration, event.position)
 
-    def retract(self, event: Event) -> None:
-        """Take back the latest event of a message that was then refused."""
-        del self.positions[event.id]
-        if event.type not in BULKY:
-            self._history[event.subject].pop()
-            if not self._history[event.subject]:
-                del self._history[event.subject]
+    def retract(self, events: Sequence[Event], position: int) -> None:
+        """Take back the events after a position: a refused message, or a supposition."""
+        self.position = position
+        facts = [event for event in reversed(events) if event.type != READINGS]
+        for event in facts:
+            del self.positions[event.id]
+            if event.type not in BULKY:
+                self._history[event.subject].pop()
+                if not self._history[event.subject]:
+                    del self._history[event.subject]
+        linked = any(
+            event.subject.startswith(_LINKING) and event.type not in BULKY for event in facts
+        )
+        for links in (*self._users.values(), *self._members.values()) if linked else ():
+            while links and links[next(reversed(links))] > position:
+                links.popitem()
 
     def users(self, subject: str) -> set[str]:
         """Calibrations that use, or once used, a run or a piece of equipment."""
-        return {name for name in self._users.get(subject, ()) if self.has("calibration", name)}
+        return set(self._users.get(subject, ()))
 
     def touched_by(self, event: Event) -> set[str]:
         if event.subject in (MethodAdopted.SUBJECT, CorrelationStated.SUBJECT):

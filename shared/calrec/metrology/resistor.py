@@ -151,13 +151,13 @@ class Curve:
 
 
 def temperature_curve(
-    temp_c: Sequence[float], values: Sequence[float], reference_c: float
+    temp_c: Sequence[float], values: Sequence[float], reference_c: float, order: int = 2
 ) -> Curve:
     """The values may be ohms or ratios: only the shape is used, anchored to a certificate."""
     delta, measured = np.array(temp_c) - reference_c, np.array(values)
-    if len(np.unique(delta.round(1))) < 3:
-        raise CalrecError("A temperature curve needs measurements at three temperatures or more.")
-    c, b, offset = np.polyfit(delta, measured - measured[0], 2).tolist()
+    if len(np.unique(delta.round(1))) <= order:
+        raise CalrecError(f"This curve needs measurements at {order + 1} temperatures or more.")
+    c, b, offset = [0.0, *np.polyfit(delta, measured - measured[0], order).tolist()][-3:]
     a = offset + float(measured[0])
     residuals = measured - (a + delta * (b + c * delta))
     return Curve(

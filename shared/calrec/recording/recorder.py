@@ -136,15 +136,13 @@ class Recorder:
                     self._append(new, submission.sender, batch)
             admit_together([draft.payload for draft in drafts], self.ledger)
         except CalrecError:
-            for event in reversed(batch.events[mark:]):
-                if event.type != READINGS:
-                    self.ledger.retract(event)
+            self.ledger.retract(batch.events[mark:], position)
             for run, tally in tallies.items():
                 self.ledger.tallies.pop(run, None)
                 if tally:
                     self.ledger.count(run, tally)
             del batch.events[mark:]
-            self.ledger.position, self._hash = position, hash
+            self._hash = hash
             self._plans.clear()
             self._unsettled = {n for n in self._unsettled if self.ledger.has("calibration", n)}
             raise

@@ -86,9 +86,7 @@ def supposing(ledger: Ledger, drafts: Iterable[Draft]) -> Iterator[list[Draft]]:
         admit_together([draft.payload for draft in new], ledger)
         yield new
     finally:
-        for event in reversed(supposed):
-            ledger.retract(event)
-        ledger.position = position
+        ledger.retract(supposed, position)
 
 
 def _require(ledger: Ledger, kind: str, name: str | None) -> None:

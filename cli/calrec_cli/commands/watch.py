@@ -1,0 +1,75 @@
+"""The benches, live."""
+
+import contextlib
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+from calrec.lab import Row
+from calrec_cli.command import Invocation, command
+from calrec_cli.output import Column, Report, listing, render
+
+app = typer.Typer()
+
+
+def _ago(seconds: float) -> str:
+    for unit, length in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length:.0f} {unit} ago"
+    return f"{seconds:.0f} s ago"
+
+
+def _report(rows: list[Row]) -> Report:
+    columns = (
+        Column("Bench", "bench"),
+        Column("State", "status"),
+        Column("Calibration", "calibration"),
+        Column("Cell", "cell"),
+        Column("Readings", "readings", ",d"),
+        Column("I / mA", "current_ma", ".3f"),
+        Column("R / Ω", "resistance_ohm", ".6f"),
+        Column("Drift / mK/h", "drift_mk_per_h", "+z.2f"),
+        Column("Noise / mK", "noise_mk", ".3f"),
+        Column("Heard", "quiet_s", _ago),
+    )
+    report = listing("benches", rows, columns, "No bench is registered.")
+    report.blocks = [
+        *report.blocks,
+        "\n".join("{bench}: {note}".format_map(r) for r in rows if r["note"]),
+    ]
+    return report
+
+
+@command(app, "watch", table=True)
+def watch(
+    cx: Invocation,
+    once: Annotated[
+        bool, typer.Option("--once", help="Look once, as when not on a terminal.")
+    ] = False,
+    every: Annotated[float, typer.Option(min=0.2, help="Seconds between looks.")] = 2,
+    silent: Annotated[float, typer.Option(min=0, help="Seconds until an open run is silent.")] = 60,
+) -> Report | None:
+    """Each bench's run, drift and noise, until Ctrl-C."""
+    from rich.live import Live
+    from rich.text import Text
+
+    from calrec.queries.benches import benches
+    from calrec_services.visits import Visits
+
+    if once or not (sys.stdout.isatty() and cx.for_people):
+        return _report(benches(cx.lab, silent))
+    with contextlib.closing(Visits(cx.path)) as visits, Live(auto_refresh=False) as live:
+        while True:
+            with visits.visit() as lab:
+                blocks = [*_report(benches(lab, silent)).blocks]
+                blocks.append(
+                    time.strftime("%H:%M:%S")
+                    + ("" if lab.resident else "  `calrec up` is not running.")
+                )
+            live.update(Text.from_ansi(render(blocks)), refresh=True)
+            try:
+                time.sleep(every)
+            except KeyboardInterrupt:
+                return None

@@ -1,0 +1,258 @@
+"""Open a run, send readings, close it."""
+
+import asyncio
+import math
+import os
+import secrets
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from calrec.bench.courier import Courier
+from calrec.bench.outbox import Outbox
+from calrec.bus.address import token
+from calrec.errors import CalrecError
+from calrec.place import Place
+
+_FIELDS = (
+    "current_ma", "ratio", "resistance_ohm", "resistor_temp_c",
+    "reference_ratio", "reference_ohm", "temperature_c",
+)  # fmt: skip
+_VERDICT_S = 3.0
+
+
+class Bench:
+    """One bench's way into the record. It works the same whether or not the bus is there.
+
+    `lab` is the bench's connection file, or a lab's folder together with the bench's `name`.
+    The outbox lies beside the one or inside the other, unless `outbox` names a file.
+    """
+
+    def __init__(
+        self,
+        lab: str | os.PathLike[str],
+        name: str | None = None,
+        *,
+        outbox: str | os.PathLike[str] | None = None,
+    ) -> None:
+        place = Place.open(path := Path(lab))
+        if place.identity.role == "bench":
+            if name not in (None, place.identity.name):
+                raise CalrecError(f"{path} is the connection of bench {place.identity.name!r}.")
+            name = place.identity.name
+        if not name:
+            raise CalrecError(f"{path} is not a bench's connection file, so name the bench.")
+        self.name = name
+        beside = path if place.folder else path.parent
+        self._outbox = Outbox(
+            Path(outbox or beside / f"outbox-{token(name)}.sqlite"), place.lab, name
+        )
+        self._outbox.try_refused_again()
+        self._courier = Courier(self._outbox, lambda: place.address("bench", name))
+        self._closed = False
+
+    def open_run(
+        self,
+        calibration: str,
+        cell: str,
+        *,
+        reference: str | None = None,
+        name: str | None = None,
+        started_at: datetime | None = None,
+    ) -> "Run":
+        """Begin a run, or go on with the one of that `name`.
+
+        If the recorder is within reach and knows no such calibration or cell, this raises.
+        """
+        started = _utc(started_at)
+        if name is None:
+            name = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
+        if "/" in name or not name.isprintable() or not 0 < len(name.strip()) == len(name) <= 100:
+            raise CalrecError(f"A run's name is up to 100 characters with no slash, not {name!r}.")
+        opening = {"run": f"{self.name}/{name}", "bench": self.name, "calibration": calibration}
+        opening |= {"cell": cell, "started_at": started.isoformat()}
+        opening |= {"reference": reference} if reference else {}
+        if number := self._outbox.open_run(opening):
+            self._courier.nudge()
+            self._courier.wait(
+                lambda: bool(self._courier.fault) or not self._outbox.waiting(number), _VERDICT_S
+            )
+            if reason := self._outbox.refusals().get(number):
+                self._outbox.forget_run(opening["run"], number)
+                raise CalrecError(reason)
+        return Run(self, opening)
+
+    def open_runs(self) -> list["Run"]:
+        """Those not yet closed, oldest first: after a restart, go on with them or close them."""
+        return [Run(self, opening) for opening in self._outbox.open_runs()]
+
+    @property
+    def waiting(self) -> int:
+        """Readings and other events that the recorder has not yet confirmed."""
+        return self._outbox.waiting()
+
+    @property
+    def refusals(self) -> list[str]:
+        """The recorder's reasons for what it refused. That is offered again at the next start."""
+        return list(self._outbox.refusals().values())
+
+    def flush(self, timeout_s: float | None = None) -> bool:
+        """Wait until the recorder has answered everything. False if the time ran out first."""
+        return self._courier.wait(lambda: not self._outbox.waiting(), timeout_s)
+
+    def close(self, timeout_s: float = 5.0) -> None:
+        """Deliver for a while, then stop. What is left stays in the outbox for next time."""
+        if not self._closed:
+            self._closed = True
+            self.flush(timeout_s)
+            self._courier.stop()
+            self._outbox.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Run:
+    """One stay in one cell. A `with` block closes it, unless the block ends in an exception."""
+
+    def __init__(self, bench: Bench, opening: Mapping[str, str]) -> None:
+        self._bench = bench
+        self.id, self.calibration, self.cell = (opening[k] for k in ("run", "calibration", "cell"))
+
+    @property
+    def readings(self) -> int:
+        """How many it has, over all restarts."""
+        return self._bench._outbox.readings(self.id)
+
+    def send(
+        self,
+        *,
+        current_ma: float,
+        ratio: float | None = None,
+        resistance_ohm: float | None = None,
+        resistor_temp_c: float | None = None,
+        reference_ratio: float | None = None,
+        reference_ohm: float | None = None,
+        temperature_c: float | None = None,
+        time: datetime | None = None,
+    ) -> int:
+        """Returns the reading's index once it is on disk. The time is now, unless given."""
+        values = (current_ma, ratio, resistance_ohm, resistor_temp_c)
+        compared = (reference_ratio, reference_ohm, temperature_c)
+        return self.send_many([dict(zip(_FIELDS, values + compared, strict=True), time=time)])
+
+    def send_many(self, readings: Iterable[Mapping[str, Any]]) -> int:
+        """Several, each with the keys of `send`, all or none. Returns the index of the first."""
+        first = self._bench._outbox.add_readings(self.id, list(map(_checked, readings)))
+        self._bench._courier.nudge()
+        return first
+
+    def close(self) -> None:
+        self._bench._outbox.close_run(self.id)
+        self._bench._courier.nudge()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, exception: object, *_: object) -> None:
+        if exception is None:
+            self.close()
+
+
+class AsyncBench:
+    """`Bench` for asyncio: whatever touches the disk or waits is awaited."""
+
+    def __init__(
+        self,
+        lab: str | os.PathLike[str],
+        name: str | None = None,
+        *,
+        outbox: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._bench = Bench(lab, name, outbox=outbox)
+        self.name = self._bench.name
+
+    async def open_run(self, calibration: str, cell: str, **options: Any) -> "AsyncRun":
+        return AsyncRun(await asyncio.to_thread(self._bench.open_run, calibration, cell, **options))
+
+    async def open_runs(self) -> list["AsyncRun"]:
+        return list(map(AsyncRun, await asyncio.to_thread(self._bench.open_runs)))
+
+    @property
+    def waiting(self) -> int:
+        return self._bench.waiting
+
+    @property
+    def refusals(self) -> list[str]:
+        return self._bench.refusals
+
+    async def flush(self, timeout_s: float | None = None) -> bool:
+        # In short waits, so that a cancelled flush leaves no thread behind.
+        while not (
+            done := await asyncio.to_thread(
+                self._bench.flush, 0.2 if timeout_s is None else min(timeout_s, 0.2)
+            )
+        ):
+            if timeout_s is not None and (timeout_s := timeout_s - 0.2) <= 0:
+                break
+        return done
+
+    async def close(self, timeout_s: float = 5.0) -> None:
+        await asyncio.to_thread(self._bench.close, timeout_s)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+
+class AsyncRun:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.id, self.calibration, self.cell = run.id, run.calibration, run.cell
+
+    @property
+    def readings(self) -> int:
+        return self._run.readings
+
+    async def send(self, **reading: Any) -> int:
+        return await self.send_many([reading | {"time": _utc(reading.get("time"))}])
+
+    async def send_many(self, readings: Iterable[Mapping[str, Any]]) -> int:
+        return await asyncio.to_thread(self._run.send_many, readings)
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._run.close)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, exception: object, *_: object) -> None:
+        if exception is None:
+            await self.close()
+
+
+def _utc(time: datetime | None) -> datetime:
+    if time is None:
+        return datetime.now(UTC)
+    if time.tzinfo is None or not 1900 < time.year < 2200:
+        raise CalrecError(f"{time} needs a time zone and a real year. Use datetime.now(UTC).")
+    return time.astimezone(UTC)
+
+
+def _checked(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """What the recorder would refuse must not take up an index, or it would look lost."""
+    if unknown := reading.keys() - {*_FIELDS, "time"}:
+        raise CalrecError(f"A reading has no {min(unknown)!r}; it has {', '.join(_FIELDS)}, time.")
+    values = {name: float(reading[name]) for name in _FIELDS if reading.get(name) is not None}
+    for name, value in values.items():
+        if not math.isfinite(value):
+            raise CalrecError(f"{name} is {value}. Leave a failed reading out.")
+    if "current_ma" not in values or ("ratio" in values) == ("resistance_ohm" in values):
+        raise CalrecError("A reading needs current_ma, and either ratio or resistance_ohm.")
+    return {"time": _utc(reading.get("time")).isoformat(), **values}

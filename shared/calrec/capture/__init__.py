@@ -1,0 +1,1 @@
+"""Getting readings to a bench client: from a growing log, or from a bridge."""
