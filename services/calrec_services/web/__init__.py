@@ -1,0 +1,1 @@
+"""The dashboard: pages, plots and JSON, all read-only."""

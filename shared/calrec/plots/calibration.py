@@ -1,0 +1,117 @@
+"""A calibration's residuals and uncertainty."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from calrec.compute.calibration_result import Calibration, PointResult
+from calrec.errors import CalrecError
+from calrec.events.derived import CalibrationComputed
+from calrec.lab import Lab, Row
+from calrec.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED, WIDTH, legend, title
+from calrec.queries.budget import budget, whole_range
+from calrec.queries.calibration import result_of
+from calrec.queries.quality import quality
+
+_VERDICTS = {"pass": GREEN, "warn": AMBER, "fail": RED, None: GREY}
+
+
+def load_result(lab: Lab, name: str) -> CalibrationComputed:
+    return result_of(lab, name)[1]
+
+
+def load_residuals(lab: Lab, name: str) -> tuple[CalibrationComputed, list[Row]]:
+    return load_result(lab, name), quality(lab, name)["pairs"]
+
+
+def residuals(figure: Figure, loaded: tuple[CalibrationComputed, list[Row]]) -> None:
+    computed, pairs = loaded
+    points = [point for point in computed.result.points if point.residual_mk is not None]
+    if not points and not pairs:
+        raise CalrecError(f"{computed.calibration!r} has too few points for residuals.")
+    title(figure, f"{computed.calibration}: residuals")
+    figure.set_size_inches(WIDTH, max(3.4, 1.4 + 0.2 * len(pairs)))
+    axes = figure.subplots(1, bool(points) + bool(pairs), squeeze=False)[0]
+    if points:
+        _from_fit(axes[0], points)
+    if pairs:
+        _predictions(axes[-1], pairs)
+    legend(figure, *axes)
+
+
+def _from_fit(axes: Axes, points: list[PointResult]) -> None:
+    t90_c, mk, u_mk = np.array([(p.t90_c, p.residual_mk, p.u_mk) for p in points], float).T
+    axes.axhline(0, color=GREY)
+    axes.errorbar(t90_c, mk, u_mk, fmt="o", color=BLUE, label="Point, ± u")
+    for point, t, y in zip(points, t90_c, mk, strict=True):
+        axes.annotate(point.point, (t, y), (4, 5), textcoords="offset points")
+    # An exact fit leaves rounding errors, which must not be blown up to look like a pattern.
+    reach = 1.25 * max(float((np.abs(mk) + np.nan_to_num(u_mk)).max()), 0.1)
+    axes.set(ylim=(-reach, reach), xlabel="t90 / °C", ylabel="Residual / mK", xmargin=0.1)
+    axes.set_title("By the coefficients; zero where a point defines them")
+
+
+def _predictions(axes: Axes, pairs: list[Row]) -> None:
+    for status, colour in _VERDICTS.items():
+        if places := [n for n, pair in enumerate(pairs) if pair["status"] == status]:
+            mk = [pairs[n]["residual_mk"] for n in places]
+            bars = axes.barh(places, mk, 0.55, color=colour, label=status or "not judged")
+            axes.bar_label(bars, [f"{value:+z.2f}".replace("-", "−") for value in mk], padding=3)
+    axes.axvline(0, color=GREY)
+    axes.set_yticks(range(len(pairs)), [f"{pair['from']} → {pair['to']}" for pair in pairs])
+    reach = 1.35 * max(0.1, *(abs(pair["residual_mk"]) for pair in pairs))
+    axes.set(xlim=(-reach, reach), ylim=(len(pairs), -1), xlabel="Residual / mK")
+    axes.set_title("Linear prediction of one point from another")
+    axes.grid(False, axis="y")
+
+
+def _curve(figure: Figure, computed: CalibrationComputed, what: str) -> tuple[Axes, list[Row]]:
+    result = computed.result
+    if result.scale is None or not result.scale.has_uncertainty:
+        raise CalrecError(f"{computed.calibration!r} has no u(t90). See its flags and gaps.")
+    # The curve has corners at the points, which an even grid would cut.
+    t90_c = sorted({*whole_range(result.scale), *(point.t90_c for point in _covered(result))})
+    title(figure, f"{computed.calibration}: {what}")
+    axes = figure.subplots()
+    axes.set_xlabel("t90 / °C")
+    if result.budget.missing:
+        axes.set_title(
+            f"Without {', '.join(result.budget.missing)}: no size is recorded", wrap=True
+        )
+    return axes, budget(result, t90_c)["temperatures"]
+
+
+def _covered(result: Calibration) -> list[PointResult]:
+    points = (result.water, *result.points)
+    return [p for p in points if p and result.scale and result.scale.covers(p.t90_c)]
+
+
+def uncertainty(figure: Figure, computed: CalibrationComputed) -> None:
+    axes, rows = _curve(figure, computed, "uncertainty over the range")
+    t90_c = [row["t90_c"] for row in rows]
+    coverage = f"{100 * computed.result.budget.coverage_probability:g} %"
+    for key, form, colour, label in (
+        ("expanded_u_mk", "-", BLUE, f"U, covering {coverage}"),
+        ("u_mk", "-", INK, "u"),
+        ("u_without_covariances_mk", "--", GREY, "u without covariances"),
+    ):
+        axes.plot(t90_c, [row[key] for row in rows], form, color=colour, label=label)
+    for point in _covered(computed.result):
+        at = (point.t90_c, rows[t90_c.index(point.t90_c)]["expanded_u_mk"])
+        axes.plot(*at, "o", color=BLUE)
+        axes.annotate(point.point, at, (0, 7), textcoords="offset points", ha="center")
+    axes.set(ylabel="Uncertainty / mK", ylim=(0, 1.1 * axes.get_ylim()[1]))
+    legend(figure, axes)
+
+
+def by_source(figure: Figure, computed: CalibrationComputed) -> None:
+    axes, rows = _curve(figure, computed, "standard uncertainty by source")
+    figure.set_size_inches(WIDTH, 4.2)
+    t90_c = [row["t90_c"] for row in rows]
+    names = dict.fromkeys(name for row in rows for name in row["by_source_mk"])
+    shares = {name: [row["by_source_mk"].get(name, 0.0) for row in rows] for name in names}
+    axes.plot(t90_c, [row["u_mk"] for row in rows], "-", color=INK, linewidth=2, label="combined")
+    for name in sorted(shares, key=lambda name: -max(shares[name])):
+        axes.plot(t90_c, shares[name], label=name)
+    axes.set(ylabel="u / mK", ylim=(0, None))
+    legend(figure, axes)

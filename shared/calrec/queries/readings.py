@@ -1,0 +1,124 @@
+"""A run's readings, each with its resistance and the part that it plays."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calrec.compute import run_resistor
+from calrec.compute.facts import RunFacts
+from calrec.compute.plateaus import find_plateaus, resistances_ohm
+from calrec.compute.run_results import Plateaus
+from calrec.compute.run_temperature import temperatures_c
+from calrec.errors import CalrecError
+from calrec.events.envelope import iso_time
+from calrec.lab import Lab, Row
+from calrec.ledger import derive
+from calrec.method import Method
+from calrec.metrology.numerics import Floats
+from calrec.queries.run import planned
+from calrec.readings import MEASURED, Readings
+
+USES = ("not used", "plateau", "spike", "voided")
+UNUSED, PLATEAU, SPIKE, VOIDED = range(len(USES))
+COLUMNS = ("index", "time", *MEASURED, "computed_ohm", "use")
+
+
+@dataclass(frozen=True)
+class Log:
+    """It needs no lab, so the work on a long run is done after the lab has been let go."""
+
+    facts: RunFacts
+    method: Method
+    readings: Readings
+    recorded: Plateaus | None
+
+    @property
+    def provisional(self) -> bool:
+        """The record has no plateaus for it yet, so they are those of the readings so far."""
+        return self.recorded is None
+
+    @cached_property
+    def plateaus(self) -> Plateaus:
+        if self.recorded is not None:
+            return self.recorded
+        stated = int(self.readings["index"][-1]) + 1 if len(self.readings) else 0
+        so_far = dataclasses.replace(self.facts, stated=stated)
+        return find_plateaus(so_far, self.readings, self.method)
+
+    @cached_property
+    def ohm(self) -> Floats:
+        ohm = resistances_ohm(self.facts, self.readings, self.method)
+        if self.facts.voided_readings:  # Their resistor temperatures must not bear on the others.
+            counted = self.use != VOIDED
+            ohm[counted] = resistances_ohm(self.facts, self.readings[counted], self.method)
+        return ohm
+
+    @cached_property
+    def use(self) -> NDArray[np.int8]:
+        """For each reading, its place in USES."""
+        use = np.full(len(self.readings), UNUSED, np.int8)
+        for step in self.plateaus.steps:
+            if step.plateau_first is not None and step.plateau_last is not None:
+                use[self.span(step.plateau_first, step.plateau_last)] = PLATEAU
+                use[self._index.searchsorted(step.spikes)] = SPIKE
+        for first, last in self.facts.voided_readings:
+            use[self.span(first, last)] = VOIDED
+        if self.facts.voided is not None:
+            use[:] = VOIDED
+        return use
+
+    @cached_property
+    def _index(self) -> NDArray[np.int64]:
+        return np.ascontiguousarray(self.readings["index"])
+
+    def span(self, first: int, last: int) -> slice:
+        """Where the readings with these numbers lie; numbers may be missing."""
+        return slice(*self._index.searchsorted((first, last + 1)).tolist())
+
+    def reduced_ohm(self) -> Floats:
+        """As the plateaus were judged: in a comparison, at the run's one temperature."""
+        to_c, ohm_per_k = self.plateaus.temperature_c, self.plateaus.sensitivity_ohm_per_k
+        if to_c is None or ohm_per_k is None:
+            return self.ohm
+        counted = self.use != VOIDED
+        readings, standard_ohm = self.readings[counted], None
+        reduced = np.full(len(counted), np.nan)
+        with np.errstate(all="ignore"):
+            with contextlib.suppress(CalrecError):  # Readings in ohms need no standard.
+                standard_ohm = run_resistor.applied(self.facts, readings, self.method).value_ohm
+            each_c, _ = temperatures_c(self.facts, readings, standard_ohm)
+            assert each_c is not None
+            reduced[counted] = self.ohm[counted] - ohm_per_k * (each_c - to_c)
+        return reduced
+
+    def rows(self, part: slice) -> Iterator[Row]:
+        columns = (self.readings[part].tolist(), self.ohm[part].tolist(), self.use[part].tolist())
+        for (index, time_us, *measured), ohm, use in zip(*columns, strict=True):
+            values = [value if math.isfinite(value) else None for value in (*measured, ohm)]
+            yield dict(zip(COLUMNS, (index, iso_time(time_us), *values, USES[use]), strict=True))
+
+
+def log(lab: Lab, name: str) -> Log:
+    row, whole, own = planned(lab, name)
+    plateau = row["plateau"]
+    recorded = derive.recorded_plateaus(lab.record, [plateau])[plateau] if plateau else None
+    return Log(own.facts, whole.method, derive.readings_of(lab.record, [own])[row["run"]], recorded)
+
+
+def stretch(whole: Log, first: int, count: int) -> Row:
+    """So many readings from number `first`, with the numbers at which their neighbours start."""
+    index, start = whole.readings["index"], whole.span(first, first).start
+    return {
+        "run": whole.facts.id,
+        "total": len(index),
+        "provisional": whole.provisional,
+        "previous": int(index[max(start - count, 0)]) if start else None,
+        "next": int(index[start + count]) if start + count < len(index) else None,
+        "readings": list(whole.rows(slice(start, start + count))),
+    }
