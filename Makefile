@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install
+.PHONY: demo test lint install browser
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
 
-test: $(INSTALLED)
+test: $(INSTALLED) browser
 	$(BIN)/pytest -q -n auto --dist loadfile
 
 lint: $(INSTALLED)
@@ -17,6 +17,14 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 install: $(INSTALLED)
+
+# Without a browser the other tests still run, so a failure here stops nothing.
+browser:
+	@command -v chromium >/dev/null && command -v chromedriver >/dev/null || { \
+		[ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq && \
+		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+			-o DPkg::Lock::Timeout=300 chromium chromium-driver; \
+	} || echo "The browser tests will be skipped: install chromium and chromium-driver to run them."
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
