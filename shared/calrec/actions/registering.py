@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from calrec.certificates.letterhead import read_lab
 from calrec.equipment import Correlation
 from calrec.errors import CalrecError, suggestion
 from calrec.events.drafts import Draft
@@ -14,6 +15,7 @@ from calrec.events.equipment import (
     Certified,
     CorrelationStated,
     EquipmentEvent,
+    LabRegistered,
 )
 from calrec.lab import Lab, Row
 from calrec.ledger.ledger import Ledger
@@ -21,7 +23,7 @@ from calrec.model import Frozen
 from calrec.recording.rules import supposing
 from calrec.toml_files import TomlFile, Where
 
-_TABLES = (*REGISTERED, "correlation")
+_TABLES = (*REGISTERED, "correlation", "lab")
 _NAMES = ("id", "model", "serial", "number", "bridge", "resistor")  # may look like numbers
 
 
@@ -34,13 +36,19 @@ def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Row:
     ledger = lab.ledger()
     decision = {"by": by, "reason": reason or f"Registered from {path.name}."}
     entries = list(_entries(file, ledger, decision))
+    files: list[Draft] = []
+    if "lab" in file.content:
+        details, files = read_lab(file, ledger.positions)
+        entries.append((["lab"], LabRegistered(lab=details, **decision)))
     if not entries:
         raise CalrecError(f"{path} lists no equipment. Begin with a table such as [[thermometer]].")
-    return record_changes(lab, [(file.place(where), says) for where, says in entries])
+    return record_changes(lab, [(file.place(where), says) for where, says in entries], files)
 
 
-def record_changes(lab: Lab, entries: Sequence[tuple[str, EquipmentEvent]]) -> Row:
-    """Each event comes with its place in a file, for error messages."""
+def record_changes(
+    lab: Lab, entries: Sequence[tuple[str, EquipmentEvent]], files: Sequence[Draft] = ()
+) -> Row:
+    """Each event comes with its place in a file, for error messages. `files` are those they cite."""
     ledger = lab.ledger()
     seen: set[tuple[str, str]] = set()
     for place, says in entries:
@@ -51,6 +59,7 @@ def record_changes(lab: Lab, entries: Sequence[tuple[str, EquipmentEvent]]) -> R
     reached: list[str] = []
 
     def drafts() -> Iterator[Draft]:
+        yield from files
         for place, says in entries:
             reached.append(place)
             yield Draft(says)
@@ -61,7 +70,8 @@ def record_changes(lab: Lab, entries: Sequence[tuple[str, EquipmentEvent]]) -> R
         except CalrecError as error:
             raise CalrecError(f"{reached[-1]}: {error}") from None
     lab.submit(new)
-    return {"recorded": [changes[id(d.payload)] for d in new], "unchanged": len(entries) - len(new)}
+    recorded = [changes[id(draft.payload)] for draft in new if id(draft.payload) in changes]
+    return {"recorded": recorded, "unchanged": len(entries) - len(recorded)}
 
 
 def describe(says: EquipmentEvent) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from calrec import equipment
+from calrec.certificates.laboratory import Laboratory
 from calrec.errors import CalrecError
 from calrec.events.base import Decision
 from calrec.metrology.readout import Linearity, linearity
@@ -164,6 +165,18 @@ class CorrelationStated(EquipmentEvent):
     @property
     def slot(self) -> str:
         return self.correlation.id
+
+
+class LabRegistered(EquipmentEvent):
+    """What certificates say about the lab. No result has it as an input."""
+
+    TYPE = "lab.registered"
+    SUBJECT: ClassVar[str] = "lab/details"
+    lab: Laboratory
+
+    @property
+    def subject(self) -> str:
+        return self.SUBJECT
 
 
 REGISTERED: dict[str, type[Registered]] = {

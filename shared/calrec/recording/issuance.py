@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 
+from calrec.certificates.laboratory import DEFAULT_PREFIX, Laboratory
 from calrec.compute.calibration_result import Calibration
 from calrec.errors import CalrecError
 from calrec.events.decisions import Acceptance, CertificateIssued, CertificateWithdrawn
+from calrec.events.equipment import LabRegistered
 from calrec.ledger.derive import recorded_calibrations
 from calrec.ledger.ledger import Ledger
 from calrec.ledger.plan import plan
 from calrec.store.record import Record
 
 
+def laboratory(ledger: Ledger) -> Laboratory | None:
+    registered = ledger.latest(LabRegistered.SUBJECT, LabRegistered)
+    return registered.says.lab if registered else None
+
+
 def next_number(ledger: Ledger) -> tuple[int, str]:
-    sequence = len(ledger.names("certificate")) + 1
-    return sequence, f"CERT-{sequence:05d}"
+    """The count goes on when the prefix changes, so no number can come twice."""
+    sequence, lab = len(ledger.names("certificate")) + 1, laboratory(ledger)
+    return sequence, f"{lab.number_prefix if lab else DEFAULT_PREFIX}-{sequence:05d}"
 
 
 def issued_for(ledger: Ledger, calibration: str) -> list[CertificateIssued]:
@@ -35,7 +43,7 @@ def check_succession(ledger: Ledger, calibration: str, replaces: str | None) -> 
         )
 
 
-def check_result(calibration: str, result: Calibration, accepted: Sequence[Acceptance]) -> None:
+def check_complete(calibration: str, result: Calibration) -> None:
     if result.gaps or result.scale is None:
         gaps = result.gaps or ("No sub-range or equation was asked for.",)
         raise CalrecError(f"{calibration!r} is not complete:" + _listed(gaps))
@@ -44,6 +52,10 @@ def check_result(calibration: str, result: Calibration, accepted: Sequence[Accep
             f"{calibration!r} has no uncertainty. Register a budget with the equipment; "
             f"missing are {', '.join(result.budget.missing)}."
         )
+
+
+def check_result(calibration: str, result: Calibration, accepted: Sequence[Acceptance]) -> None:
+    check_complete(calibration, result)
     failed = [flag for flag in result.flags if flag.status == "fail"]
     waived = {acceptance.check for acceptance in accepted if acceptance.reason.strip()}
     if blocking := [flag for flag in failed if flag.check not in waived]:

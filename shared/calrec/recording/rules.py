@@ -24,6 +24,7 @@ from calrec.events.equipment import (
     Certified,
     CorrelationStated,
     EquipmentEvent,
+    LabRegistered,
     Measurement,
     ResistorCertified,
     ResistorCharacterised,
@@ -99,6 +100,10 @@ def _(says: EquipmentEvent, ledger: Ledger) -> bool:
     current = {fact.says.slot: fact.says for fact in ledger.current(says.subject, EquipmentEvent)}
     if says.slot in current and says.says_the_same_as(current[says.slot]):
         return False
+    if isinstance(says, LabRegistered) and any(
+        f"file:{sha256}:0" not in ledger.positions for sha256 in says.lab.files
+    ):
+        raise CalrecError("The lab's logo and fonts were not sent with its details.")
     if isinstance(says, BenchRegistered):
         _require(ledger, "bridge", says.item.bridge)
         _require(ledger, "resistor", says.item.resistor)
