@@ -7,17 +7,16 @@ import typer
 
 from calrec.queries.lookup import one
 from calrec_cli.command import By, Invocation, Output, Reason, command
-from calrec_cli.commands.calibration import conformity_blocks
 from calrec_cli.commands.correct import decided
 from calrec_cli.commands.trace import trace
-from calrec_cli.output import Block, Column, Heading, Report, Table, plain
+from calrec_cli.output import Block, Column, Heading, Report, Table, plain, say
 
 if TYPE_CHECKING:
     from calrec.certificates.content import Content
     from calrec.events.decisions import Acceptance
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Issue, show and export certificates.")
+group = typer.Typer(no_args_is_help=True, help="Draft, issue, show and export certificates.")
 app.add_typer(group, name="certificate")
 
 Number = Annotated[str, typer.Argument(help="The certificate's number.")]
@@ -51,6 +50,25 @@ def issue(
     from calrec.certificates import issuing
 
     return _report(issuing.issue(cx.lab, calibration, by, _acceptances(accept, reason)), "valid")
+
+
+@command(group, "draft")
+def draft(
+    cx: Invocation,
+    calibration: Annotated[str, typer.Argument(help="The calibration's id.")],
+    output: Output,
+) -> Report:
+    """Write a PDF for review. It has no number, and nothing is recorded."""
+    from calrec.certificates import issuing
+    from calrec.files import replacing
+
+    if output.suffix.lower() in (".xml", ".json"):
+        raise typer.BadParameter("a draft is always a PDF", param_hint="--output")
+    content, pdf = issuing.draft(cx.lab, calibration)
+    with replacing(output) as file:
+        file.write(pdf)
+    data = {"calibration": calibration, "output": str(output)}
+    return Report(data, [f"Wrote {output}.", *_remarks(content)])
 
 
 @command(group, "reissue")
@@ -104,13 +122,24 @@ def export(
     cx: Invocation,
     number: Number,
     output: Output,
-    format: Literal["json"] = "json",
+    format: Annotated[
+        Literal["pdf", "dcc", "json"] | None,
+        typer.Option(help="By default from the file's suffix: .pdf, .xml or .json."),
+    ] = None,
 ) -> Report:
     """Write a certificate to a file, byte for byte as it was issued."""
+    from calrec.certificates.content import SUFFIXES
     from calrec.certificates.issuing import document
     from calrec.files import replacing
 
-    content = document(cx.lab, number, format)
+    chosen = format or {suffix: name for name, suffix in SUFFIXES.items()}.get(
+        output.suffix.lower()
+    )
+    if chosen is None:
+        raise typer.BadParameter("give --format, or a file that ends in .pdf, .xml or .json")
+    content = document(cx.lab, number, chosen)
+    if (row := one(cx.lab, "certificate", number))["status"] != "valid":
+        say(f"Warning: {number} is {row['status']}. {row['note']}")
     with replacing(output) as file:
         file.write(content)
     return Report({"number": number, "output": str(output)}, [f"Wrote {output}."])
@@ -128,34 +157,57 @@ def _report(content: "Content", status: str, note: str | None = None) -> Report:
 
 
 def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block]:
-    result = content.result
+    from calrec.certificates import wording
+
+    result, stated = content.result, content.stated
     yield Heading(f"Certificate {content.number} ({status})")
     yield note or ""
     yield (
         f"Thermometer {content.thermometer.id}, calibration {content.calibration}, "
-        f"method {content.method}.\nIssued by {content.by} on {content.issued_at:%Y-%m-%d}."
+        f"method {content.method}.\nIssued by {content.by} on {content.day(content.issued_at)}."
     )
     if content.replaces:
         yield "\n  ".join((f"Replaces {content.replaces}: {content.reason}", *content.changes))
-    points = [point for point in (result.water, *result.points) if point]
-    rows = [p.model_dump() | {"big_u": p.k * p.u_mk if p.k and p.u_mk else None} for p in points]
     columns = (
         Column("Point", "point"),
-        Column("t90 / °C", "t90_c", ".4f"),
-        Column("R / Ω", "resistance_ohm", ".7f"),
-        Column("W", "w", ".8f"),
-        Column("U / mK", "big_u", "#.2g"),
-        Column("k", "k", ".2f"),
+        Column("t90 / °C", "t90_c", "s"),
+        Column("R / Ω", "resistance_ohm", "s"),
+        Column("W", "w", "s"),
+        Column("U / mK", "expanded_u_mk", "s"),
+        Column("k", "k", "s"),
+        Column("", "at_cmc", lambda raised: "raised to the CMC" if raised else ""),
     )
-    yield Table(columns, rows)
-    basis = f"{result.current_ma:g} mA" if result.current_ma else "zero power"
-    for equation in result.scale.equations if result.scale else ():
-        values = ", ".join(f"{name} = {value:.7e}" for name, value in equation.coefficients.items())
-        yield f"{equation.label}, {equation.min_c:.7g} to {equation.max_c:.7g} °C, {basis}:\n  {values}"
+    yield Table(columns, [point.model_dump() for point in stated.points])
+    yield f"U is for a coverage probability of {100 * result.budget.coverage_probability:.4g} %."
+    for each in stated.sets:
+        lines = [
+            ", ".join(f"{n} = {v}" for n, v in each.values.items() if n.endswith(("ohm", "al")))
+        ]
+        for equation in result.scale.equations if result.scale else ():
+            values = ", ".join(f"{name} = {each.values[name]}" for name in equation.coefficients)
+            lines += [
+                f"{equation.label}, {equation.min_c:.7g} to {equation.max_c:.7g} °C: {values}"
+            ]
+        yield "\n  ".join((f"Coefficients for {wording.basis(each.current_ma)}:", *lines))
     if result.conformity:
-        yield from conformity_blocks(result.conformity.model_dump())
-    yield "\n".join(f"Warning, {f.check}: {f.message}" for f in result.flags if f.status == "warn")
-    if result.budget.missing:
-        yield f"U does not include these, which have no size: {', '.join(result.budget.missing)}."
-    for accepted in content.accepted:
-        yield f"Failed check accepted, {accepted.check}: {accepted.reason}"
+        title = f"IEC 60751 class {result.conformity.tolerance_class}: {stated.verdict}"
+        yield Table(_JUDGED, [point.model_dump() for point in stated.judged], title, title)
+        yield result.conformity.rule_text
+    yield from _remarks(content)
+
+
+_JUDGED = (
+    Column("Point", "point"),
+    Column("Deviation / K", "deviation_k", "s"),
+    Column("U / K", "expanded_u_k", "s"),
+    Column("Tolerance / K", "tolerance_k", "s"),
+    Column("Verdict", "verdict"),
+)
+
+
+def _remarks(content: "Content") -> Iterator[str]:
+    from calrec.certificates import wording
+
+    yield "\n".join(wording.remarks(content))
+    if content.lab is None:
+        yield f"{wording.UNREGISTERED} For later documents, give `calrec register` a [lab] table."

@@ -3,9 +3,12 @@
 import datetime as dt
 from pathlib import Path
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from calrec.certificates.figures import Figures
+from calrec.certificates.laboratory import Laboratory
 from calrec.compute.calibration_result import Calibration
 from calrec.equipment import Thermometer
 from calrec.errors import CalrecError
@@ -14,7 +17,7 @@ from calrec.events.measurement import Job
 from calrec.model import Frozen, Time, explain
 from calrec.tables.text import read_text
 
-SUFFIXES = {"json": ".json"}
+SUFFIXES = {"json": ".json", "dcc": ".xml", "pdf": ".pdf"}
 
 
 class Standard(Frozen):
@@ -46,6 +49,22 @@ class Content(Frozen):
     result_event: str
     chain_position: int
     chain_hash: str
+    lab: Laboratory | None = None  # None if its details were not registered
+    timezone: str = "UTC"
+    replaces_sha256: str | None = None  # of that certificate's XML, or its JSON if it has none
+    figures: Figures | None = None  # None where only JSON was issued
+
+    @property
+    def stated(self) -> Figures:
+        if self.figures is None:
+            from calrec.certificates.stating import state
+
+            return state(self.result, ())
+        return self.figures
+
+    def day(self, time: dt.datetime) -> str:
+        """As the lab's own calendar had it."""
+        return time.astimezone(ZoneInfo(self.timezone)).date().isoformat()
 
 
 def read_content(path: Path) -> Content:

@@ -6,6 +6,7 @@ from typing import Any
 
 from calrec.certificates.changes import changes
 from calrec.certificates.content import Content, Standard
+from calrec.certificates.stating import state
 from calrec.compute.calibration_result import Calibration
 from calrec.equipment import StandardCertificate
 from calrec.errors import CalrecError
@@ -13,9 +14,16 @@ from calrec.events.decisions import Acceptance, CertificateIssued
 from calrec.events.drafts import Draft
 from calrec.lab import Lab, Refused
 from calrec.ledger.derive import recorded_calibrations
+from calrec.ledger.ledger import Ledger
 from calrec.ledger.plan import Plan, plan
 from calrec.queries.lookup import one
-from calrec.recording.issuance import check_result, check_succession, next_number
+from calrec.recording.issuance import (
+    check_complete,
+    check_result,
+    check_succession,
+    laboratory,
+    next_number,
+)
 from calrec.store.files import content_of, keep
 from calrec.version import __version__
 
@@ -29,51 +37,78 @@ def issue(
     reason: str | None = None,
 ) -> Content:
     """The documents carry their number, so they are made again if another signatory takes it."""
+    from calrec.certificates.documents import render  # only issuing needs typst and lxml
+
+    ledger, current, result = _settled(lab, calibration)
+    while True:
+        check_result(calibration, result, accepted)
+        check_succession(ledger, calibration, replaces)
+        sequence, number = next_number(ledger)
+        said = {"accepted": tuple(accepted), "replaces": replaces, "reason": reason}
+        content = _content(lab, ledger, current, result, number=number, by=by, **said)
+        if replaces:
+            old = one(lab, "certificate", replaces)["documents"]
+            listed = tuple(changes(ledger, issued_content(lab, replaces), content))
+            update = {"changes": listed, "replaces_sha256": old.get("dcc", old["json"])}
+            content = content.model_copy(update=update)
+        try:
+            lab.submit(_drafts(content, sequence, render(content, lab.record), ledger.positions))
+        except Refused:
+            if next_number(lab.ledger()) == (sequence, number):
+                raise
+        else:
+            return content
+
+
+def draft(lab: Lab, calibration: str) -> tuple[Content, bytes]:
+    """A PDF for review, with no number. A failed check is printed, and is no obstacle."""
+    from calrec.certificates.documents import render_draft
+
+    ledger, current, result = _settled(lab, calibration)
+    check_complete(calibration, result)
+    content = _content(lab, ledger, current, result, number="", by="")
+    return content, render_draft(content, lab.record)
+
+
+def _settled(lab: Lab, calibration: str) -> tuple[Ledger, Plan, Calibration]:
     lab.settle([calibration])
     ledger = lab.ledger()
     current = plan(ledger, calibration)
     if current.due(ledger):
         raise CalrecError(f"New data for {calibration!r} is coming in. Review it, then try again.")
     result = recorded_calibrations(lab.record, [current.result_id])[current.result_id]
-    while True:
-        check_result(calibration, result, accepted)
-        check_succession(ledger, calibration, replaces)
-        sequence, number = next_number(ledger)
-        head = lab.record.head(ledger.position)
-        content = Content(
-            number=number,
-            calibration=calibration,
-            by=by,
-            issued_at=datetime.now(UTC).replace(microsecond=0),
-            first_run_at=current.runs[0].facts.started_at,
-            last_run_at=current.runs[-1].facts.started_at,
-            job=current.job,
-            thermometer=current.facts.thermometer,
-            result=result,
-            accepted=tuple(accepted),
-            replaces=replaces,
-            reason=reason,
-            standards=tuple(dict.fromkeys(_standards(current, result))),
-            method=current.method_name,
-            software=__version__,
-            result_event=current.result_id,
-            chain_position=head.position,
-            chain_hash=head.hash,
-        )
-        if replaces:
-            listed = tuple(changes(ledger, issued_content(lab, replaces), content))
-            content = content.model_copy(update={"changes": listed})
-        try:
-            lab.submit(_drafts(content, sequence, ledger.positions))
-        except Refused:
-            if next_number(lab.ledger())[0] == sequence:
-                raise
-        else:
-            return content
+    return ledger, current, result
 
 
-def _drafts(content: Content, sequence: int, recorded: dict[str, int]) -> list[Draft]:
-    documents = {"json": content.model_dump_json(indent=1).encode() + b"\n"}
+def _content(lab: Lab, ledger: Ledger, current: Plan, result: Calibration, **said: Any) -> Content:
+    head, details = lab.record.head(ledger.position), laboratory(ledger)
+    kinds = (None, current.facts.thermometer.kind)
+    cmcs = [cmc for cmc in details.cmc if cmc.kind in kinds] if details else []
+    bath_runs = {run.id for run in current.facts.runs if run.cell.point == "bath"}
+    return Content(
+        calibration=current.facts.id,
+        issued_at=datetime.now(UTC).replace(microsecond=0),
+        first_run_at=current.runs[0].facts.started_at,
+        last_run_at=current.runs[-1].facts.started_at,
+        job=current.job,
+        thermometer=current.facts.thermometer,
+        result=result,
+        standards=tuple(dict.fromkeys(_standards(current, result))),
+        method=current.method_name,
+        software=__version__,
+        result_event=current.result_id,
+        chain_position=head.position,
+        chain_hash=head.hash,
+        lab=details,
+        timezone=lab.timezone or "UTC",
+        figures=state(result, cmcs, bath_runs),
+        **said,
+    )
+
+
+def _drafts(
+    content: Content, sequence: int, documents: dict[str, bytes], recorded: dict[str, int]
+) -> list[Draft]:
     kept = {format: keep(document, recorded) for format, document in documents.items()}
     issued = CertificateIssued(
         sequence=sequence,

@@ -1,0 +1,76 @@
+"""The few shapes of the DCC and D-SI schemas that a certificate is built from."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from lxml import etree
+
+from calrec.errors import CalrecError
+
+Element = etree._Element
+NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
+OHM, CELSIUS, MILLIKELVIN, ONE = r"\ohm", r"\degreecelsius", r"\milli\kelvin", r"\one"
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def node(tag: str, *parts: Element | str | None, **attributes: str) -> Element:
+    """A tag without a prefix is the DCC's. Parts that are None are left out."""
+    prefix, _, name = tag.rpartition(":")
+    element = etree.Element(f"{{{NAMESPACES[prefix or 'dcc']}}}{name}", attributes, NAMESPACES)
+    for part in parts:
+        if isinstance(part, str):
+            if found := _NOT_XML.search(part):
+                raise CalrecError(
+                    f"The text {part[:60]!r} holds the control character U+{ord(found[0]):04X}, "
+                    "which no document can show. Correct it, then try again."
+                )
+            element.text = part
+        elif part is not None:
+            element.append(part)
+    return element
+
+
+def text(tag: str, *paragraphs: str | None) -> Element:
+    return node(tag, *(node("content", each, lang="en") for each in paragraphs if each is not None))
+
+
+def quantity(ref: str, name: str, value: Element) -> Element:
+    return node("quantity", text("name", name), value, refType=ref)
+
+
+def real(ref: str, name: str, value: object, unit: str) -> Element:
+    return quantity(ref, name, node("si:real", node("si:value", str(value)), node("si:unit", unit)))
+
+
+def words(ref: str, name: str, values: Iterable[object]) -> Element:
+    return quantity(ref, name, node("charsXMLList", _joined(values)))
+
+
+def column(
+    ref: str, name: str, values: Iterable[object], unit: str, uncertainty: Element | None = None
+) -> Element:
+    parts = node("si:valueXMLList", _joined(values)), node("si:unitXMLList", unit), uncertainty
+    return quantity(ref, name, node("si:realListXMLList", *parts))
+
+
+def expanded(values: Iterable[object], k: Iterable[object], probability: float) -> Element:
+    inner = node(
+        "si:expandedMUXMLList",
+        node("si:valueExpandedMUXMLList", _joined(values)),
+        node("si:coverageFactorXMLList", _joined(k)),
+        node("si:coverageProbabilityXMLList", str(probability)),
+    )
+    return node("si:measurementUncertaintyUnivariateXMLList", inner)
+
+
+def group(ref: str, name: str, members: Sequence[Element | None]) -> Element:
+    return node("list", text("name", name), *members, refType=ref)
+
+
+def result(ref: str, name: str, data: Sequence[Element | None], *notes: str) -> Element:
+    description = text("description", *notes) if notes else None
+    return node("result", text("name", name), description, node("data", *data), refType=ref)
+
+
+def _joined(values: Iterable[object]) -> str:
+    return " ".join(map(str, values))

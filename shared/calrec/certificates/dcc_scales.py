@@ -1,0 +1,154 @@
+"""Coefficients, their covariance and the CMC in a DCC: written unrounded, and read back."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from lxml import etree
+
+from calrec.certificates import dcc_elements as x
+from calrec.certificates import wording
+from calrec.certificates.dcc_elements import CELSIUS, MILLIKELVIN, OHM, ONE, Element
+from calrec.certificates.figures import Floor
+from calrec.metrology.scale import Equation, Scale
+from calrec.metrology.subranges import Deviation
+
+# Each parameter's unit, as powers of the ohm and the kelvin.
+_POWERS = {"rtpw_ohm": (1, 0), "r0_ohm": (1, 0), "A": (0, -1), "B": (0, -2), "C": (0, -4)}
+# A field's refType, name and unit.
+_SCALE = {
+    "current_ma": ("calrec_current", "Measuring current; 0 is zero power", r"\milli\ampere"),
+    "rtpw_ohm": ("calrec_rtpw", "Resistance at the triple point of water", OHM),
+    "stated_u_mk": ("calrec_statedU", "Standard uncertainty over the range", MILLIKELVIN),
+    "user_rtpw_u_ohm": ("calrec_userRtpwU", "Standard uncertainty of the user's Rtpw", OHM),
+}
+_EQUATION = {
+    "number": ("calrec_subrange", "Sub-range", ONE),
+    "min_c": ("basic_validityRangeMin", "Lowest t90", CELSIUS),
+    "max_c": ("basic_validityRangeMax", "Highest t90", CELSIUS),
+    "r0_ohm": ("calrec_r0", "Resistance at 0 °C", OHM),
+    "w_al": ("calrec_wAl", "W at the aluminium point", ONE),
+    "u_fit_mk": ("calrec_fitU", "Standard uncertainty from lack of fit", MILLIKELVIN),
+    "fit_dof": ("calrec_fitDof", "Degrees of freedom of the fit", ONE),
+}
+_FLOOR = {
+    "min_c": _EQUATION["min_c"],
+    "max_c": _EQUATION["max_c"],
+    "expanded_u_mk": ("calrec_expandedU", "Expanded uncertainty", MILLIKELVIN),
+}
+_Fields = dict[str, tuple[str, str, str]]
+
+
+def write_scale(scale: Scale, refs: str) -> Element:
+    data = [
+        *_write(scale, _SCALE),
+        x.words("calrec_nonUniqueness", "Non-uniqueness adds", [str(scale.non_uniqueness).lower()]),
+    ]
+    for equation in scale.subranges or scale.equations:
+        data += [x.node("formula", x.node("latex", wording.latex(equation))), _equation(equation)]
+    if covariance := scale.covariance:
+        rows = [
+            x.column("calrec_row", name, row, " ".join(_unit(name, b) for b in covariance.names))
+            for name, row in zip(covariance.names, covariance.matrix, strict=True)
+        ]
+        data.append(x.group("calrec_covariance", "Covariance; columns are ordered as rows", rows))
+    notes = dict.fromkeys(filter(None, map(wording.equation_note, scale.equations)))
+    return x.result(refs, f"Coefficients for {wording.basis(scale.current_ma)}", data, *notes)
+
+
+def write_cmc(floors: tuple[Floor, ...]) -> Element | None:
+    groups = [x.group("calrec_cmc", "CMC", list(_write(floor, _FLOOR))) for floor in floors]
+    return x.result("calrec_cmcs", "The laboratory's CMC", groups) if groups else None
+
+
+def read(document: bytes) -> tuple[str, Scale, Scale | None, tuple[Floor, ...]]:
+    """The number, the scale, that for the working current, and the CMC. Raises ValueError."""
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True
+    )
+    try:
+        root = etree.fromstring(document, parser)
+    except etree.XMLSyntaxError as error:
+        raise ValueError(error.msg) from None
+    if root.getroottree().docinfo.doctype:
+        raise ValueError("it has a DOCTYPE, which a certificate never has")
+    results = root.findall(".//dcc:result", x.NAMESPACES)
+    own, working = (
+        [_read_scale(each) for each in results if ref in each.get("refType", "").split()]
+        for ref in ("calrec_scale", "calrec_workingScale")
+    )
+    if len(own) != 1 or len(working) > 1:
+        raise ValueError("it does not hold coefficients as calrec writes them")
+    floors = root.iterfind(".//dcc:list[@refType='calrec_cmc']", x.NAMESPACES)
+    cmc = tuple(Floor(**_read(floor, _FLOOR)) for floor in floors)
+    return _text(root, ".//dcc:uniqueIdentifier"), own[0], working[0] if working else None, cmc
+
+
+def _unit(*names: str) -> str:
+    """Of the product of these parameters."""
+    powers = map(sum, zip(*(_POWERS.get(name, (0, 0)) for name in names), strict=True))
+    units = zip((OHM, r"\kelvin"), powers, strict=True)
+    return "".join(unit if n == 1 else rf"{unit}\tothe{{{n}}}" for unit, n in units if n) or ONE
+
+
+def _write(model: object, fields: _Fields) -> Iterator[Element]:
+    for field, (ref, name, unit) in fields.items():
+        if (value := getattr(model, field, None)) is not None:
+            yield x.real(ref, name, value, unit)
+
+
+def _equation(equation: Equation) -> Element:
+    named = equation.coefficients.items()
+    coefficients = (x.real("calrec_coefficient", name, v, _unit(name)) for name, v in named)
+    ref = "calrec_its90" if isinstance(equation, Deviation) else "calrec_cvd"
+    members = [*_write(equation, _EQUATION), *coefficients]
+    return x.group(ref, f"Coefficients of {equation.label}", members)
+
+
+def _children(parent: Element, ref: str) -> list[Element]:
+    return parent.findall(f"*[@refType='{ref}']")
+
+
+def _text(parent: Element, path: str) -> str:
+    if not (found := parent.findtext(path, namespaces=x.NAMESPACES)):
+        raise ValueError(f"{path.rpartition('/')[2]} is missing")
+    return found.strip()
+
+
+def _name(quantity: Element) -> str:
+    return _text(quantity, "dcc:name/dcc:content")
+
+
+def _value(quantity: Element, unit: str) -> float:
+    if (found := _text(quantity, "si:real/si:unit")) != unit:
+        raise ValueError(f"{_name(quantity)} is in {found}, not in {unit}")
+    return float(_text(quantity, "si:real/si:value"))
+
+
+def _read(parent: Element, fields: _Fields) -> dict[str, Any]:
+    return {
+        field: _value(quantity, unit)
+        for field, (ref, _, unit) in fields.items()
+        for quantity in _children(parent, ref)
+    }
+
+
+def _read_equation(group: Element) -> dict[str, Any]:
+    named = {_name(each): each for each in _children(group, "calrec_coefficient")}
+    coefficients = {name: _value(each, _unit(name)) for name, each in named.items()}
+    return _read(group, _EQUATION) | {"coefficients": coefficients}
+
+
+def _read_scale(result: Element) -> Scale:
+    fields: dict[str, Any] = {}
+    for data in result.iterfind("dcc:data", x.NAMESPACES):
+        fields = _read(data, _SCALE)
+        fields["non_uniqueness"] = _text(
+            data, "*[@refType='calrec_nonUniqueness']/dcc:charsXMLList"
+        )
+        fields["subranges"] = [_read_equation(each) for each in _children(data, "calrec_its90")]
+        fields["cvd"] = next(map(_read_equation, _children(data, "calrec_cvd")), None)
+        for matrix in _children(data, "calrec_covariance"):
+            rows = _children(matrix, "calrec_row")
+            values = [_text(row, "si:realListXMLList/si:valueXMLList").split() for row in rows]
+            fields["covariance"] = {"names": list(map(_name, rows)), "matrix": values}
+    return Scale.model_validate(fields)

@@ -1,0 +1,95 @@
+"""A certificate as PDF/A-3. Users' text reaches the template as JSON, and so stays text."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from calrec.certificates import wording
+from calrec.certificates.content import Content
+from calrec.certificates.conversion_table import scales_of
+from calrec.certificates.stating import expanded_mk
+from calrec.certificates.typesetting import Artwork, typeset
+from calrec.metrology.scale import Equation, Scale
+from calrec.queries.budget import whole_range
+
+TEMPLATE = Path(__file__).with_name("certificate.typ")
+
+
+def render(content: Content, artwork: Artwork, dcc: bytes | None) -> bytes:
+    """Without a DCC to attach, it is a draft."""
+    scale = scales_of(content.result)[0]
+    found = content.result.conformity
+    said = {
+        **content.model_dump(mode="json", exclude={"result"}),
+        "draft": dcc is None,
+        "has_logo": artwork.logo is not None,
+        "unregistered": wording.UNREGISTERED,
+        "this_item_only": wording.THIS_ITEM_ONLY,
+        "kind": wording.KINDS[content.thermometer.kind],
+        "issued_on": content.day(content.issued_at),
+        "worked_on": " to ".join(
+            dict.fromkeys(map(content.day, (content.first_run_at, content.last_run_at)))
+        ),
+        "method_text": wording.method(content),
+        "coverage": wording.coverage(content),
+        "curve_text": wording.curve(scale),
+        "remarks": list(wording.remarks(content)),
+        "bases": [wording.basis(each.current_ma) for each in content.stated.sets],
+        "working_basis": wording.basis(content.job.working_current_ma),
+        "equations": [_equation(each) for each in scale.equations],
+        "symbols": {n: _math(wording.latex_name(n)) for n in content.stated.sets[0].values},
+        "sources": {
+            name: wording.source_name(name)
+            for each in content.stated.budget
+            for name in each.by_source_mk
+        },
+        "conformity": found and found.model_dump(exclude={"points", "verdict"}),
+        "curve": _curve(content, scale),
+    }
+    inputs = {"said": json.dumps(said), "dcc": (dcc or b"").decode()}
+    return typeset(TEMPLATE.read_bytes(), inputs, artwork, content.issued_at)
+
+
+def _math(latex: str) -> str:
+    """Our own few LaTeX forms in typst's notation."""
+    plain = re.sub(r"\\mathrm\{(\w+)\}", r'upright("\1")', latex)
+    return plain.replace("{", "(").replace("}", ")").replace("\\", "")
+
+
+def _equation(equation: Equation) -> dict[str, Any]:
+    return {
+        "label": equation.label.removeprefix("the "),
+        "range": [f"{round(end, 4):z.10g}" for end in (equation.min_c, equation.max_c)],
+        "math": _math(wording.latex(equation)),
+        "note": wording.equation_note(equation),
+        "names": [*equation.coefficients, *(["w_al"] if "d6" in equation.coefficients else [])],
+    }
+
+
+def _curve(content: Content, scale: Scale) -> dict[str, Any]:
+    """Lines of (t90, U), broken where the range has a gap, and the ticks of both axes."""
+    count = 160
+    t90_c = whole_range(scale, count)
+    lines: list[list[tuple[float, float, float]]] = []
+    values = expanded_mk(content.result, content.stated.cmc, t90_c)
+    for t, (own_mk, cmc_mk) in zip(t90_c, values, strict=True):
+        if not lines or t - lines[-1][-1][0] > 1.5 * (scale.max_c - scale.min_c) / (count - 1):
+            lines.append([])
+        lines[-1].append((t, max(own_mk, cmc_mk), own_mk))
+    top_mk = 1.15 * max(map(max, values))
+    return {
+        "lines": lines,
+        "at_cmc": any(own_mk < cmc_mk for own_mk, cmc_mk in values),
+        "x": _axis(scale.min_c, scale.max_c, 9),
+        "y": _axis(0, top_mk, 6),
+    }
+
+
+def _axis(low: float, high: float, most_ticks: int) -> dict[str, Any]:
+    decade = 10.0 ** math.floor(math.log10((high - low) / most_ticks))
+    step = next(n * decade for n in (1, 2, 5, 10) if (high - low) / (n * decade) <= most_ticks)
+    ticks = [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    places = max(-math.floor(math.log10(step) + 1e-9), 0)
+    return {"low": low, "high": high, "ticks": [(at, f"{at:z.{places}f}") for at in ticks]}

@@ -1,0 +1,119 @@
+"""The sentences and equations of a certificate, the same in the PDF, the XML and the CLI."""
+
+from collections.abc import Iterator
+
+from calrec.certificates.content import Content
+from calrec.metrology.scale import Equation, Scale
+from calrec.metrology.subranges import SUBRANGES, Deviation, Term
+
+UNREGISTERED = "The laboratory's details are not registered."
+THIS_ITEM_ONLY = (
+    "The results relate only to the item calibrated, in its condition at the time of calibration."
+)
+KINDS = {
+    "sprt": "Standard platinum resistance thermometer",
+    "secondary": "Secondary platinum resistance thermometer",
+    "industrial": "Industrial platinum resistance thermometer",
+}
+
+
+def basis(current_ma: float) -> str:
+    return f"{current_ma:g} mA" if current_ma else "zero power"
+
+
+def source_name(source: str) -> str:
+    own = {"user_rtpw": "user's Rtpw"}.get(source, source)
+    return own.replace("non_uniqueness", "non-uniqueness,").replace("_", " ").rstrip(",")
+
+
+def method(content: Content) -> str:
+    result = content.result
+    ways = {
+        "cell": "in fixed-point cells",
+        "reference thermometer": "by comparison with a reference thermometer",
+    }
+    used = [way for kind, way in ways.items() if any(s.kind == kind for s in content.standards)]
+    current = (
+        f"Results are for a measuring current of {basis(result.current_ma)}, and include "
+        "self-heating."
+        if result.current_ma
+        else "Results are for zero measuring power."
+    )
+    fitted = (
+        "The Callendar–Van Dusen equation was fitted to them."
+        if content.job.equation == "cvd"
+        else "The coefficients are those of the ITS-90 deviation functions."
+    )
+    return (
+        f"The thermometer was calibrated {' and '.join(used) or 'by comparison in a bath'}, on the "
+        f"International Temperature Scale of 1990 (ITS-90), and evaluated by the laboratory's "
+        f"method '{content.method}'. "
+        f"{current} {fitted}"
+    )
+
+
+def coverage(content: Content) -> str:
+    percent = 100 * content.result.budget.coverage_probability
+    return (
+        "U is the standard uncertainty multiplied by the coverage factor k, for a coverage "
+        f"probability of {percent:.4g} %. It makes no allowance for later drift of the thermometer "
+        "or for the user's own measurement."
+    )
+
+
+def curve(scale: Scale) -> str:
+    if scale.cvd:
+        return "The uncertainty of a temperature calculated from the coefficients."
+    rtpw = "the Rtpw given here" if scale.user_rtpw_u_ohm is None else "the user's own Rtpw"
+    included = "includes" if scale.non_uniqueness else "does not include"
+    return (
+        f"The uncertainty of a temperature calculated from the coefficients with {rtpw}. "
+        f"It {included} the non-uniqueness of the ITS-90."
+    )
+
+
+def remarks(content: Content) -> Iterator[str]:
+    """Everything that qualifies the results."""
+    result, reasons = content.result, {each.check: each.reason for each in content.accepted}
+    for flag in result.flags:
+        if flag.status == "fail" and flag.check in reasons:
+            reason = reasons[flag.check]
+            yield f"Failed check accepted, {flag.check}: {flag.message} Reason: {reason}"
+        elif flag.status == "fail":
+            yield f"Failed check, not accepted, {flag.check}: {flag.message}"
+    yield from (f"Warning, {f.check}: {f.message}" for f in result.flags if f.status == "warn")
+    if result.budget.missing:
+        yield f"U does not include these, which have no size: {', '.join(result.budget.missing)}."
+    if content.lab and content.lab.cmc and (points := content.stated.without_cmc):
+        yield f"The laboratory has registered no CMC that covers {', '.join(points)}."
+
+
+def latex_name(name: str) -> str:
+    fixed = {"rtpw_ohm": r"R_{\mathrm{tpw}}", "r0_ohm": "R_{0}", "w_al": r"W_{\mathrm{Al}}"}
+    if name in fixed or len(name) == 1:
+        return fixed.get(name, name)
+    return f"{name[0]}_{{{name[1:].partition('_')[0]}}}"
+
+
+def latex(equation: Equation) -> str:
+    if isinstance(equation, Deviation):
+        terms = SUBRANGES[equation.number].terms
+        return r"W - W_{\mathrm{r}} = " + " + ".join(map(_term, terms))
+    cold = " + C (t - 100) t^{3}" if "C" in equation.coefficients else ""
+    return f"R = R_{{0}} [1 + A t + B t^{{2}}{cold}]"
+
+
+def equation_note(equation: Equation) -> str:
+    if "d6" in equation.coefficients:
+        return "The d term applies above the aluminium point only."
+    if "C" in equation.coefficients:
+        return "t is in °C. The C term applies below 0 °C only."
+    return "" if isinstance(equation, Deviation) else "t is in °C."
+
+
+def _term(term: Term) -> str:
+    if term.above_aluminium:
+        return f"{latex_name(term.name)} (W - {latex_name('w_al')})^{{2}}"
+    factors = (("(W - 1)", term.power), (r"(\ln W)", term.log_power))
+    raised = (base if n == 1 else f"{base}^{{{n}}}" for base, n in factors if n)
+    return " ".join((latex_name(term.name), *raised))
