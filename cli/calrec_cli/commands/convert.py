@@ -1,25 +1,41 @@
 """Between resistance and temperature."""
 
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec.errors import CalrecError
+from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Column, Report, Table, say
+from calrec_cli.output import Column, Report, Table, count, say
+from calrec_cli.read_options import left_out_lines, reads_table
 
 if TYPE_CHECKING:
-    from calrec.metrology.scale import Scale
+    from calrec.certificates.converter import Converter
+    from calrec.certificates.converting import Columns
 
 app = typer.Typer()
 
 
 @command(app, "convert", table=True)
+@reads_table
 def convert(
     cx: Invocation,
+    options: ReadOptions,
     ohm: Annotated[list[float] | None, typer.Option(help="A resistance; may be repeated.")] = None,
     celsius: Annotated[list[float] | None, typer.Option(help="A t90; may be repeated.")] = None,
-    certificate: Annotated[str | None, typer.Option(help="A certificate's number.")] = None,
+    file: Annotated[Path | None, typer.Option(help="A table of resistances; gives CSV.")] = None,
+    step: Annotated[
+        float | None, typer.Option(help="Tabulate R, W and slope every so many K, as CSV.")
+    ] = None,
+    start_c: Annotated[float | None, typer.Option("--from", help="The table's first t90.")] = None,
+    stop_c: Annotated[float | None, typer.Option("--to", help="The table's last t90.")] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write CSV here.")] = None,
+    certificate: Annotated[
+        str | None,
+        typer.Option(metavar="NUMBER|FILE", help="A certificate's number, or its JSON or XML."),
+    ] = None,
     working_current: Annotated[
         bool,
         typer.Option(
@@ -34,55 +50,91 @@ def convert(
     extrapolate: Annotated[
         bool, typer.Option("--extrapolate", help="Allow values outside the calibrated range.")
     ] = False,
-) -> Report:
-    """Convert resistance to t90, or back."""
-    import numpy as np
+) -> Report | None:
+    """Convert resistance to t90, or back: single values, a file, or a table."""
+    from calrec.certificates import converting
+    from calrec.certificates.converter import Converter
+    from calrec.metrology.scale import Scale
 
-    if bool(ohm) == bool(celsius):
-        raise typer.BadParameter("give either --ohm or --celsius")
+    if sum((bool(ohm), bool(celsius), file is not None, step is not None)) != 1:
+        raise typer.BadParameter("give either --ohm or --celsius, or --file, or --step")
+    if step is None and (start_c, stop_c) != (None, None):
+        raise typer.BadParameter("--from and --to go with --step")
     if (certificate is not None) == (rtpw is not None or r0 is not None or bool(coefficient)):
         raise typer.BadParameter("give either --certificate, or --rtpw or --r0 with --coefficient")
+    if file and output and output.exists() and file.exists() and output.samefile(file):
+        raise typer.BadParameter("it would replace the readings", param_hint="--output")
     if certificate is not None:
-        scale = _certified(cx, certificate, working_current)
+        converter = _certified(cx, certificate, working_current)
     else:
-        from calrec.metrology.scale import Scale
+        converter = Converter(Scale.from_coefficients(_coefficients(coefficient or []), rtpw, r0))
+    if file is not None:
+        columns, left_out = converting.of_file(converter, file, options, extrapolate)
+        for line in left_out_lines(left_out):
+            say(line)
+    elif step is not None:
+        columns = converting.table(converter, step, start_c, stop_c, extrapolate)
+    elif ohm:
+        columns = converting.of_resistances(converter, ohm, extrapolate)
+    else:
+        columns = converting.of_temperatures(converter, celsius or [], extrapolate)
+    if output or (cx.for_people and not (ohm or celsius)):
+        return _as_csv(converter, columns, output)
+    return _report(converter, columns)
 
-        scale = Scale.from_coefficients(_coefficients(coefficient or []), rtpw, r0)
-    t90_c = scale.t90_c(np.array(ohm), extrapolate) if ohm else np.array(celsius)
-    values = {
-        "ohm": ohm or scale.resistance_ohm(t90_c, extrapolate).tolist(),
-        "t90_c": t90_c.tolist(),
-    }
-    if scale.has_uncertainty:
-        values["u_mk"] = scale.u_mk(t90_c, extrapolate=True).tolist()
-    rows = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
-    if extrapolate:
-        for row in rows:
-            row["extrapolated"] = not scale.covers(row["t90_c"])
-    columns = (
+
+def _basis(converter: "Converter") -> str:
+    if converter.number is None:
+        return ""
+    current_ma = converter.current_ma
+    basis = f"readings at {current_ma:g} mA" if current_ma else "zero-power readings"
+    floor = " u is at least half of the lab's CMC." if converter.cmc else ""
+    return f"For {basis}, by {converter.number}.{floor}"
+
+
+def _as_csv(converter: "Converter", columns: "Columns", output: Path | None) -> Report | None:
+    from calrec.certificates.converting import as_csv
+    from calrec.files import replacing
+
+    if output is None:
+        if basis := _basis(converter):
+            say(basis)
+        sys.stdout.buffer.write(as_csv(columns))
+        return None
+    with replacing(output) as file:
+        file.write(as_csv(columns))
+    rows = len(columns["t90_c"])
+    wrote = f"Wrote {count(rows, 'row')} to {output}."
+    return Report({"output": str(output), "rows": rows}, [wrote, _basis(converter)])
+
+
+def _report(converter: "Converter", columns: "Columns") -> Report:
+    values = (column.tolist() for column in columns.values())
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+    shown = (
         Column("R / Ω", "ohm", ".7f"),
         Column("t90 / °C", "t90_c", "z.5f"),
         Column("u / mK", "u_mk", ".2f"),
         Column("", "extrapolated", lambda outside: "extrapolated" if outside else ""),
     )
-    basis = f"readings at {scale.current_ma:g} mA" if scale.current_ma else "zero-power readings"
     data = {**(rows[0] if len(rows) == 1 else {}), "values": rows}
-    if certificate:
-        data["current_ma"] = scale.current_ma
-    return Report(data, [Table(columns, rows), f"For {basis}." if certificate else ""], rows)
+    if converter.number:
+        data["current_ma"] = converter.current_ma
+    return Report(data, [Table(shown, rows), _basis(converter)], rows)
 
 
-def _certified(cx: Invocation, number: str, working_current: bool) -> "Scale":
+def _certified(cx: Invocation, name: str, working_current: bool) -> "Converter":
+    from calrec.certificates.converter import converter_of, load_certificate
+
+    if set(name) & set("./\\"):  # which no number holds
+        return load_certificate(name, working_current)
     from calrec.certificates.issuing import issued_content
     from calrec.queries.lookup import one
 
-    row = one(cx.lab, "certificate", number)
+    row = one(cx.lab, "certificate", name)
     if row["status"] != "valid":
-        say(f"Warning: {number} is {row['status']}. {row['note']}")
-    result = issued_content(cx.lab, number).result
-    if scale := result.working_scale if working_current else result.scale:
-        return scale
-    raise CalrecError(f"{number} has no coefficients for a working current.")
+        say(f"Warning: {name} is {row['status']}. {row['note']}")
+    return converter_of(issued_content(cx.lab, name), working_current)
 
 
 def _coefficients(texts: list[str]) -> dict[str, float]:
