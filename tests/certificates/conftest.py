@@ -1,0 +1,78 @@
+"""One simulated lab with each kind of certificate, exported in each format."""
+
+import shutil
+
+import pytest
+
+from labs import TRUTH, Cli
+
+LOGO = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 90 40">
+<circle cx="70" cy="20" r="16" fill="none" stroke="#1d3557" stroke-width="5"/></svg>"""
+LAB = """
+[lab]
+name = "Laboratoire simulé Ωμέγα Термо"
+address = "1 Example Street\\nExample City"
+country = "FR"
+logo = "logo.svg"
+accreditation = "Simulated, and not accredited."
+conditions = "(22 ± 1) °C"
+statements = ["Reproduce it only in full."]
+number_prefix = "SIM"
+cmc = [
+  { point = "Zn", expanded_u_mk = 1.51 },
+  { min_c = 300, max_c = 420, expanded_u_mk = 3.0 },
+  { min_c = -50, max_c = 250, expanded_u_mk = 50, kind = "industrial" },
+]
+
+[[cell]]
+id = "Bath"
+point = "bath"
+uncertainty = [{ source = "uniformity", u_mk = 5, shared = false }]
+
+[[thermometer]]
+id = "PT"
+kind = "industrial"
+nominal_ohm = 100
+
+[[thermometer]]
+id = "SEC"
+kind = "secondary"
+nominal_ohm = 25.5
+"""
+CUSTOMER = """=Ďuriš & "Søn" <b>#x</b> *a* $y^2$ 'q' -- ]]> @c \\n office Ёж"""
+
+
+def compare(cli, calibration, reference, t90_c, ohm_at):
+    lines = ["time,cell,current_mA,resistance_ohm,reference_ohm"]
+    for hour, t in enumerate(t90_c):
+        ohm = TRUTH.resistance_ohm(t)
+        ohm += 0.032e-3 * ohm * (TRUTH.resistance_ohm(t + 1) - ohm)  # self-heating at 1 mA
+        lines.append(f"2026-04-01T{hour:02d}:00:00Z,Bath,1,{ohm_at(t):.7f},{ohm:.7f}")
+    path = cli.write(f"{calibration}.csv", "\n".join(lines) + "\n")
+    where = ("--calibration", calibration, "--bench", "B1", "--reference", reference)
+    cli.run("import", path, "--summary", *where)
+
+
+@pytest.fixture(scope="session")
+def issued(_calibrated, tmp_path_factory):
+    """Shared, so not to be changed. Its files are sprt, replacement, cvd and comparison."""
+    cli = Cli(shutil.copytree(_calibrated.path, tmp_path_factory.mktemp("issued") / "lab"))
+    cli.issue("CAL-1")
+    cli.write("logo.svg", LOGO)
+    cli.register(LAB)
+    cli.customer = CUSTOMER
+    cli.run("certificate", "reissue", "CERT-00001", "--by", "signatory", "--reason", CUSTOMER)
+    job = ("--thermometer", "PT", "--equation", "cvd", "--tolerance-class", "A")
+    cli.run("calibration", "open", "CVD", *job, "--customer", CUSTOMER)
+    # IEC 60751's curve, reading 0.12 K high at 0 °C, where class A allows 0.15 K.
+    pt100 = lambda t: 100.047 * (1 + 3.9083e-3 * t - 5.775e-7 * t * t)  # noqa: E731
+    compare(cli, "CVD", "SPRT-1", (0.02, 50, 100, 150, 200), pt100)
+    cli.issue("CVD")
+    cli.run("calibration", "open", "SEC", "--thermometer", "SEC", "--subrange", 8)
+    compare(cli, "SEC", "SPRT-1", (400, 300, 200, 100, 0.011), TRUTH.resistance_ohm)
+    cli.issue("SEC")
+    numbers = ("CERT-00001", "SIM-00002", "SIM-00003", "SIM-00004")
+    for name, number in zip(("sprt", "replacement", "cvd", "comparison"), numbers, strict=True):
+        for suffix in ("pdf", "xml", "json"):
+            cli.run("certificate", "export", number, "--output", cli.files / f"{name}.{suffix}")
+    return cli
