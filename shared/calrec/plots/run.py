@@ -66,7 +66,7 @@ def readings(figure: Figure, log: Log) -> None:
     if scatter_mk:
         axes[1].set(title="Close up, R − the mean of each step's plateau", ylabel="ΔR / mK")
         _draw(axes[1], log, x, from_mean, (-_ZOOM * scatter_mk, _ZOOM * scatter_mk))
-    legend(figure, *axes, columns=6)
+    legend(figure, *axes, columns=7)
 
 
 def _abscissa(log: Log) -> tuple[Floats, str]:

@@ -31,6 +31,8 @@ STYLE = {
     "lines.markersize": 4.5,
     "errorbar.capsize": 2.5,
     "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.6,
     "date.autoformatter.hour": "%Y-%m-%d\n%H:%M",
     "timezone": "UTC",
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
