@@ -33,6 +33,8 @@ PANELS = {
         "history": "views",
         "chart": "quality",
         "statistics": "quality",
+        "plot": "plot",
+        "web": "web",
     },
     "Standards": {"drift": "views", "resistor": "standards", "bridge": "standards"},
     "Audit": {
