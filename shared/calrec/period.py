@@ -28,6 +28,13 @@ class Period:
         return (self.since or day) <= day <= (self.until or day)
 
 
+def ago(seconds: float) -> str:
+    for unit, length in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length:.0f} {unit} ago"
+    return f"{seconds:.0f} s ago"
+
+
 def position_as_of(record: Record, text: str, timezone: str | None) -> int:
     """From a position, a time, or a date, which means the end of that day in the lab's zone."""
     if text.isascii() and text.isdigit():

@@ -96,7 +96,9 @@ def show(cx: Invocation, calibration: Calibration) -> Report:
     from calrec.queries import calibration as query
 
     shown = query.calibration(cx.lab, calibration)
-    points = [shown["water"], *shown["points"]] if shown["water"] else shown["points"]
+    points = shown["points"]
+    if shown["water"] and shown["equation"] == "its90":
+        points = [shown["water"], *points]
     return Report(shown, list(_blocks(shown, points)), points)
 
 

@@ -146,14 +146,7 @@ def export(
 
 
 def _report(content: "Content", status: str, note: str | None = None) -> Report:
-    data = {
-        **content.model_dump(mode="json"),
-        "status": status,
-        "note": note,
-        "rtpw_ohm": content.result.rtpw_ohm,
-        "coefficients": content.result.coefficients,
-    }
-    return Report(data, list(_blocks(content, status, note)))
+    return Report(content.with_standing(status, note), list(_blocks(content, status, note)))
 
 
 def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block]:

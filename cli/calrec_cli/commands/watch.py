@@ -8,17 +8,11 @@ from typing import Annotated
 import typer
 
 from calrec.lab import Row
+from calrec.period import ago
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Column, Report, listing, render
 
 app = typer.Typer()
-
-
-def _ago(seconds: float) -> str:
-    for unit, length in (("d", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds // length:.0f} {unit} ago"
-    return f"{seconds:.0f} s ago"
 
 
 def _report(rows: list[Row]) -> Report:
@@ -32,7 +26,7 @@ def _report(rows: list[Row]) -> Report:
         Column("R / Ω", "resistance_ohm", ".6f"),
         Column("Drift / mK/h", "drift_mk_per_h", "+z.2f"),
         Column("Noise / mK", "noise_mk", ".3f"),
-        Column("Heard", "quiet_s", _ago),
+        Column("Heard", "quiet_s", ago),
     )
     report = listing("benches", rows, columns, "No bench is registered.")
     report.blocks = [

@@ -64,13 +64,7 @@ def _budget(lab: Lab, name: str) -> Row:
 
 def _certificate(lab: Lab, number: str) -> Row:
     row, content = one(lab, "certificate", number), issued_content(lab, number)
-    return {
-        **content.model_dump(mode="json"),
-        "status": row["status"],
-        "note": row["note"],
-        "rtpw_ohm": content.result.rtpw_ohm,
-        "coefficients": content.result.coefficients,
-    }
+    return content.with_standing(row["status"], row["note"])
 
 
 def _flags(lab: Lab, asked: Asked) -> Row:

@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 import jinja2
 
 from calrec.lab import Row
+from calrec.period import ago
 from calrec.queries.search import folded
 from calrec_services.web.questions import Asked
 
@@ -28,13 +29,6 @@ def _number(value: float | None, spec: str) -> str:
     if value is None:
         return "–"
     return format(1e6 * value, spec[1:]) if spec.startswith("µ") else format(value, spec)
-
-
-def _ago(seconds: float) -> str:
-    for unit, length in (("d", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds // length:.0f} {unit} ago"
-    return f"{seconds:.0f} s ago"
 
 
 class Links:
@@ -83,7 +77,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"number": _number, "ago": _ago, "paged": _paged}
+_TEMPLATES.filters |= {"number": _number, "ago": ago, "paged": _paged}
 
 
 def render(page: str, asked: Asked, **values: Any) -> str:

@@ -18,7 +18,8 @@ def carried_up(pairing: Pairing) -> Iterator[CalibrationFlag]:
     runs_of: dict[Flag, dict[str, None]] = defaultdict(dict)
     for _, run in sorted(in_use.items()):
         for flag in (*run.zero_power.flags, *_cell_flags(run, pairing)):
-            runs_of[flag][run.id] = None
+            if flag.check != "one_current" or run not in pairing.counted:  # `current` says that
+                runs_of[flag][run.id] = None
     for flag, runs in runs_of.items():
         yield CalibrationFlag(
             check=flag.check,

@@ -106,8 +106,7 @@ def drift(figure: Figure, resistor: Row) -> None:
         due = dt.date.fromisoformat(resistor["forecast"]["date"])
         ahead = [forecast(resistor, day) for day in _days(last, due)]
         half = 2 * np.array([row["u_ppm"] for row in ahead], float)
-        label = "Forecast" + (" (u of the rate alone)" if certificates[-1]["u_ohm"] is None else "")
-        _band(axes, ahead, ppm(ahead), half, AMBER, label)
+        _band(axes, ahead, ppm(ahead), half, AMBER, "Forecast")
     half = twice_u(certificates)
     label = "Certificate" + ("" if np.isnan(half).all() else ", ± 2u")
     axes.errorbar(

@@ -26,8 +26,12 @@ def forecast(resistor: Row, day: dt.date) -> Row:
     years = (day - dt.date.fromisoformat(latest["date"])).days / DAYS_PER_YEAR
     change_ppm, u_rate = years * rate["ppm_per_year"], rate["u_ppm_per_year"]
     u_ppm = None if u_rate is None else abs(years) * u_rate
-    if u_ppm is not None and latest["u_ohm"] is not None:
-        u_ppm = math.hypot(u_ppm, 1e6 * latest["u_ohm"] / latest["value_ohm"])
+    # Where the latest certificate states no uncertainty, the scatter of all stands in for it.
+    u_start_ohm = latest["u_ohm"] if latest["u_ohm"] is not None else _scatter_ohm(resistor)
+    if u_ppm is None or u_start_ohm is None:
+        u_ppm = None
+    else:
+        u_ppm = math.hypot(u_ppm, 1e6 * u_start_ohm / latest["value_ohm"])
     return {
         "date": day.isoformat(),
         "value_ohm": latest["value_ohm"] * (1 + 1e-6 * change_ppm),
@@ -36,6 +40,17 @@ def forecast(resistor: Row, day: dt.date) -> Row:
         "change_mk": change_ppm * resistor["mk_per_ppm"],
         "u_mk": None if u_ppm is None else u_ppm * resistor["mk_per_ppm"],
     }
+
+
+def _scatter_ohm(resistor: Row) -> float | None:
+    """Of the certificates about their least-squares line."""
+    history = resistor["certificates"]
+    ohm_per_day = 1e-6 * resistor["drift"]["least_squares"]["micro_ohm_per_year"] / DAYS_PER_YEAR
+    level = [
+        c["value_ohm"] - ohm_per_day * dt.date.fromisoformat(c["date"]).toordinal() for c in history
+    ]
+    squares = math.fsum((value - math.fsum(level) / len(level)) ** 2 for value in level)
+    return math.sqrt(squares / (len(level) - 2)) if len(level) > 2 else None
 
 
 def steps(start: float, stop: float, step: float) -> list[float]:

@@ -20,7 +20,7 @@ def _change(then: Calibration, now: Calibration, same_thermometer: bool) -> str 
         return f"Its result can no longer be computed. {' '.join(now.gaps[:1])}".strip()
     if failing:
         return f"The calibration now fails {', '.join(sorted(failing))}."
-    if moved.max_shift_mk > 1e-4:
+    if moved.max_shift_mk >= 5e-4:
         return f"The result has moved by {moved.shift_mk:+.3f} mK at {moved.t90_c:.0f} °C."
     if (then.scale, then.working_scale) != (now.scale, now.working_scale):
         return "Its uncertainty, range or last digits have changed."
