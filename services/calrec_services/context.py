@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import pkgutil
+import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,6 +27,8 @@ class Context:
     bus: Bus
     folder: Folder | None
     resident: bool  # False while serving one command only
+    fault: str | None = None  # why it last had to start over
+    fault_at: float = 0.0
     ready: asyncio.Event = field(default_factory=asyncio.Event)
 
     def __post_init__(self) -> None:
@@ -40,7 +43,8 @@ class Context:
         """Answer `ping` with the worker's state, and any questions of its own."""
 
         async def ping() -> bytes:
-            return json.dumps({"resident": self.resident, **state()}).encode()
+            fault = {"fault": self.fault, "fault_age_s": time.monotonic() - self.fault_at}
+            return json.dumps({"resident": self.resident, **fault, **state()}).encode()
 
         subscription = await self.bus.serve(self.name, {"ping": ping, **(handlers or {})})
         try:

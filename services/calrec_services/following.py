@@ -60,7 +60,10 @@ def absorb(ledger: Ledger, record: Record, announcements: list[bytes]) -> set[st
     """Bring a ledger up to date. Returns the calibrations touched."""
     touched: set[str] = set()
     for body in announcements or [b""]:
-        page = Page.from_bytes(body) if body else None
+        try:
+            page = Page.from_bytes(body)
+        except (ValueError, TypeError):  # too large to announce, or no announcement at all
+            page = None
         if page and page.after == ledger.position:
             touched |= ledger.apply(page)
         elif page is None or page.through > ledger.position:

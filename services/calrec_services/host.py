@@ -5,13 +5,18 @@ import contextlib
 import importlib
 import logging
 import secrets
+import time
 from collections.abc import Callable, Sequence
+
+import duckdb
+import nats
 
 from calrec.bus.address import Address
 from calrec.bus.client import Bus, Unavailable, stay_cancelled
 from calrec.bus.server import EmbeddedServer, server_binary
 from calrec.errors import CalrecError
 from calrec.folder import Folder
+from calrec.keeper import Deposed
 from calrec_services.context import Context
 
 log = logging.getLogger(__name__)
@@ -38,7 +43,7 @@ class Host:
         """Until cancelled. Only a bus or recorder that cannot start at all is an error."""
         async with contextlib.AsyncExitStack() as stack:
             folder, server = self._folder, None
-            if folder and "recorder" in self._names and not folder.bus_url:
+            if folder and "recorder" in self._names and not folder.shared_bus:
                 secret = secrets.token_hex(24)
                 binary = server_binary(folder.bus_server)
                 server = EmbeddedServer(binary, folder.bus_storage, folder.scratch, secret)
@@ -92,9 +97,8 @@ class Host:
 
     async def _supervise(self, context: Context, recorder: Context | None) -> None:
         """A worker holds nothing that is not in the record, so it can always start over."""
-        module = importlib.import_module(
-            f"calrec_services.workers.{context.name.replace('-', '_')}"
-        )
+        package = "calrec_services" if context.name == "standby" else "calrec_services.workers"
+        module = importlib.import_module(f"{package}.{context.name.replace('-', '_')}")
         if recorder and recorder is not context:
             await recorder.ready.wait()
         pause_s = FIRST_RETRY_S
@@ -106,11 +110,16 @@ class Host:
                 if context.bus.lost.is_set():
                     return
                 error = _first(raised)
-                stated = isinstance(error, CalrecError)
-                fatal = stated and not isinstance(error, Unavailable)
-                if fatal and context is recorder and not self.ready.is_set():
+                stated = isinstance(
+                    error, CalrecError | nats.errors.Error | TimeoutError | duckdb.Error
+                )
+                fatal = isinstance(error, CalrecError) and not isinstance(error, Unavailable)
+                if isinstance(error, Deposed) or (
+                    fatal and context is recorder and not self.ready.is_set()
+                ):
                     raise error from None
-                cause = str(error) or type(error).__name__
+                cause = str(error).partition("\n")[0] or type(error).__name__
+                context.fault, context.fault_at = f"Restarted: {cause}", time.monotonic()
                 self._report(f"Restarting {context.name}: {cause}", None if stated else error)
             ran_long = asyncio.get_running_loop().time() - started > 10
             pause_s = FIRST_RETRY_S if ran_long else min(2 * pause_s, LAST_RETRY_S)

@@ -35,14 +35,17 @@ def _stop(task: asyncio.Task[None]) -> None:
 
 async def _serve(place: Place, names: Sequence[str], on_ready: Callable[[], None]) -> None:
     with contextlib.ExitStack() as stack:
-        if "recorder" in names:
+        if place.identity.role not in ("owner", "worker"):
+            raise CalrecError(f"The role {place.identity.role!r} may not run workers.")
+        if {"recorder", "standby"} & set(names):
             folder = place.keeper()
             while True:
-                if await _recorder_is_resident(place):
-                    raise CalrecError("This lab's recorder is already running.")
                 if lock := folder.try_lock(folder.events):
                     stack.callback(lock.release)
                     break
+                # On a shared bus the journal, not this lock, keeps other copies out.
+                if await _recorder_is_resident(place):
+                    raise CalrecError(f"A recorder or standby is already running on {folder.path}.")
                 await asyncio.sleep(0.1)
         host = Host(names, place.folder, lambda: place.locate("worker"), resident=True)
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from calrec.errors import CalrecError
+from calrec.keeper import Standing
 from calrec.lab import Lab, Progress, Row
 from calrec.place import Place
 from calrec.store.record import Record
@@ -50,7 +51,9 @@ class Session(Lab):
         self._projection: Projection | None = None
         self._views_path: Path | None = None
         self._views_held = stack.enter_context(contextlib.ExitStack())
-        self._external = place.folder is None or bool(place.folder.bus_url)
+        self._external = place.folder is None or place.folder.shared_bus
+        if self.identity.role == "bench":
+            raise CalrecError("A bench's connection can send readings, but not read the record.")
         self._attach(on_wait)
 
     def _attach(self, on_wait: Callable[[], None]) -> None:
@@ -67,6 +70,8 @@ class Session(Lab):
                 return
             if not self._external and self._join():
                 return
+            if Standing.of(folder).standby:
+                raise CalrecError("No recorder answers, and this standby copy is busy following.")
             if since and time.monotonic() - since > 3:
                 since = 0
                 on_wait()
@@ -83,7 +88,7 @@ class Session(Lab):
                 raise
             return False
         if (state := link.ping("recorder")) and (state["resident"] or not self.place.folder):
-            self._link = link
+            self._link, self.timezone = link, self.timezone or state["timezone"]
             return True
         self._loop().run(link.bus.close())
         return False

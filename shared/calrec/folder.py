@@ -1,5 +1,6 @@
 """A lab's folder: its configuration, its files, and who holds them."""
 
+import dataclasses
 import getpass
 import json
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calrec.bus.address import Address
+from calrec.bus.connection import read_connection
 from calrec.errors import CalrecError
 from calrec.files import read_settings, write_private
 from calrec.identity import Identity
@@ -21,6 +23,7 @@ _KEYS: dict[str, type] = {
     "bus.url": str,
     "bus.server": str,
     "bus.replicas": int,
+    "bus.distribute": list,
 }
 
 
@@ -38,7 +41,8 @@ class Folder:
     timezone: str | None = None
     bus_url: str | None = None
     bus_server: str | None = None
-    bus_replicas: int = 1
+    bus_replicas: int | None = None
+    bus_distribute: list[str] | None = None
 
     @classmethod
     def open(cls, path: Path) -> "Folder":
@@ -64,6 +68,25 @@ class Folder:
         return self.path / "bus"
 
     @property
+    def access(self) -> Path:
+        return self.path / "access"
+
+    @property
+    def connection(self) -> Path:
+        """This folder's own way onto a shared bus, once it has one."""
+        return self.access / "connection.toml"
+
+    @property
+    def shared_bus(self) -> bool:
+        return bool(self.bus_url) or self.connection.exists()
+
+    @property
+    def replicas(self) -> int:
+        """Of each stream: one on each node, up to three."""
+        address = self.address(Identity("owner", "owner")) if self.shared_bus else None
+        return self.bus_replicas or (3 if address and len(address.servers) >= 3 else 1)
+
+    @property
     def scratch(self) -> Path:
         """Locks and the running bus's address and secret."""
         scratch = self.path / "run"
@@ -81,8 +104,16 @@ class Folder:
             return None
         return lock
 
+    def locked(self, what: Path) -> "BaseFileLock":
+        """A lock to wait for, in a `with`."""
+        from filelock import FileLock
+
+        return FileLock(self.scratch / f"{what.stem}.lock")
+
     def address(self, identity: Identity) -> Address | None:
         """The configured bus, or else the embedded one if some process has it running."""
+        if self.connection.exists():
+            return dataclasses.replace(read_connection(self.connection), identity=identity)
         if self.bus_url:
             servers = tuple(url.strip() for url in self.bus_url.split(","))
             return Address(servers, self.lab, identity)

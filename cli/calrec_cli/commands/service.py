@@ -39,7 +39,7 @@ def init(
 @command(app, "up")
 def up(cx: Invocation) -> None:
     """Run the bus and all workers until Ctrl-C."""
-    _serve(cx, WORKERS)
+    serve_until_stopped(cx, WORKERS)
 
 
 @command(app, "worker")
@@ -51,10 +51,10 @@ def worker(
         raise typer.BadParameter(
             f"the workers are {', '.join(WORKERS)}.{suggestion(name, WORKERS)}"
         )
-    _serve(cx, (name,))
+    serve_until_stopped(cx, (name,))
 
 
-def _serve(cx: Invocation, names: tuple[str, ...]) -> None:
+def serve_until_stopped(cx: Invocation, names: tuple[str, ...]) -> None:
     from calrec.place import Place
     from calrec_services.logs import start_logging
     from calrec_services.resident import serve

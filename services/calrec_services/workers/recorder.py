@@ -4,36 +4,60 @@ import asyncio
 import contextlib
 import json
 import logging
+import shutil
+from typing import Any
 
 from calrec.bus.address import MAX_BODY
 from calrec.bus.inbox import Inbox, Letter
+from calrec.bus.journal import Journal, journalled
 from calrec.bus.record import answers
 from calrec.errors import CalrecError
+from calrec.keeper import holder
 from calrec.recording.recorder import Batch, Recorder, Submission
 from calrec.store.store import Store
 from calrec_services.context import Context
 from calrec_services.serial import Serial
+from calrec_services.succession import take_charge
 
 log = logging.getLogger(__name__)
 
 
 async def work(context: Context) -> None:
-    if context.folder is None:
+    if (folder := context.folder) is None:
         raise CalrecError("The recorder needs a lab's folder.")
     serial = Serial()
     async with contextlib.AsyncExitStack() as stack:
-        store = Store(context.folder.events)
+        store = Store(folder.events)
         stack.push_async_callback(serial.finish, store.close)
+        # On its own bus, the lock on the folder is all that is needed to be the only recorder.
+        journal = Journal(context.bus, folder.replicas) if folder.shared_bus else None
+        epoch = (await take_charge(journal, folder, store)).epoch if journal else 0
         recorder = await serial(Recorder, store)
-        inbox = Inbox(context.bus, context.folder.bus_replicas)
+        inbox = Inbox(context.bus, folder.replicas)
         left_over = await inbox.open()
         stack.push_async_callback(inbox.close)
 
         async def due() -> bytes:
             return json.dumps(await serial(recorder.due)).encode()
 
-        def state() -> dict[str, int]:
-            return {"position": recorder.ledger.position, "settled": recorder.settled}
+        def state() -> dict[str, Any]:
+            return {
+                "position": recorder.committed,
+                "settled": recorder.settled,
+                "inbox_waiting": inbox.waiting,
+                "disk_free_bytes": shutil.disk_usage(folder.path).free,
+                "timezone": folder.timezone,
+            }
+
+        async def record(submissions: list[Submission]) -> Batch:
+            if journal is None:
+                return await serial(recorder.record, submissions)
+            batch = await serial(recorder.decide, submissions)
+            if batch.events:
+                body = await serial(journalled, batch.events)
+                await journal.append(holder(folder), epoch, batch.after, body, len(batch.events))
+            await serial(recorder.commit, batch)
+            return batch
 
         await stack.enter_async_context(context.serving(state, {"due": due, **answers(store)}))
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
@@ -43,8 +67,7 @@ async def work(context: Context) -> None:
                 context.ready.set()
             letters = await inbox.take()
             submissions = [Submission(each.sender, each.body, each.fault) for each in letters]
-            batch = await serial(recorder.record, submissions)
-            await _announce(context, letters, batch)
+            await _announce(context, letters, await record(submissions))
             left_over -= await inbox.acknowledge()
 
 
@@ -53,8 +76,8 @@ async def _announce(context: Context, letters: list[Letter], batch: Batch) -> No
     if batch.events:
         page = batch.page().to_bytes()
         await bus.publish(bus.subjects.committed, page if len(page) <= MAX_BODY else b"")
+    for sender, reason in dict.fromkeys((each.actor, each.reason) for each in batch.refusals):
+        log.warning("refused a message from %s: %s", sender, reason)
     for letter, receipt in zip(letters, batch.receipts, strict=True):
-        if receipt.reason:
-            log.warning("refused a message from %s: %s", letter.sender, receipt.reason)
         if letter.receipt_subject:
             await bus.publish(letter.receipt_subject, receipt.model_dump_json().encode())

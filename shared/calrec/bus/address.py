@@ -4,8 +4,9 @@ Every subject that a client publishes to ends in its role and name. The server's
 allow no other ending, which is how the recorder knows who sent a message.
 """
 
+import ipaddress
 from dataclasses import dataclass, field
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urlsplit
 
 from calrec.identity import Identity
 
@@ -23,11 +24,24 @@ class Address:
     password: str | None = field(default=None, repr=False)
     ca_pem: str | None = field(default=None, repr=False)
 
+    def exposed(self) -> list[str]:
+        """The servers to which a password would cross the network in the clear."""
+        urls = (urlsplit(s if "://" in s else f"nats://{s}") for s in self.servers)
+        plain = [url.hostname or "" for url in urls if url.scheme != "tls" and not self.ca_pem]
+        return [host for host in plain if not _is_loopback(host)]
+
     def __str__(self) -> str:
         return ", ".join(
-            f"{scheme}://{rest.rpartition('@')[2]}"
+            f"{scheme or 'nats'}://{rest.rpartition('@')[2]}"
             for scheme, _, rest in (server.rpartition("://") for server in self.servers)
         )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def token(text: str) -> str:
@@ -48,6 +62,10 @@ class Subjects:
     @property
     def stream(self) -> str:
         return f"calrec-{self.lab}-inbox"
+
+    @property
+    def journal_stream(self) -> str:
+        return f"calrec-{self.lab}-journal"
 
     @property
     def committed(self) -> str:

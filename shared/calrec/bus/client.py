@@ -56,13 +56,16 @@ class Bus:
     @classmethod
     async def connect(cls, address: Address) -> Self:
         bus = cls(address)
-        tls = ssl.create_default_context(cadata=address.ca_pem) if address.ca_pem else None
         try:
+            if exposed := address.exposed():
+                raise CalrecError(f"A bus off this machine needs TLS. Write tls://{exposed[0]}.")
+            tls = ssl.create_default_context(cadata=address.ca_pem) if address.ca_pem else None
             await bus.nats.connect(
                 list(address.servers),
                 user=address.user,
                 password=address.password,
                 tls=tls,
+                tls_handshake_first=bool(tls),  # so that nobody can talk it down to plain text
                 name=str(address.identity),
                 inbox_prefix=bus.subjects.replies(address.identity),
                 allow_reconnect=False,

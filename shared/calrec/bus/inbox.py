@@ -18,7 +18,7 @@ CONSUMER = "recorder"
 MAX_BYTES = 256 << 20
 MAX_WAITING_PER_SENDER = 5_000  # so that one flooding bench cannot fill the inbox for all
 MAX_MESSAGE_BYTES = 600 << 20  # in parts, which only people and workers may send
-BATCH = 1_000
+BATCH, BATCH_BYTES = 1_000, 16 << 20
 CHECK_S = 3.0
 PARTS_S = 120.0
 
@@ -47,6 +47,7 @@ class Inbox:
         self._delivery = f"{bus.subjects.delivery}.{uuid.uuid4().hex}"
         self._arrived: asyncio.Queue[Msg] = asyncio.Queue()
         self._unacknowledged: list[Msg] = []
+        self.waiting = 0  # as last looked
         self._parts: dict[str, _Parts] = {}
 
     async def open(self) -> int:
@@ -93,21 +94,22 @@ class Inbox:
         """Raises once delivery is no longer ours: a push consumer would just fall silent."""
         while True:
             await asyncio.sleep(CHECK_S)
-            await self.waiting()
+            info = await self._jetstream.consumer_info(self._bus.subjects.stream, CONSUMER)
+            if info.config.deliver_subject != self._delivery:
+                raise Unavailable("Another recorder has taken over the inbox.")
+            self.waiting = (info.num_pending or 0) + (info.num_ack_pending or 0)
             now = time.monotonic()
             self._parts = {k: v for k, v in self._parts.items() if now - v.touched < PARTS_S}
-
-    async def waiting(self) -> int:
-        info = await self._jetstream.consumer_info(self._bus.subjects.stream, CONSUMER)
-        if info.config.deliver_subject != self._delivery:
-            raise Unavailable("Another recorder has taken over the inbox.")
-        return (info.num_pending or 0) + (info.num_ack_pending or 0)
 
     async def take(self) -> list[Letter]:
         """Wait for a message, then take all that have arrived."""
         self._unacknowledged = [await self._arrived.get()]
-        while len(self._unacknowledged) < BATCH and not self._arrived.empty():
-            self._unacknowledged.append(self._arrived.get_nowait())
+        size = 0
+        while (
+            len(self._unacknowledged) < BATCH and size < BATCH_BYTES and not self._arrived.empty()
+        ):
+            self._unacknowledged.append(message := self._arrived.get_nowait())
+            size += len(message.data)
         return [letter for message in self._unacknowledged if (letter := self._open(message))]
 
     async def acknowledge(self) -> int:

@@ -30,11 +30,11 @@ def _unpack(body: bytes) -> tuple[Any, list[bytes]]:
     return head, blobs
 
 
-def _pack_events(events: Sequence[Event]) -> bytes:
+def pack_events(events: Sequence[Event]) -> bytes:
     return _pack([event.row() for event in events], [event.readings for event in events])
 
 
-def _unpack_events(body: bytes) -> list[Event]:
+def unpack_events(body: bytes) -> list[Event]:
     rows, blobs = _unpack(body)
     return [Event(*row, blob) for row, blob in zip(rows, blobs, strict=True)]  # type: ignore[call-arg]
 
@@ -52,11 +52,11 @@ def answers(record: Record) -> dict[str, Handler]:
     return {
         "head": handler(record.head, as_json),
         "page": handler(record.page, Page.to_bytes),
-        "events": handler(record.events, _pack_events),
-        "about": handler(record.about, _pack_events),
-        "search": handler(record.search, _pack_events),
+        "events": handler(record.events, pack_events),
+        "about": handler(record.about, pack_events),
+        "search": handler(record.search, pack_events),
         "readings": handler(record.readings, as_blobs),
-        "scan": handler(record.scan, _pack_events),
+        "scan": handler(record.scan, pack_events),
         "strays": handler(record.strays, as_json),
         "refusals": handler(record.refusals, as_json),
     }
@@ -79,18 +79,18 @@ class RemoteRecord:
         events = [
             event
             for start in range(0, len(ids), _IDS_AT_ONCE)
-            for event in _unpack_events(self._ask("events", ids=ids[start : start + _IDS_AT_ONCE]))
+            for event in unpack_events(self._ask("events", ids=ids[start : start + _IDS_AT_ONCE]))
         ]
         return sorted(events, key=lambda event: event.position)
 
     def about(self, subjects: Sequence[str], until: int | None = None) -> list[Event]:
-        return _unpack_events(self._ask("about", subjects=subjects, until=until))
+        return unpack_events(self._ask("about", subjects=subjects, until=until))
 
     def search(
         self, until: int | None, type: str | None, subject: str | None, limit: int
     ) -> list[Event]:
         body = self._ask("search", until=until, type=type, subject=subject, limit=limit)
-        return _unpack_events(body)
+        return unpack_events(body)
 
     def readings(self, runs: Sequence[str], after: int, until: int) -> dict[str, "Readings"]:
         from calrec.events.drafts import readings_from
@@ -99,7 +99,7 @@ class RemoteRecord:
         return {name: readings_from(blob) for name, blob in zip(names, blobs, strict=True)}
 
     def scan(self, after: int, until: int | None = None) -> list[Event]:
-        return _unpack_events(self._ask("scan", after=after, until=until))
+        return unpack_events(self._ask("scan", after=after, until=until))
 
     def strays(self) -> int:
         return int(self._ask("strays"))

@@ -25,6 +25,8 @@ from calrec.recording.rules import admit, admit_together, permit
 from calrec.store.record import Page, Tally
 from calrec.store.store import Refusal, Store
 
+# What a message's content can cause. It must not come back at every restart and block the rest.
+_FAULTS = (CalrecError, ValueError, LookupError, TypeError, ArithmeticError, RecursionError)
 KEPT_BYTES = 1 << 20  # of a refused message; only imports are longer, and their file remains
 
 
@@ -64,6 +66,7 @@ class Recorder:
         self.ledger = Ledger()
         self.settled = store.settled()
         self._unsettled = self.ledger.catch_up(store, since=self.settled)
+        self.committed = self.ledger.position
         self._plans: dict[str, Plan] = {}
         self._hash = store.head().hash
         last = store.search(None, None, None, 1)
@@ -82,7 +85,8 @@ class Recorder:
             try:
                 added = self._take(submission, batch)
                 receipt = Receipt(status="recorded", added=added, position=self.ledger.position)
-            except CalrecError as error:
+            except _FAULTS as fault:
+                error = fault if isinstance(fault, CalrecError) else f"Unusable message: {fault!r}"
                 actor, body = str(submission.sender), submission.body
                 id = hashlib.sha256(f"{actor}\n{error}\n".encode() + body).hexdigest()[:12]
                 batch.refusals.append(
@@ -99,7 +103,7 @@ class Recorder:
         settled = self.ledger.position if results and not self.due() else None
         if batch.events or batch.refusals:
             self._store.append(batch.events, batch.refusals, settled)
-        self.settled = settled or self.settled
+        self.settled, self.committed = settled or self.settled, self.ledger.position
 
     def due(self) -> dict[str, str]:
         """The calibrations with results still to come, and the worker each waits for."""
@@ -135,7 +139,7 @@ class Recorder:
                 for new in self._new(draft, batch):
                     self._append(new, submission.sender, batch)
             admit_together([draft.payload for draft in drafts], self.ledger)
-        except CalrecError:
+        except _FAULTS:
             self.ledger.retract(batch.events[mark:], position)
             for run, tally in tallies.items():
                 self.ledger.tallies.pop(run, None)

@@ -13,7 +13,11 @@ _COLUMNS = ("index", "time_us", *MEASURED)
 
 
 def event_table(events: Sequence[Event]) -> pa.Table:
-    columns = zip(*(event.row() for event in events), strict=True)
+    return table_of([event.row() for event in events])
+
+
+def table_of(rows: Sequence[tuple[object, ...]]) -> pa.Table:
+    columns = zip(*rows, strict=True)
     return pa.table({str(number): pa.array(column) for number, column in enumerate(columns)})
 
 

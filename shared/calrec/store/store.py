@@ -80,7 +80,7 @@ class Store:
         self, events: Sequence[Event], refusals: Sequence[Refusal] = (), settled: int | None = None
     ) -> None:
         """One transaction, on disk when this returns."""
-        from calrec.store.columns import event_table, reading_table
+        from calrec.store.columns import event_table, reading_table, table_of
 
         with self._db.cursor() as cursor:
             cursor.begin()
@@ -89,10 +89,9 @@ class Store:
             if captured := [event for event in events if event.readings]:
                 cursor.from_arrow(reading_table(captured)).insert_into("readings")
             if refusals:
-                cursor.executemany(
-                    "INSERT INTO refusals SELECT $1, $2, $3, $4, $5 "
-                    "WHERE $1 NOT IN (SELECT id FROM refusals)",
-                    list(refusals),
+                cursor.register("refused", table_of(list({r.id: r for r in refusals}.values())))
+                cursor.execute(
+                    'INSERT INTO refusals FROM refused WHERE "0" NOT IN (SELECT id FROM refusals)'
                 )
             if settled is not None:
                 cursor.execute("UPDATE state SET settled = ?", [settled])

@@ -1,0 +1,56 @@
+"""A standby copy of the record."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calrec.errors import CalrecError
+from calrec.place import Place
+from calrec_cli.command import Invocation, command
+from calrec_cli.commands.service import serve_until_stopped
+from calrec_cli.output import Report, count, say
+
+app = typer.Typer()
+group = typer.Typer(no_args_is_help=True, help="Keep a second copy of the record, and fail over.")
+app.add_typer(group, name="standby")
+
+
+@command(group, "init", lab=False)
+def init(
+    _: Invocation,
+    folder: Annotated[Path, typer.Argument(help="Where the copy is to be kept.")],
+    connection: Annotated[Path, typer.Option(help="From `calrec access enrol standby`.")],
+) -> Report:
+    """Make an empty copy."""
+    from calrec_services.standby import create
+
+    create(folder, connection)
+    return Report(
+        {"folder": str(folder)}, [f"Made {folder}. Next: calrec standby follow --lab {folder}"]
+    )
+
+
+@command(group, "follow")
+def follow(cx: Invocation) -> None:
+    """Copy events as they are recorded, until Ctrl-C."""
+    folder = Place.open(cx.path).keeper()
+    if not folder.shared_bus:
+        raise CalrecError("A standby needs a shared bus. See `calrec access setup`.")
+    serve_until_stopped(cx, ("standby",))
+
+
+@command(group, "promote")
+def promote(
+    cx: Invocation,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if this copy lacks events that cannot be had.")
+    ] = False,
+) -> Report:
+    """Make this copy the record. The old recorder can append no more."""
+    from calrec_services import standby
+
+    added, head = standby.promote(Place.open(cx.path), force, say)
+    text = f"This copy is now the record; {count(added, 'event')} came from the bus."
+    data = {"events": head.position, "head": head.hash, "from_journal": added}
+    return Report(data, [text, "Next: calrec up"])

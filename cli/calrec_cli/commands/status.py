@@ -1,0 +1,55 @@
+"""Whether the lab is well."""
+
+import contextlib
+import threading
+from typing import Annotated
+
+import typer
+
+from calrec.lab import Row
+from calrec_cli.command import Invocation, command
+from calrec_cli.output import Column, Report, Table
+
+app = typer.Typer()
+
+
+@command(app, "status")
+def status(
+    cx: Invocation,
+    standby: Annotated[bool, typer.Option("--standby", help="A standby must be running.")] = False,
+    hours: Annotated[float, typer.Option(min=0, max=1e5, help="How long a refusal counts.")] = 24,
+    metrics_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Stay, and serve it to Prometheus.")
+    ] = None,
+    metrics_host: Annotated[
+        str, typer.Option(help="Metrics name benches, not customers.")
+    ] = "127.0.0.1",
+) -> Report | None:
+    """Workers, lag, refusals, silent benches and disk. Exit status 1 if any fails."""
+    from prometheus_client import start_http_server
+
+    from calrec_services.monitoring import look, registry
+    from calrec_services.visits import Visits
+
+    with contextlib.closing(Visits(cx.path)) as visits:
+
+        def findings() -> list[Row]:
+            return look(visits, ("standby",) if standby else (), hours)
+
+        if metrics_port is not None:
+            server, _ = start_http_server(metrics_port, metrics_host, registry(findings))
+            typer.echo(f"Metrics are ready on http://{metrics_host}:{server.server_port}/metrics")
+            with contextlib.suppress(KeyboardInterrupt):
+                threading.Event().wait()
+            return None
+        rows = findings()
+    columns = (
+        Column(
+            "Check", "check", lambda check: check.removesuffix("_seconds").removesuffix("_bytes")
+        ),
+        Column("Of", "of"),
+        Column("Status", "status"),
+        Column("Finding", "message"),
+    )
+    ok = all(row["status"] == "ok" for row in rows)
+    return Report({"ok": ok, "checks": rows}, [Table(columns, rows)], failed=not ok)

@@ -1,0 +1,98 @@
+"""A copy of the record that follows the recorder, and can take its place."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+
+import nats
+
+from calrec.audit.chain import Broken, chained
+from calrec.bus.client import Bus, Unavailable
+from calrec.bus.connection import read_connection, write_connection
+from calrec.bus.journal import Journal
+from calrec.errors import CalrecError
+from calrec.folder import Folder
+from calrec.founding import lay_out
+from calrec.keeper import Deposed, Standing
+from calrec.place import Place
+from calrec.store.record import Head
+from calrec.store.store import Store
+from calrec_services.context import Context
+from calrec_services.following import subscribed
+from calrec_services.serial import Serial
+from calrec_services.succession import take_charge
+
+_ATTEMPTS = 10
+PAUSE_S = 0.5  # between copies, so that live readings are copied in batches
+
+
+def create(path: Path, connection: Path) -> Folder:
+    address = read_connection(connection)
+    if address.identity.role != "owner":
+        raise CalrecError(f"{connection} is not a standby's. See `calrec access enrol standby`.")
+    folder = lay_out(path, lambda _: address.lab, None)
+    Standing(standby=True).save(folder)
+    folder.access.mkdir(mode=0o700)
+    write_connection(folder.connection, address)
+    return Folder.open(path)
+
+
+async def work(context: Context) -> None:
+    assert context.folder
+    serial = Serial()
+    async with contextlib.AsyncExitStack() as stack:
+        store = Store(context.folder.events)
+        stack.push_async_callback(serial.finish, store.close)
+        head = store.head()
+
+        def copy() -> None:
+            nonlocal head
+            try:
+                if context.record.head(head.position) != head:
+                    raise Broken(head.position, "the recorder has another history.")
+                while events := context.record.scan(head.position):
+                    store.append(list(chained(events, head)))
+                    head = Head(events[-1].position, events[-1].hash)
+            except Broken as broken:
+                raise Deposed(
+                    f"{broken} Keep this copy, and start a standby in a new folder."
+                ) from None
+
+        feed = await stack.enter_async_context(subscribed(context))
+        await stack.enter_async_context(context.serving(lambda: {"position": head.position}))
+        while True:
+            await serial(copy)
+            context.ready.set()
+            await asyncio.sleep(PAUSE_S)
+            await feed.wait()
+
+
+def promote(place: Place, force: bool, tell: Callable[[str], None]) -> tuple[int, Head]:
+    """Returns how many events the journal added, and the head from which this copy goes on."""
+    folder = place.keeper()
+    if not folder.shared_bus:
+        raise CalrecError("This lab runs its own bus, so it has no standby.")
+    if (lock := folder.try_lock(folder.events)) is None:
+        raise CalrecError("This copy is in use. Stop `calrec standby follow` or `calrec up` first.")
+
+    async def claim(store: Store) -> None:
+        bus = await Bus.connect(place.locate("worker"))
+        try:
+            await take_charge(
+                Journal(bus, folder.replicas), folder, store, promote=True, force=force
+            )
+        finally:
+            await bus.close()
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(lock.release)
+        store = stack.enter_context(contextlib.closing(Store(folder.events)))
+        before = store.head().position
+        for _ in range(_ATTEMPTS):
+            try:
+                asyncio.run(claim(store))
+                return store.head().position - before, store.head()
+            except (nats.errors.Error, TimeoutError) as error:  # The old recorder got there first.
+                tell(f"Trying again: {error}")
+        raise Unavailable("Could not claim the journal. Stop the old recorder, and try again.")

@@ -1,0 +1,1 @@
+"""Who may do what on a shared bus: its users, their permissions, and its certificates."""

@@ -1,0 +1,40 @@
+"""Each role's NATS permissions. With them, a subject's ending is proof of who sent to it."""
+
+from typing import Any
+
+from calrec.bus.address import Subjects
+from calrec.identity import Identity
+
+ROLES = ("bench", "operator", "signatory", "auditor", "worker", "standby")
+_ANSWERING = ("plateau", "zero-power", "calibration", "projector")
+
+
+def permissions(subjects: Subjects, who: Identity) -> dict[str, Any]:
+    if who.role in ("owner", "standby"):
+        return _of_keeper(subjects)
+    publish = [] if who.role == "auditor" else [subjects.inbox(who)]
+    publish += [] if who.role == "bench" else [subjects.ask("*", who)]
+    subscribe = [f"{subjects.replies(who)}.>"]
+    granted: dict[str, Any] = {"publish": {"allow": publish}, "subscribe": {"allow": subscribe}}
+    if who.role == "worker":
+        subscribe += [subjects.committed, *(subjects.ask(name) for name in _ANSWERING)]
+        granted["allow_responses"] = {"max": 1_000_000, "expires": "1h"}
+    return granted
+
+
+def _of_keeper(subjects: Subjects) -> dict[str, Any]:
+    """Whoever holds a copy of the record. Not even they can delete or purge a stream."""
+    inbox, journal = subjects.stream, subjects.journal_stream
+    calls = [
+        f"STREAM.{call}.{stream}" for call in ("INFO", "CREATE") for stream in (inbox, journal)
+    ]
+    calls += [
+        f"STREAM.MSG.GET.{journal}",
+        f"CONSUMER.*.{inbox}.>",
+        f"CONSUMER.DURABLE.CREATE.{inbox}.>",
+    ]
+    lab = f"calrec.{subjects.lab}.>"
+    return {
+        "publish": {"allow": [lab, "$JS.ACK.>", *(f"$JS.API.{call}" for call in calls)]},
+        "subscribe": {"allow": [lab]},
+    }

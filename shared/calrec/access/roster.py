@@ -1,0 +1,146 @@
+"""The people, benches and workers that may connect, and the NATS files made from that list."""
+
+import dataclasses
+import datetime as dt
+import json
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import bcrypt
+
+from calrec.access.permissions import permissions
+from calrec.access.tls import certify
+from calrec.bus.address import Address, Subjects, token
+from calrec.bus.connection import read_connection, write_connection
+from calrec.bus.server import server_config
+from calrec.errors import CalrecError, suggestion
+from calrec.files import write_private
+from calrec.folder import Folder
+from calrec.identity import Identity
+
+_NOTHING = {"publish": {"deny": [">"]}, "subscribe": {"deny": [">"]}}
+_OWNER = Identity("owner", "owner")
+
+
+def _user(lab: str, who: Identity) -> str:
+    """With the lab in it, because all labs on a cluster share one set of names."""
+    return f"{lab}.{who.role}.{token(who.name)}"
+
+
+def _hashed(password: str) -> str:
+    # The least cost will do: a password is 192 random bits, not something a person chose.
+    return bcrypt.hashpw(password.encode(), bcrypt.gensalt(4, b"2a")).decode()
+
+
+class Roster:
+    """Passwords are kept as hashes only. Each connection file is written once."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder, self._list = folder, folder.access / "roster.json"
+        self.for_servers = folder.access / "nats"
+
+    @property
+    def entries(self) -> list[dict[str, Any]]:
+        if not self._list.exists():
+            raise CalrecError("This lab has no shared bus yet. Begin with `calrec access setup`.")
+        entries: list[dict[str, Any]] = json.loads(self._list.read_text())
+        return entries
+
+    @property
+    def owner(self) -> Address:
+        return read_connection(self._folder.connection)
+
+    @property
+    def system(self) -> Address:
+        """The servers' own account, which can tell them to read their files again."""
+        password = (self._folder.access / "system.password").read_text()
+        return dataclasses.replace(self.owner, user="system", password=password)
+
+    def set_up(self, servers: Sequence[str]) -> None:
+        if self._list.exists():
+            raise CalrecError(f"{self._folder.access} exists. To start over, remove it first.")
+        urls = [urlsplit(server if "://" in server else f"tls://{server}") for server in servers]
+        try:
+            ports = [url.port or 4222 for url in urls]
+            pems = certify(self._folder.lab, [url.hostname or "?" for url in urls])
+        except ValueError as error:
+            raise CalrecError(f"Give each server as HOST:PORT ({error}).") from None
+        self._folder.access.mkdir(mode=0o700, exist_ok=True)
+        self.for_servers.mkdir(exist_ok=True)
+        for name, text in zip(("ca.pem", "server.pem", "server.key"), pems, strict=True):
+            write_private(self.for_servers / name, text)
+        system, owner = secrets.token_hex(24), secrets.token_hex(24)
+        write_private(self._folder.access / "system.password", system)
+        users = [{"user": "system", "password": _hashed(system)}]
+        write_private(self.for_servers / "system.conf", "SYS: " + server_config({"users": users}))
+        addresses = tuple(
+            f"tls://{url.netloc}" if url.port else f"tls://{url.netloc}:{port}"
+            for url, port in zip(urls, ports, strict=True)
+        )
+        own = Address(
+            addresses,
+            self._folder.lab,
+            _OWNER,
+            _user(self._folder.lab, _OWNER),
+            owner,
+            pems.authority,
+        )
+        write_connection(self._folder.connection, own)
+        self.write([_entry(_OWNER, owner)])
+
+    def enrol(self, who: Identity, connection: Path) -> Address:
+        """Enrolling someone again replaces their password, and their old file stops working."""
+        others, password = self._without(who), secrets.token_hex(24)
+        identity = Identity("owner", who.name) if who.role == "standby" else who
+        own = dataclasses.replace(
+            self.owner, identity=identity, user=_user(self._folder.lab, who), password=password
+        )
+        write_connection(connection, own)
+        return self.write([*others, _entry(who, password)])
+
+    def revoke(self, who: Identity) -> Address:
+        if (others := self._without(who)) == self.entries:
+            names = [entry["name"] for entry in others if entry["role"] == who.role]
+            raise CalrecError(
+                f"No {who.role} {who.name!r} is enrolled.{suggestion(who.name, names)}"
+            )
+        return self.write(others)
+
+    def _without(self, who: Identity) -> list[dict[str, Any]]:
+        return [entry for entry in self.entries if (entry["role"], entry["name"]) != who]
+
+    def write(self, entries: list[dict[str, Any]]) -> Address:
+        """Returns a user that may do nothing, and exists in this version of the file alone.
+
+        A server that lets it in has read that version.
+        """
+        lab, witness = self._folder.lab, secrets.token_hex(24)
+        users = [
+            {
+                "user": _user(lab, who),
+                "password": entry["hash"],
+                "permissions": permissions(Subjects(lab), who),
+            }
+            for entry in entries
+            for who in [Identity(entry["role"], entry["name"])]
+        ]
+        users.append(
+            {"user": f"{lab}.witness", "password": _hashed(witness), "permissions": _NOTHING}
+        )
+        account = server_config({"jetstream": "enabled", "users": users})
+        write_private(self.for_servers / "users.conf", f"LAB_{lab}: {account}")
+        write_private(self._list, json.dumps(entries, indent=1))
+        return dataclasses.replace(self.owner, user=f"{lab}.witness", password=witness)
+
+
+def _entry(who: Identity, password: str) -> dict[str, Any]:
+    enrolled_at = f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return {
+        "role": who.role,
+        "name": who.name,
+        "enrolled_at": enrolled_at,
+        "hash": _hashed(password),
+    }

@@ -1,0 +1,100 @@
+"""The last stretch of the record, on a shared bus. It is what lets a standby take over safely.
+
+The recorder adds each batch here before it commits it, on condition that nobody has added
+anything since its own last entry. So two recorders cannot both append, and a successor finds
+here whatever was acknowledged but had not yet reached its copy.
+"""
+
+import json
+import uuid
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from nats.js import api
+from nats.js.errors import NotFoundError
+
+from calrec.bus.address import MAX_BODY
+from calrec.bus.client import ACK_S, Bus
+from calrec.bus.record import pack_events, unpack_events
+from calrec.events.envelope import Event
+
+MAX_BYTES = 256 << 20
+_HEADER = "Calrec-Entry"
+
+
+class Entry(NamedTuple):
+    holder: str  # which copy of the record wrote it
+    epoch: int  # raised by each promotion
+    after: int
+    through: int
+    part: int
+    parts: int
+
+
+class Journal:
+    def __init__(self, bus: Bus, replicas: int) -> None:
+        self._bus, self._replicas = bus, replicas
+        self._jetstream, self._stream = (
+            bus.nats.jetstream(timeout=ACK_S),
+            bus.subjects.journal_stream,
+        )
+
+    async def open(self) -> Entry | None:
+        """Returns the latest entry."""
+        try:
+            info = await self._jetstream.stream_info(self._stream)
+        except NotFoundError:
+            # Not to be guessed, or a client could have the server send its own ack here.
+            subject = f"calrec.{self._bus.subjects.lab}.journal.{uuid.uuid4().hex}"
+            info = await self._jetstream.add_stream(
+                api.StreamConfig(
+                    name=self._stream,
+                    subjects=[subject],
+                    storage=api.StorageType.FILE,
+                    max_bytes=MAX_BYTES,
+                    discard=api.DiscardPolicy.OLD,  # All of it is in the record too.
+                    num_replicas=self._replicas,
+                    deny_delete=True,
+                    deny_purge=True,
+                )
+            )
+        [self._subject] = info.config.subjects or [""]
+        self._first, self._last = info.state.first_seq, info.state.last_seq
+        return (await self._get(self._last))[0] if info.state.messages else None
+
+    async def _get(self, sequence: int) -> tuple[Entry, bytes]:
+        message = await self._jetstream.get_msg(self._stream, sequence)
+        return Entry(*json.loads((message.headers or {})[_HEADER])), message.data or b""
+
+    async def since(self, position: int) -> list[Event]:
+        """The events after a position, from whole entries, as far back as the journal reaches."""
+        batches: list[list[Event]] = []
+        parts: list[bytes] = []
+        expected = 0
+        for sequence in range(self._last, max(self._first, 1) - 1, -1):
+            entry, body = await self._get(sequence)
+            if entry.part == entry.parts:
+                parts, expected = [], entry.parts
+            if entry.part != expected:
+                continue  # Its writer died before the last part, so it was never committed.
+            parts.insert(0, body)
+            expected -= 1
+            if entry.part == 1:
+                batches.insert(0, unpack_events(zlib.decompress(b"".join(parts))))
+                if entry.after <= position:
+                    break
+        return [event for batch in batches for event in batch if event.position > position]
+
+    async def append(self, holder: str, epoch: int, after: int, body: bytes, count: int) -> None:
+        """Raises if anyone else has appended since `open` or our own last entry."""
+        starts = range(0, len(body), MAX_BODY)
+        for part, start in enumerate(starts, 1):
+            entry = Entry(holder, epoch, after, after + count, part, len(starts))
+            headers = {_HEADER: json.dumps(entry), "Nats-Expected-Last-Sequence": str(self._last)}
+            chunk = body[start : start + MAX_BODY]
+            self._last = (await self._jetstream.publish(self._subject, chunk, headers=headers)).seq
+
+
+def journalled(events: Sequence[Event]) -> bytes:
+    return zlib.compress(pack_events(events), 1)

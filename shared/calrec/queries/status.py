@@ -1,0 +1,75 @@
+"""Whether a running lab is well: a list of findings, each with a number for monitoring."""
+
+import datetime as dt
+import time
+from collections.abc import Callable, Sequence
+
+from calrec.lab import Lab, Row
+
+LAG_S = 30.0
+FAULT_S = 60.0
+INBOX_WAITING = 2_000
+DISK_FREE_BYTES = 1 << 30
+
+Ping = Callable[[str], Row | None]
+
+
+def finding(check: str, of: str | None, value: float | None, ok: bool, message: str) -> Row:
+    return {
+        "check": check,
+        "of": of,
+        "status": "ok" if ok else "fail",
+        "value": value,
+        "message": message,
+    }
+
+
+def status(lab: Lab, ping: Ping, workers: Sequence[str], refusal_hours: float) -> list[Row]:
+    from calrec.queries.benches import benches
+
+    states = {name: ping(name) for name in dict.fromkeys(("recorder", *workers, "standby"))}
+    if (recorder := states["recorder"]) is None:
+        return [finding("up", "recorder", 0, False, "Not running.")]
+    rows = [
+        row
+        for name, state in states.items()
+        if state or name in ("recorder", *workers)
+        for row in _worker(lab, name, state, recorder["position"])
+    ]
+    waiting, free = recorder["inbox_waiting"], recorder["disk_free_bytes"]
+    since = dt.datetime.now(dt.UTC) - dt.timedelta(hours=refusal_hours)
+    refusals = lab.record.refusals(100)
+    refused = sum(dt.datetime.fromisoformat(row["received_at"]) > since for row in refusals)
+    advice = " See `calrec list refusals`." if refused else ""
+    rows += [
+        finding("events", None, recorder["position"], True, f"{recorder['position']:,} recorded."),
+        finding("inbox_waiting", None, waiting, waiting < INBOX_WAITING, f"{waiting:,} messages."),
+        finding("disk_free_bytes", None, free, free > DISK_FREE_BYTES, f"{free / 2**30:.1f} GiB."),
+        finding(
+            "refused", None, refused, not refused, f"{refused} in {refusal_hours:g} h.{advice}"
+        ),
+    ]
+    for bench in benches(lab, judge=False):
+        if bench["status"] != "idle":
+            fine = bench["status"] not in ("silent", "unopened")
+            message = f"Run {bench['run']} is {'open' if fine else bench['status']}."
+            rows.append(
+                finding("bench_quiet_seconds", bench["bench"], bench["quiet_s"], fine, message)
+            )
+    return rows
+
+
+def _worker(lab: Lab, name: str, state: Row | None, position: int) -> list[Row]:
+    if state is None:
+        return [finding("up", name, 0, False, "Not running.")]
+    troubled = state["fault"] and state["fault_age_s"] < FAULT_S
+    rows = [finding("up", name, 1, not troubled, state["fault"] if troubled else "Running.")]
+    if name != "recorder":
+        behind, lag_s = max(position - state["position"], 0), 0.0
+        if behind:
+            [unseen] = lab.record.search(state["position"] + 1, None, None, 1)
+            lag_s = max(time.time() - unseen.recorded_us / 1e6, 0)
+        rows.append(
+            finding("lag_seconds", name, lag_s, lag_s < LAG_S, f"{behind:,} events behind.")
+        )
+    return rows

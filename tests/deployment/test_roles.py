@@ -1,0 +1,207 @@
+"""What each role may and may not do, through calrec and with a bare client of our own bus."""
+
+import asyncio
+import dataclasses
+import shutil
+
+import pytest
+
+from buses import SharedBus
+from calrec.bench import Bench
+from calrec.bus.client import Bus
+from calrec.bus.connection import read_connection
+from calrec.errors import CalrecError
+from calrec.events.decisions import CertificateWithdrawn, MethodAdopted
+from calrec.events.derived import CalibrationComputed
+from calrec.events.drafts import Draft, encode
+from calrec.events.measurement import CalibrationOpened, Job, RunOpened
+from calrec.identity import Identity
+from calrec.readings import as_mappings
+from labs import START, Cli, simulated
+
+NAMES = {"bench": "B1", "operator": "Öp. *>", "signatory": "sig", "auditor": "aud", "worker": "w"}
+
+
+@pytest.fixture(scope="module")
+def site(_calibrated, tmp_path_factory):
+    cli = Cli(shutil.copytree(_calibrated.path, tmp_path_factory.mktemp("site") / "lab"))
+    with SharedBus(cli) as bus, cli.running():
+        bus.people = {role: bus.enrol(role, name) for role, name in NAMES.items()}
+        yield bus
+
+
+def connected(address, action):
+    async def run():
+        bus = await Bus.connect(address)
+        try:
+            return await action(bus)
+        finally:
+            await bus.close()
+
+    return asyncio.run(run())
+
+
+def test_each_role_does_its_own_work_and_is_recorded_as_who_the_bus_says(site):
+    bench, operator, signatory, auditor = (
+        site.people[r] for r in ("bench", "operator", "signatory", "auditor")
+    )
+    operator.run("calibration", "open", "CAL-2", "--thermometer", "SPRT-2")
+    operator.import_run("CAL-2", "Zn", 30)
+    with Bench(bench.path) as client, client.open_run("CAL-2", "H2O-1") as run:
+        run.send_many(as_mappings(simulated("H2O", 31)))
+    number = signatory.json("certificate", "issue", "CAL-1", "--by", "Somebody else")["number"]
+    signatory.run("method", "register", "v2", "--set", "water.rtpw=last", "--reason", "A test.")
+    signatory.run("method", "adopt", "v2", "--by", "sig", "--reason", "A test.")
+    actors = {event["type"]: event["actor"] for event in auditor.list("events")}
+    assert actors["calibration.opened"] == "operator:Öp. *>"
+    assert actors["reading.captured"] == "bench:B1"
+    assert actors["certificate.issued"] == actors["method.adopted"] == "signatory:sig"
+    for line in (
+        "verify --recompute",
+        "replay",
+        "history SPRT-1",
+        "status",
+        f"certificate show {number}",
+    ):
+        auditor.run(*line.split())
+    assert "may not record" in auditor.error("calibration", "open", "X", "--thermometer", "SPRT-1")
+    assert "not read the record" in bench.error("list", "runs")
+    assert "may not run workers" in operator.error("worker", "plateau")
+
+
+def events():
+    from calrec.compute.calibration_result import Calibration
+
+    why = {"by": "x", "reason": "x"}
+    run = {"calibration": "CAL-1", "cell": "Zn-1", "started_at": START}
+    return {
+        "another bench's run": RunOpened(run="B2/x", bench="B2", **run),
+        "a run on another bench": RunOpened(run="B1/x", bench="B2", **run),
+        "manage": CalibrationOpened(calibration="X", job=Job(thermometer="SPRT-1")),
+        "adopt": MethodAdopted(name="default", **why),
+        "withdraw": CertificateWithdrawn(number="CERT-00001", **why),
+        "derive": CalibrationComputed(
+            calibration="CAL-1", inputs=(), method="default", software="", result=Calibration()
+        ),
+    }
+
+
+@pytest.mark.parametrize(
+    ("role", "forbidden"),
+    [
+        ("bench", set(events())),
+        ("operator", {"adopt", "withdraw", "derive"}),
+        ("signatory", {"another bench's run", "manage", "derive"}),
+        ("worker", set(events()) - {"derive"}),
+    ],
+)
+def test_the_recorder_refuses_what_is_not_the_roles_to_record(site, role, forbidden):
+    async def send(bus):
+        return [await bus.submit(encode([Draft(events()[name])])) for name in sorted(forbidden)]
+
+    for receipt in connected(read_connection(site.people[role].path), send):
+        assert receipt["status"] == "refused"
+        assert "may" in receipt["reason"]
+
+
+@pytest.mark.parametrize("role", NAMES)
+def test_the_bus_keeps_each_role_to_its_own_subjects(site, role):
+    address = read_connection(site.people[role].path)
+    own, other = address.identity, Identity("signatory", "someone")
+
+    async def attempt(bus):
+        async def denied(action):
+            bus._fault = None
+            await action
+            await bus.nats.flush()
+            await bus.nats.flush()  # by now the server's answer to the first has been handled
+            return "permissions violation" in str(bus._fault).lower()
+
+        async def ignore(_):
+            pass
+
+        s = bus.subjects
+        subjects = [
+            s.inbox(other),
+            s.inbox(Identity("worker", "x")),
+            s.committed,
+            f"{s.delivery}.x",
+        ]
+        subjects += [f"{s.replies(other)}.x", s.ask("recorder", other)]
+        subjects += [f"$JS.API.STREAM.{call}.{s.stream}" for call in ("DELETE", "PURGE", "INFO")]
+        subjects += {"auditor": [s.inbox(own)], "bench": [s.ask("recorder", own)]}.get(role, [])
+        listening = [f"{s.replies(other)}.>", s.inbox(), f"{s.delivery}.*", s.ask("recorder"), ">"]
+        listening += [] if role == "worker" else [s.committed, s.ask("projector")]
+        allowed = [subject for subject in subjects if not await denied(bus.publish(subject, b""))]
+        allowed += [
+            subject for subject in listening if not await denied(bus.subscribe(subject, ignore))
+        ]
+        assert not await denied(bus.subscribe(f"{s.replies(own)}.mine", ignore))
+        return allowed
+
+    assert connected(address, attempt) == []
+
+
+def test_not_even_the_owner_can_delete_a_stream(site):
+    async def delete(bus):
+        await bus.publish(f"$JS.API.STREAM.DELETE.{bus.subjects.stream}", b"")
+        info = await bus.nats.jetstream().stream_info(bus.subjects.stream)
+        return str(bus._fault).lower(), info.config.max_bytes
+
+    fault, bound = connected(read_connection(site.cli.path / "access" / "connection.toml"), delete)
+    assert "permissions violation" in fault
+    assert bound == 256 << 20
+
+
+def test_a_worker_elsewhere_answers_queries_through_its_connection_file(site):
+    with site.people["worker"].running("worker", "projector"):
+        for _ in range(6):  # the two projectors share them out
+            assert site.people["auditor"].list("calibrations")[0]["calibration"] == "CAL-1"
+
+
+def test_revoking_ends_a_live_connection_and_no_secret_is_kept_anywhere_else(site):
+    leaver = site.enrol("operator", "leaver")
+    address = read_connection(leaver.path)
+
+    async def revoked(bus):
+        await asyncio.to_thread(site.cli.run, "access", "revoke", "operator", "leaver")
+        await asyncio.wait_for(bus.lost.wait(), 30)
+
+    connected(address, revoked)
+    assert "refuses these credentials" in leaver.error("flags")
+    assert leaver.path.stat().st_mode & 0o077 == 0
+    site.cli.run("export", site.cli.files / "record.jsonl")
+    places = [
+        *site.cli.files.glob("*.log"),
+        site.cli.files / "record.jsonl",
+        *site.folder.iterdir(),
+    ]
+    passwords = [
+        read_connection(person.path).password for person in (leaver, *site.people.values())
+    ]
+    assert not [path for path in places for word in passwords if word in path.read_text()]
+
+
+def test_a_server_that_did_not_get_the_new_list_is_reported(site):
+    config, users = site.cli.path / "calrec.toml", site.folder / "users.conf"
+    before, stale = config.read_text(), shutil.copy(users, site.cli.files / "stale")
+    config.write_text(before + f'distribute = ["cp", "{stale}"]\n')
+    try:
+        [fault] = site.cli.json("access", "apply", status=1)["servers"].values()
+    finally:
+        config.write_text(before)
+    assert "not the new one" in fault
+    site.cli.run("access", "apply")
+
+
+def test_only_tls_with_the_labs_own_authority_will_do(site):
+    from calrec.access.tls import certify
+
+    address = read_connection(site.people["auditor"].path)
+    foreign = dataclasses.replace(address, ca_pem=certify("other", ["127.0.0.1"]).authority)
+    with pytest.raises(CalrecError, match="certificate"):
+        connected(foreign, None)
+    in_the_clear = dataclasses.replace(
+        address, servers=("nats://bus.invalid", "nats://[::1]"), ca_pem=None
+    )
+    assert in_the_clear.exposed() == ["bus.invalid"]

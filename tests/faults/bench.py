@@ -1,0 +1,64 @@
+"""A simulated bench, as a process: python bench.py CONNECTION NUMBER STOP_FILE
+
+What it measures follows from its number alone, so after a kill it goes on from its outbox.
+"""
+
+import sys
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from calrec.bench import Bench
+from calrec.equipment import Cell, Resistor
+from calrec.readings import as_mappings
+from calrec.simulate import SimulatedThermometer, simulate_run
+
+POINTS = ("In", "H2O")
+CALIBRATIONS = 60
+PAUSE_S = 0.03
+
+
+def calibration(bench, number):
+    return f"C{bench}-{number}"
+
+
+def runs(bench, number):
+    """Name, cell, start and readings. In every third calibration the clock jumps by an hour."""
+    for n, point in enumerate(POINTS):
+        start = datetime(2026, 3, 2, tzinfo=UTC) + timedelta(days=number, hours=5 * n)
+        readings = simulate_run(
+            SimulatedThermometer(25.5 + bench / 1000),
+            Cell(id=f"{point}-1", point=point, immersion_depth_m=0.2),
+            Resistor(id="RS-1", nominal_ohm=25, alpha_ppm_per_k=2.0),
+            *(24.9999, start, 1000 * bench + 2 * number + n),
+            readings_per_step=60,
+            settling_mk=0,
+            heating_s=1,
+            period_s=6,
+        )
+        if number % 3 == 0:
+            readings["time_us"][100:] += (3600 if n else -3600) * 10**6
+        yield f"{number}-{point}", f"{point}-1", start, readings
+
+
+def main(connection, bench, stop):
+    done = Path(f"{connection}.done")
+    with Bench(connection) as client:
+        for number in range(int(done.read_text()) if done.exists() else 0, CALIBRATIONS):
+            for name, cell, start, readings in runs(bench, number):
+                with client.open_run(
+                    calibration(bench, number), cell, name=name, started_at=start
+                ) as run:
+                    for reading in as_mappings(readings[run.readings :]):
+                        run.send(**reading)
+                        time.sleep(0 if stop.exists() else PAUSE_S)  # the bridge's pace
+            Path(f"{done}.new").write_text(str(number + 1))
+            Path(f"{done}.new").replace(done)
+            if stop.exists():
+                break
+        client.flush()
+        sys.exit(1 if client.refusals else 0)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]), Path(sys.argv[3]))
