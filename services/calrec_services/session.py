@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from calrec_services.host import Host
 
 COMPUTING = ("plateau", "zero-power", "calibration")
-STALL_S = 120.0
+RESTART_S, STALL_S = 20.0, 120.0
 
 
 @contextlib.contextmanager
@@ -55,6 +55,7 @@ class Session(Lab):
         if self.identity.role == "bench":
             raise CalrecError("A bench's connection can send readings, but not read the record.")
         self._attach(on_wait)
+        stack.callback(self.release_views)
 
     def _attach(self, on_wait: Callable[[], None]) -> None:
         since = time.monotonic()
@@ -197,12 +198,13 @@ class Session(Lab):
                 before, since = due, time.monotonic()
             workers = set(due.values())
             if absent := [name for name in workers - self._hosted if not link.ping(name)]:
-                if not self.place.folder:
+                if self.place.folder:
+                    self._host(absent)
+                elif time.monotonic() - since > RESTART_S:
                     raise CalrecError(
                         f"All is recorded, but results wait for the {absent[0]} worker, which is "
                         "not running."
                     )
-                self._host(absent)
             if time.monotonic() - since > STALL_S:
                 faults = " ".join(host.fault for host in self._hosts if host.fault)
                 raise CalrecError(
@@ -237,7 +239,6 @@ class Session(Lab):
         if folder and self._views_path is None and (lock := folder.try_lock(folder.views)):
             self._views_path = folder.views
             self._views_held.callback(lock.release)
-            self._stack.callback(self.release_views)
         return self._views_path
 
     def _project(self) -> "Projection":

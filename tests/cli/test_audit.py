@@ -57,7 +57,7 @@ def test_a_cell_offset_gives_its_own_shift_as_foreseen_and_once_corrected(certif
     assert (row["shift_mk"], row["at_t90_c"]) == pytest.approx((-0.8, 419.527), abs=1e-3)
     before = certified.list("events", "--limit", 1)[0]["position"]
     setting = ("--certificate", "C-Zn", "--set", "offset_mk=-0.8")
-    [now] = certified.json("correct", "equipment", "Zn-1", *setting, *WHY)["certificates"]
+    [now] = certified.json("correct", "equipment", "Zn-1", *setting, *WHY)["certificates_affected"]
     assert (now["status"], now["shift_mk"]) == ("affected", pytest.approx(-0.8, abs=1e-3))
     gaps = certified.json("trace", "CERT-00001", status=1)["gaps"]
     assert any("C-Zn" in gap["message"] and gap["kind"] == "superseded" for gap in gaps)

@@ -269,3 +269,23 @@ def test_a_secondary_prt_is_fitted_by_least_squares_against_another_labs_referen
     equipped.issue("C")
     traced = equipped.json("trace", "CERT-00001")
     assert ("X-9", "Another lab") in [(s["number"], s["issued_by"]) for s in traced["standards"]]
+
+
+def test_a_corrected_resistor_marks_a_certificate_even_if_its_readings_were_in_ohms(equipped):
+    equipped.run("calibration", "open", "C", "--thermometer", "SPRT-1", "--subrange", 8)
+    means(equipped, "C", at_points(TRUTH, "Zn", "Sn", "H2O"))
+    equipped.issue("C")
+    setting = ("--certificate", "R-1", "--set", "value_ohm=25.0001", "--reason", "A typo.")
+    [row] = equipped.json("correct", "equipment", "RS-1", *setting)["certificates_affected"]
+    assert "given in ohms" in row["note"]
+
+
+def test_a_sweep_must_be_the_resistors_own_and_says_what_it_affects(certified):
+    text = "temp_C,resistance_ohm\n15,{0}.9990\n20,{0}.9999\n25,{1}.0008\n"
+    foreign = certified.write("sweep.csv", text.format(99, 100))
+    assert "line 2" in certified.error("resistor", "curve", "RS-1", foreign)
+    own = certified.json(
+        "resistor", "curve", "RS-1", certified.write("sweep.csv", text.format(24, 25))
+    )
+    assert own["curve"]["alpha_ppm_per_k"] == pytest.approx(7.2, abs=0.01)
+    assert own["certificates_affected"][0]["status"] == "affected"

@@ -5,6 +5,7 @@ From tests/: python -m faults.harness COUNT SEED
 
 import contextlib
 import random
+import shutil
 import sys
 import tempfile
 import time
@@ -82,5 +83,8 @@ def compare(faulty, measured, calm):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print("Nothing lost or doubled:", run(Path(scratch), *map(int, sys.argv[1:])))
+    print(
+        "Its files, which stay if it fails:", scratch := tempfile.mkdtemp(prefix="calrec-faults-")
+    )
+    print("Nothing lost or doubled:", run(Path(scratch), *map(int, sys.argv[1:])))
+    shutil.rmtree(scratch)

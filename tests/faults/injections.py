@@ -12,7 +12,7 @@ from faults import bench
 from faults.lab_site import FLOODING, LIVE, UNRULY
 from labs import wait_until
 
-PATIENCE_S = 180
+PATIENCE_S = 90
 
 
 def recorder_state(site):
@@ -82,10 +82,7 @@ def _disk_full(site, _):
     """Every write that the recorder makes to a file fails, until the limit is lifted."""
     pid = site.processes["recorder"].pid
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
-    wait_until(
-        lambda: (s := recorder_state(site)) is None or (s["fault"] and s["fault_age_s"] < 3),
-        PATIENCE_S,
-    )
+    wait_until(lambda: recorder_state(site) is None, PATIENCE_S)  # which `status` reports
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
 
 

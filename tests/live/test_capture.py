@@ -133,3 +133,13 @@ def test_a_growing_log_is_followed_through_half_lines_bad_rows_and_a_kill(opened
         assert "Left out so far: 1" in done.stderr
         assert opened.list("runs")[0]["resistance_ohm"] == pytest.approx(TRUTH.rtpw_ohm, abs=3e-6)
         assert "overlap" in opened.error("import", opened.files / "whole.csv", *WHERE)
+
+
+def test_a_log_edited_between_two_captures_or_already_imported_is_refused(opened):
+    readings, log = simulated("H2O", 0), opened.files / "log.csv"
+    opened.run("capture", "log", write_log(log, readings[:300]), *WHERE, "--idle", 0.1)
+    write_log(log, np.delete(readings, slice(100, 150)))
+    assert "edited" in opened.error("capture", "log", log, *WHERE, "--idle", 0.1)
+    opened.run("import", write_log(log, simulated("H2O", 1)), *WHERE)
+    assert "was imported" in opened.error("capture", "log", log, *WHERE, "--idle", 0.1)
+    assert [run["readings"] for run in opened.list("runs")] == [300, 880]

@@ -107,7 +107,14 @@ def test_mistakes_are_refused_at_once_and_take_up_no_index(opened):
         with pytest.raises(CalrecError, match="Did you mean 'Zn-1'"):
             bench.open_run("CAL-1", "Zn1")
         run = bench.open_run("CAL-1", "Zn-1")
-        for reading in ({"ratio": float("nan")}, {}, {"ratio": 1, "resistance_ohm": 25}):
+        for reading in (
+            {"ratio": float("nan")},
+            {"ratio": 9.9e37},
+            {"ratio": "OVLD"},
+            {"ratio": 1, "time": 1.7e9},
+            {},
+            {"ratio": 1, "resistance_ohm": 25},
+        ):
             with pytest.raises(CalrecError):
                 run.send(current_ma=1, **reading)
         assert run.send(current_ma=1, ratio=2.6) == 0

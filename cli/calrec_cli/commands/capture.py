@@ -42,11 +42,17 @@ def _look_up(cx: Invocation, calibration: str, cell: str, bench: str | None) -> 
     with open_lab(cx.path) as lab:
         if bench:
             one(lab, "bench", bench)
+        runs = [r for r in lab.select("runs", calibration=calibration) if r["role"] != "voided"]
         return {
             "kind": one(lab, "calibration", calibration)["kind"],
             "cell": one(lab, "cell", cell)["details"],
             "method": lab.ledger().method().parameters,
             "timezone": lab.timezone,
+            "imported": {
+                event.fields["fingerprint"]: event.fields["run"]
+                for event in lab.record.about([f"run/{run['run']}" for run in runs])
+                if event.type == "file.imported"
+            },
         }
 
 
@@ -99,6 +105,8 @@ def log(
             point = known.get("cell", {}).get("point")
             if fault := check_stated_temperature(read.readings, options, cell, point):
                 raise CalrecError(f"{file}: {fault}")
+            if run := known.get("imported", {}).get(fingerprint(read.readings)):
+                raise CalrecError(f"{file} was imported as {run}. Import it again to add new rows.")
             started_at = from_us(read.readings["time_us"][0])
             name = f"{started_at:%Y%m%dT%H%M%S}-{fingerprint(read.readings, calibration)[:6]}"
             say(f"Following {file} as run {client.name}/{name}.")
@@ -205,7 +213,9 @@ def flush(cx: Invocation, bench: BenchName = None) -> Report:
         while waiting and not client.flush(15) and client.waiting < waiting:
             waiting = client.waiting
         data: dict[str, Any] = {"waiting": client.waiting, "refusals": client.refusals}
-    text = (
-        f"{data['waiting']} are still waiting." if data["waiting"] else "The outbox is delivered."
+    text = f"{data['waiting']} are still waiting." if data["waiting"] else "Nothing is waiting."
+    return Report(
+        data,
+        [text, *(f"Refused: {why}" for why in dict.fromkeys(data["refusals"]))],
+        failed=any(data.values()),
     )
-    return Report(data, [text, *dict.fromkeys(data["refusals"])], failed=any(data.values()))

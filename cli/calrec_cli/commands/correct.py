@@ -1,11 +1,13 @@
 """Corrections."""
 
-from typing import TYPE_CHECKING, Annotated
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calrec_cli.command import By, Invocation, Reason, command
-from calrec_cli.output import Block, Column, Report, Table
+from calrec_cli.command import Action, By, Invocation, Reason, command
+from calrec_cli.output import Column, Report, Table
 
 if TYPE_CHECKING:
     from calrec.events.base import Payload
@@ -21,24 +23,43 @@ Values = Annotated[
 Right = Annotated[str | None, typer.Option(help="The right one.")]
 
 
-def decided(cx: Invocation, says: "Payload", lead: str = "") -> Report:
-    from calrec.actions.correcting import record
+def with_consequences(cx: Invocation, change: Callable[[], Report]) -> Report:
+    """Make a change, and add to its report the certificates that it affects."""
+    from calrec.actions.correcting import affected_certificates
 
-    with cx.progress("Recomputing") as progress:
-        done = record(cx.lab, says, progress)
+    with affected_certificates(cx.lab) as rows:
+        report = change()
     columns = (
         Column("Certificate", "number"),
         Column("Customer", "customer"),
         Column("Status", "status"),
         Column("Note", "note"),
     )
-    blocks: list[Block] = ["The record already says that."]
-    if done["recorded"]:
-        blocks = [lead, "Recorded, and the results are recomputed."]
-        blocks.append(Table(columns, done["certificates"], empty="No certificate is affected."))
-    if any(row["status"] == "affected" for row in done["certificates"]):
-        blocks.append("They stay as issued. Next: calrec certificate reissue, or withdraw.")
-    return Report(done, blocks)
+    advice = "They stay as issued. Next: calrec certificate reissue, or withdraw."
+    affected = any(row["status"] == "affected" for row in rows)
+    report.data["certificates_affected"] = rows
+    report.blocks = [*report.blocks, Table(columns, rows), advice if affected else ""]
+    return report
+
+
+def decided(cx: Invocation, says: "Payload", lead: str = "") -> Report:
+    from calrec.events.drafts import Draft
+
+    def record() -> Report:
+        with cx.progress("Recomputing") as progress:
+            if not cx.lab.submit([Draft(says)], progress):
+                return Report({"recorded": False}, ["The record already says that."])
+        return Report({"recorded": True}, [lead, "Recorded, and the results are recomputed."])
+
+    return with_consequences(cx, record)
+
+
+def affects_certificates(action: Action) -> Action:
+    @functools.wraps(action)
+    def run(cx: Invocation, **arguments: Any) -> Report:
+        return with_consequences(cx, lambda: action(cx, **arguments) or Report({}))
+
+    return run
 
 
 @command(group, "void")

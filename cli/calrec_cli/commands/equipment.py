@@ -7,6 +7,7 @@ import typer
 
 from calrec.lab import Row
 from calrec_cli.command import By, Invocation, command
+from calrec_cli.commands.correct import affects_certificates
 from calrec_cli.output import Report, count
 
 app = typer.Typer()
@@ -20,6 +21,7 @@ def change_line(change: Row) -> str:
 
 
 @command(app, "register")
+@affects_certificates
 def register(
     cx: Invocation,
     file: Annotated[Path, typer.Argument(help="A TOML file of equipment.")],

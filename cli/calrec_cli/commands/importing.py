@@ -49,6 +49,7 @@ def import_(
     with cx.progress(f"Reading {file.name}") as progress:
         found = prepare(cx.lab, file, destination, options, progress)
     if dry_run:
+        found.notes += ["A dry run saves no profile."] if save_profile else []
         return _understanding(file, found)
     if save_profile is not None:
         saved = options.model_dump(mode="json", exclude_defaults=True, exclude={"start"})

@@ -13,7 +13,7 @@ app = typer.Typer()
 
 _WHICH = (Column("Calibration", "calibration"), Column("Thermometer", "thermometer"))
 _SHIFT = (Column("Shift / mK", "shift_mk", "+z.3f"), Column("At / °C", "at_t90_c", ".0f"))
-_CERTIFICATE = (Column("Of U", "of_u", ".0%"), Column("Certificates", "certificates", joined))
+_CERTIFICATE = (Column("Most of U", "of_u", ".0%"), Column("Certificates", "certificates", joined))
 
 
 @command(app, "replay", table=True)

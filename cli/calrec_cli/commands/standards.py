@@ -9,6 +9,7 @@ from calrec.lab import Row
 from calrec.queries import standards
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import By, Day, Invocation, command
+from calrec_cli.commands.correct import affects_certificates
 from calrec_cli.commands.equipment import changes_report
 from calrec_cli.commands.views import resistor_remarks
 from calrec_cli.output import Block, Column, Report, Table, listing
@@ -28,6 +29,7 @@ Bridge = Annotated[str, typer.Argument(help="The bridge's id.")]
 
 @command(resistors, "curve")
 @reads_table
+@affects_certificates
 def curve(
     cx: Invocation,
     resistor: Resistor,
@@ -50,6 +52,7 @@ def curve(
 
 @command(resistors, "import")
 @reads_table
+@affects_certificates
 def import_(
     cx: Invocation,
     file: Annotated[Path, typer.Argument(help="A table of date and value_ohm, or a NIST .dat.")],
@@ -91,6 +94,7 @@ def table(
 
 @command(bridges, "linearity")
 @reads_table
+@affects_certificates
 def linearity(
     cx: Invocation,
     bridge: Bridge,

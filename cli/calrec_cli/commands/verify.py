@@ -125,6 +125,8 @@ def sign(
     from calrec.audit import verify as audit
     from calrec.files import replacing
 
+    if output.resolve() in (key.resolve(), key.resolve().with_name(key.name + ".pub")):
+        raise typer.BadParameter("that is the key itself", param_hint="--output")
     with cx.progress("Verifying") as progress:
         found = audit.verify(cx.lab.record, progress=progress)
     if not found["ok"]:

@@ -68,7 +68,7 @@ def drift(
         Column("Date", "date"),
         Column("Certificate", "number"),
         Column("Certified / Ω", "certified_ohm", ".7f"),
-        Column("1990 ohm / Ω", "value_ohm", ".7f"),
+        Column("As used / Ω", "value_ohm", ".7f"),
         Column("Change / µΩ", "change_micro_ohm", "+z.1f"),
         Column("ppm", "change_ppm", "+z.2f"),
         Column("≈ mK", "change_mk", "+z.2f"),
@@ -76,6 +76,7 @@ def drift(
     blocks: list[Block] = [
         Heading(f"Resistor {found['resistor']}, nominally {found['nominal_ohm']:g} Ω"),
         Table(columns, found["certificates"], empty="It has no certificates."),
+        "As used: in the 1990 ohm, and at the resistor's reference temperature.",
         _rates(found["drift"]) if found["drift"] else "A drift rate needs two certificates.",
         "\n".join(resistor_remarks(found)),
     ]

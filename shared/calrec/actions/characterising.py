@@ -13,6 +13,7 @@ from calrec.events.equipment import (
     BridgeChecked,
     Measurement,
     ResistorCharacterised,
+    ResistorRegistered,
 )
 from calrec.lab import Lab, Row
 from calrec.metrology.readout import Combination
@@ -55,6 +56,12 @@ def record_sweep(
     if (blank := np.isnan(values)).any():
         line = table.lines[skip_first + blank.argmax()]
         raise CalrecError(f"{path}, line {line}: the value is missing.")
+    nominal_ohm = lab.ledger().get("resistor", resistor, ResistorRegistered).says.item.nominal_ohm
+    if unit == "ohm" and (foreign := np.abs(values / nominal_ohm - 1) > 0.02).any():
+        raise CalrecError(
+            f"{path}, line {table.lines[skip_first + foreign.argmax()]}: that is not the "
+            f"{nominal_ohm:g} Ω of {resistor!r}. If these are ratios, give --column ratio=HEADER."
+        )
     temp_c = table.columns["temp_c"][skip_first:]
     data = {"temp_c": temp_c.tolist(), "values": values.tolist(), "unit": unit}
     _record(lab, ResistorCharacterised, path, standard=resistor, **data, **about)
@@ -78,6 +85,8 @@ def record_calibrator_test(
 
 def record_check(lab: Lab, **values: Any) -> Row:
     check = BridgeChecked(reason="Measured.", **values)
+    if check.resistor == check.second:
+        raise CalrecError("A check needs two different standard resistors.")
     found = check_result(lab.ledger(), check)
     if abs(found["error_ppm"]) > 1000:
         raise CalrecError(

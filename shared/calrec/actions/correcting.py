@@ -1,14 +1,13 @@
 """Corrections: new events that say what was wrong, who says so, and why."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from calrec.actions.methods import parse_setting
 from calrec.errors import CalrecError, unknown
-from calrec.events.base import Payload
-from calrec.events.drafts import Draft
 from calrec.events.equipment import Certified, EquipmentEvent, Registered
 from calrec.events.measurement import (
     CalibrationCorrected,
@@ -19,7 +18,7 @@ from calrec.events.measurement import (
     RunSetup,
     RunVoided,
 )
-from calrec.lab import Lab, Progress, Row
+from calrec.lab import Lab, Row
 from calrec.model import Frozen
 from calrec.queries.lookup import equipment
 from calrec.readings import from_us
@@ -28,8 +27,9 @@ from calrec.toml_files import first_fault
 M = TypeVar("M", bound=Frozen)
 
 
-def record(lab: Lab, says: Payload, progress: Progress | None = None) -> Row:
-    """Record a decision, and report the certificates whose standing it changes."""
+@contextlib.contextmanager
+def affected_certificates(lab: Lab) -> Iterator[list[Row]]:
+    """After the block, the list holds the certificates whose standing it changed."""
 
     def standing() -> dict[str, Row]:
         keys = ("number", "customer", "status", "shift_mk", "note")
@@ -37,10 +37,9 @@ def record(lab: Lab, says: Payload, progress: Progress | None = None) -> Row:
             row["number"]: {key: row[key] for key in keys} for row in lab.select("certificates")
         }
 
-    before = standing()
-    added = lab.submit([Draft(says)], progress)
-    changed = [row for number, row in standing().items() if row != before.get(number)]
-    return {"recorded": bool(added), "certificates": changed}
+    before, changed = standing(), list[Row]()
+    yield changed
+    changed += [row for number, row in standing().items() if row != before.get(number, row)]
 
 
 def voiding(lab: Lab, run: str, spans: Sequence[str], **decision: str) -> RunVoided:

@@ -151,6 +151,9 @@ class Run:
         self._bench._courier.nudge()
         return first
 
+    def _had(self, readings: Iterable[Mapping[str, Any]]) -> bool:
+        return self._bench._outbox.had(self.id, list(map(_checked, readings)))
+
     def close(self) -> None:
         self._bench._outbox.close_run(self.id)
         self._bench._courier.nudge()
@@ -240,8 +243,8 @@ class AsyncRun:
 def _utc(time: datetime | None) -> datetime:
     if time is None:
         return datetime.now(UTC)
-    if time.tzinfo is None or not 1900 < time.year < 2200:
-        raise CalrecError(f"{time} needs a time zone and a real year. Use datetime.now(UTC).")
+    if not isinstance(time, datetime) or time.tzinfo is None or not 1900 < time.year < 2200:
+        raise CalrecError(f"{time!r} is no datetime with a zone. Use such as datetime.now(UTC).")
     return time.astimezone(UTC)
 
 
@@ -249,10 +252,15 @@ def _checked(reading: Mapping[str, Any]) -> dict[str, Any]:
     """What the recorder would refuse must not take up an index, or it would look lost."""
     if unknown := reading.keys() - {*_FIELDS, "time"}:
         raise CalrecError(f"A reading has no {min(unknown)!r}; it has {', '.join(_FIELDS)}, time.")
-    values = {name: float(reading[name]) for name in _FIELDS if reading.get(name) is not None}
-    for name, value in values.items():
-        if not math.isfinite(value):
-            raise CalrecError(f"{name} is {value}. Leave a failed reading out.")
+    values = {}
+    for name in (name for name in _FIELDS if reading.get(name) is not None):
+        try:
+            values[name] = value = float(reading[name])
+        except (TypeError, ValueError):
+            value = math.nan
+        # 9.9e37 is how instruments say "overload".
+        if not (-274 if name.endswith("_c") else 0) < value < 1e9:
+            raise CalrecError(f"{name} is {reading[name]!r}. Leave a failed reading out.")
     if "current_ma" not in values or ("ratio" in values) == ("resistance_ohm" in values):
         raise CalrecError("A reading needs current_ma, and either ratio or resistance_ohm.")
     return {"time": _utc(reading.get("time")).isoformat(), **values}

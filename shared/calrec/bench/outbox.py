@@ -4,6 +4,7 @@ import contextlib
 import json
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +16,8 @@ BLOCK = 1_000
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS owner (lab TEXT, bench TEXT);
 CREATE TABLE IF NOT EXISTS runs (
-    id TEXT PRIMARY KEY, opening TEXT NOT NULL, readings INTEGER NOT NULL, closed INTEGER NOT NULL);
+    id TEXT PRIMARY KEY, opening TEXT NOT NULL, readings INTEGER NOT NULL, closed INTEGER NOT NULL,
+    checksum INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS events (
     number INTEGER PRIMARY KEY AUTOINCREMENT, type TEXT NOT NULL, data TEXT NOT NULL, refusal TEXT);
 PRAGMA user_version = {FORMAT};
@@ -80,10 +82,13 @@ class Outbox:
         with self._transaction() as db:
             if known := db.execute("SELECT opening FROM runs WHERE id = ?", (run,)).fetchone():
                 if json.loads(known[0]) | {"started_at": ""} != opening | {"started_at": ""}:
-                    raise CalrecError(f"Run {run!r} was opened with another calibration or cell.")
+                    raise CalrecError(
+                        f"Run {run!r} was opened with another calibration or cell. Go on with those "
+                        "that it was opened with; a correction made in the record still holds."
+                    )
                 db.execute("UPDATE runs SET closed = 0 WHERE id = ?", (run,))
                 return None
-            db.execute("INSERT INTO runs VALUES (?, ?, 0, 0)", (run, json.dumps(opening)))
+            db.execute("INSERT INTO runs VALUES (?, ?, 0, 0, 0)", (run, json.dumps(opening)))
             return _put(db, "run.opened", opening)
 
     def forget_run(self, run: str, opening_number: int) -> None:
@@ -94,14 +99,16 @@ class Outbox:
     def add_readings(self, run: str, readings: list[dict[str, Any]]) -> int:
         """Returns the index of the first."""
         with self._transaction() as db:
-            first, closed = db.execute(
-                "SELECT readings, closed FROM runs WHERE id = ?", (run,)
-            ).fetchone()
+            sql = "SELECT readings, closed, checksum FROM runs WHERE id = ?"
+            first, closed, checksum = db.execute(sql, (run,)).fetchone()
             if closed:
                 raise CalrecError(f"Run {run!r} is closed.")
             for index, reading in enumerate(readings, first):
                 _put(db, "reading.captured", {"run": run, "first": index, **reading})
-            db.execute("UPDATE runs SET readings = ? WHERE id = ?", (first + len(readings), run))
+            db.execute(
+                "UPDATE runs SET readings = ?, checksum = ? WHERE id = ?",
+                (first + len(readings), _checksum(readings, checksum), run),
+            )
         return int(first)
 
     def close_run(self, run: str) -> None:
@@ -121,6 +128,11 @@ class Outbox:
 
     def readings(self, run: str) -> int:
         return int(self._rows("SELECT readings FROM runs WHERE id = ?", run)[0][0])
+
+    def had(self, run: str, readings: list[dict[str, Any]]) -> bool:
+        """Whether these are the very readings that the run has had."""
+        sql = "SELECT readings, checksum FROM runs WHERE id = ?"
+        return bool(self._rows(sql, run)[0] == (len(readings), _checksum(readings)))
 
     def waiting(self, through: int | None = None) -> int:
         sql = "SELECT count(*) FROM events WHERE refusal IS NULL AND number <= coalesce(?, number)"
@@ -175,6 +187,10 @@ class Outbox:
         """The lab may since have registered what was missing."""
         with self._transaction() as db:
             db.execute("UPDATE events SET refusal = NULL WHERE refusal NOT NULL")
+
+
+def _checksum(readings: list[dict[str, Any]], so_far: int = 0) -> int:
+    return zlib.crc32("".join(map(json.dumps, readings)).encode(), so_far)
 
 
 def _put(db: sqlite3.Connection, type: str, data: dict[str, Any]) -> int:

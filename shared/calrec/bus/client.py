@@ -22,6 +22,8 @@ from calrec.bus.address import MAX_BODY, PART_HEADER, RECEIPT_HEADER, Address, S
 from calrec.errors import CalrecError
 
 log = logging.getLogger(__name__)
+# asyncio says this of every TLS connection that nats-py closes, and it is harmless.
+logging.getLogger("asyncio").addFilter(lambda record: "eof_received" not in str(record.msg))
 
 HEARTBEAT_S = 2.0  # from a worker that is still busy with an answer
 ANSWER_S = 10.0

@@ -63,13 +63,18 @@ class Follower:
             if rows.count > self._left_out.get(reason, 0) and "channel" not in reason:
                 self._tell(f"Left out so far: {rows.count}, {reason}.")
             self._left_out[reason] = rows.count
-        known = self._sent
-        if known is not None and log.readings[: len(known)].tobytes() != known.tobytes():
-            raise CalrecError(
-                f"{self._path} was replaced or edited, so it is no longer this run's log. What it "
-                "held before is kept."
-            )
         self.run = self.run or self._open_run(log)
+        so_far = log.readings[: self.run.readings]
+        if self._sent is None:  # The outbox remembers what an earlier capture sent.
+            unchanged = self.run._had(as_mappings(so_far))
+        else:
+            unchanged = so_far.tobytes() == self._sent.tobytes()
+        if not unchanged:
+            self.run.close()
+            raise CalrecError(
+                f"{self._path} was replaced or edited, so it is no longer the log of {self.run.id}. "
+                "To take it as it is now, `calrec correct void` that run and import the file."
+            )
         self.run.send_many(as_mappings(log.readings[self.run.readings :]))
         self._sent = log.readings
 

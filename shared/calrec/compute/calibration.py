@@ -60,7 +60,7 @@ class Fitting(NamedTuple):
 def fitting(
     facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
 ) -> Fitting:
-    measured, unusable = place_runs(facts.runs, zero_powers, method)
+    measured, unusable = place_runs(facts.runs, zero_powers, method, facts.equation == "its90")
     pairing = pair(measured, method.water, ratios=facts.equation == "its90")
     current_ma = pairing.basis_ma()
     # A run that cannot be brought to that current stays as measured, under a failed check.

@@ -91,9 +91,12 @@ def head_mk_per_m(cell: Cell) -> float | None:
 
 
 def place_runs(
-    runs: Sequence[RunFacts], zero_powers: Mapping[str, ZeroPower], method: Method
+    runs: Sequence[RunFacts], zero_powers: Mapping[str, ZeroPower], method: Method, its90: bool
 ) -> tuple[list[Measured], list[Unusable]]:
-    """The runs that have a value and those that do not, each in the order of measurement."""
+    """The runs that have a value and those that do not, each in the order of measurement.
+
+    Only for `its90` does a bath near a fixed point serve as that point.
+    """
     raw: list[_Raw] = []
     unusable: list[Unusable] = []
     by_temperature: dict[str, float] = {}
@@ -115,7 +118,7 @@ def place_runs(
         elif not 1e-6 < ohm < 1e6:
             reason = f"{ohm:g} Ω is not a platinum thermometer's resistance"
         else:
-            name = _point(run.cell, t90_c, method.fit, by_temperature)
+            name = _point(run.cell, t90_c, method.fit, by_temperature, its90)
             raw.append(_Raw(run, zero_power, order, name, t90_c, ohm))
             continue
         unusable.append(Unusable(run, order, point, "no value", reason))
@@ -133,12 +136,16 @@ def _temperature_c(cell: Cell, zero_power: ZeroPower) -> float | None:
     return None if fixed.window_c else fixed.t90_c
 
 
-def _point(cell: Cell, t90_c: float, fit: Fit, by_temperature: dict[str, float]) -> str:
+def _point(
+    cell: Cell, t90_c: float, fit: Fit, by_temperature: dict[str, float], its90: bool
+) -> str:
     """A fixed point's name, or else a temperature, which is remembered in by_temperature."""
     for name, fixed in FIXED_POINTS.items():
         near = fit.near_fixed_point_k
         low, high = fixed.window_c or (fixed.t90_c - near, fixed.t90_c + near)
-        if (fixed.defining or name == cell.point) and low - 1e-9 <= t90_c <= high + 1e-9:
+        if (
+            (its90 and fixed.defining) or name == cell.point
+        ) and low - 1e-9 <= t90_c <= high + 1e-9:
             return name
     for name, first_c in by_temperature.items():
         if abs(t90_c - first_c) <= fit.same_point_k:

@@ -48,7 +48,7 @@ def temperatures_c(
     except CalrecError as error:
         raise CalrecError(
             f"The reference thermometer {reference.thermometer.id} reads {usual:.6g} Ω, which "
-            f"its certificate {reference.certificate} does not cover. {error}"
+            f"its certificate {reference.certificate} does not cover."
         ) from error
     if reference.scale.current_ma or not readings["current_ma"].any():
         return temperature, []

@@ -94,7 +94,7 @@ def linearity(combinations: Sequence[str], ratios: Sequence[float]) -> Linearity
     errors_ppm = 1e6 * (1 - relative(base))
     if rank < len(names):
         raise CalrecError("These combinations do not determine every resistor of the calibrator.")
-    if not np.abs(errors_ppm).max() < 1000:
+    if not np.abs(errors_ppm).max() < 50:  # No thermometry bridge is that bad; a typing error is.
         worst = combinations[int(np.abs(errors_ppm).argmax())]
         raise CalrecError(
             f"The ratios do not fit their combinations, {worst} least. Check the labels."

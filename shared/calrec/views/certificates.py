@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.shift import shift
 from calrec.events.decisions import CertificateWithdrawn
+from calrec.events.equipment import ResistorCertified
 from calrec.recording.issuance import issued_for
 from calrec.views.view import CalibrationView, Row, State, columns
 
@@ -27,6 +28,28 @@ def _change(then: Calibration, now: Calibration, same_thermometer: bool) -> str 
     return None
 
 
+def _revalued(state: State, since: int) -> str | None:
+    """Readings given in ohms are never recomputed, so this would otherwise pass unseen."""
+    used = {
+        (r.resistor.id, c.number)
+        for r in state.plan.facts.runs
+        if r.resistor
+        for c in r.resistor_certificates
+    }
+    for name, number in sorted(used):
+        facts = state.ledger.facts(f"resistor/{name}", ResistorCertified)
+        versions = [fact for fact in facts if fact.says.certificate.number == number]
+        then = [
+            fact.says.certificate.value_ohm for fact in versions if fact.event.position <= since
+        ]
+        if then and then[-1] != versions[-1].says.certificate.value_ohm:
+            return (
+                f"The value of {name} was corrected, but readings given in ohms cannot be "
+                f"recomputed. `calrec impact {name} --ppm` estimates the shift."
+            )
+    return None
+
+
 def rows(state: State) -> Iterator[Row]:
     all_issued = issued_for(state.ledger, state.plan.facts.id)
     successors = {issued.replaces: issued.number for issued in all_issued}
@@ -36,6 +59,7 @@ def rows(state: State) -> Iterator[Row]:
         same = issued.thermometer == state.plan.job.thermometer
         moved = shift(then, now) if now and changed else None
         note = _change(then, now, same) if now and changed else None
+        note = note or (_revalued(state, issued.chain_position) if changed else None)
         status = "affected" if note else "valid"
         if withdrawn := state.ledger.latest(issued.subject, CertificateWithdrawn):
             status, note = "withdrawn", f"Withdrawn by {withdrawn.says.by}: {withdrawn.says.reason}"
