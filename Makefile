@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install browser
+.PHONY: demo test faults lint install browser
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
 
 test: $(INSTALLED) browser
 	$(BIN)/pytest -q -n auto --dist loadfile
+
+faults: $(INSTALLED)
+	cd tests && ../$(BIN)/python -m faults.harness 200 7
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ LAB = '[lab]\nname = "Simulated lab"\naddress = "Example City"\n'
 def test_only_changes_are_recorded_and_no_result_is_recomputed(certified):
     before = certified.list("events", "--limit", 1)[0]["position"]
     assert len(certified.register(LAB)["recorded"]) == 1
-    assert certified.register(LAB) == {"recorded": [], "unchanged": 1}
+    assert certified.register(LAB) == {"recorded": [], "unchanged": 1, "certificates_affected": []}
     [change] = certified.register(LAB + 'place = "On site"\n')["recorded"]
     assert change["changed"] == {"place": {"old": None, "new": "On site"}}
     assert certified.list("certificates")[0]["status"] == "valid"
