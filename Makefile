@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test faults lint install browser
+.PHONY: demo test faults bench lint install browser
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
 
 test: $(INSTALLED) browser
 	$(BIN)/pytest -q -n auto --dist loadfile
+
+bench: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"
+	cd tests && ../$(BIN)/python -m benchmarks
 
 faults: $(INSTALLED)
 	cd tests && ../$(BIN)/python -m faults.harness 200 7

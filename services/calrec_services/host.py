@@ -107,7 +107,7 @@ class Host:
             try:
                 await module.work(context)
             except Exception as raised:
-                if context.bus.lost.is_set():
+                if context.bus.lost.is_set() or not context.bus.nats.is_connected:
                     return
                 error = _first(raised)
                 stated = isinstance(

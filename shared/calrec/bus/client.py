@@ -10,7 +10,7 @@ import json
 import logging
 import ssl
 import uuid
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
 from typing import Any, Self
 
 import nats
@@ -52,7 +52,7 @@ class Bus:
         self.lost = asyncio.Event()
         self._replies = f"{self.subjects.replies(address.identity)}.{uuid.uuid4().hex}"
         self._waiting: dict[str, asyncio.Queue[Msg | None]] = {}
-        self._answering: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
         self._fault: Exception | None = None
 
     @classmethod
@@ -80,6 +80,7 @@ class Bus:
                 disconnected_cb=bus._on_lost,
             )
             await bus.subscribe(f"{bus._replies}.*", bus._on_reply)
+            bus._start(bus._watch())
         except (OSError, ValueError, nats.errors.Error) as error:
             cause = str(bus._fault or error) or "no answer"
             if "authorization" in cause.lower():
@@ -88,7 +89,7 @@ class Bus:
         return bus
 
     async def close(self) -> None:
-        for task in self._answering:
+        for task in self._tasks:
             task.cancel()
         await self._on_lost()
         with contextlib.suppress(OSError, nats.errors.Error):
@@ -107,6 +108,16 @@ class Bus:
         except (OSError, nats.errors.Error) as error:
             raise Unavailable(f"Lost the bus at {self.address}: {error}.") from None
         stay_cancelled()
+
+    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+
+    async def _watch(self) -> None:
+        """When a TLS connection is reset, nats-py can close without calling back."""
+        while self.nats.is_connected:
+            await asyncio.sleep(0.5)
+        await self._on_lost()
 
     async def _on_error(self, error: Exception) -> None:
         self._fault = error
@@ -184,9 +195,7 @@ class Bus:
         """Answer questions. Doubles of a worker share them out."""
 
         async def take(message: Msg) -> None:
-            task = asyncio.create_task(self._answer(message, handlers))
-            self._answering.add(task)
-            task.add_done_callback(self._answering.discard)
+            self._start(self._answer(message, handlers))
 
         subscription = await self.nats.subscribe(self.subjects.ask(worker), queue=worker, cb=take)
         await self.nats.flush()
