@@ -105,6 +105,8 @@ def _calrec(
 
 
 def main() -> None:
+    # Where pandas is installed, pyarrow loads it unasked, which adds half a second to a command.
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

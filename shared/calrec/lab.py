@@ -55,10 +55,10 @@ class Lab(ABC):
 
     def ledger(self) -> "Ledger":
         """The facts up to now, or up to `as_of`."""
-        from calrec.ledger.ledger import Ledger
+        from calrec.ledger.ledger import NEVER, Ledger
 
         self._ledger = self._ledger or Ledger()
-        self._ledger.catch_up(self.record, self.as_of)
+        self._ledger.catch_up(self.record, self.as_of, since=NEVER)
         return self._ledger
 
     def select(self, view: str, **where: Any) -> list[Row]:

@@ -36,7 +36,8 @@ def _equipment():
     text = ""
     for n in range(50):  # the further ones only send live readings
         text += f'[[bridge]]\nid = "BR{n}"\nlinearity_ppm = 0.1\ncurrent_tolerance_percent = 1\n'
-        text += f'[[resistor]]\nid = "RS{n}"\nnominal_ohm = 25\nalpha_ppm_per_k = 2\ncertificate = [{history}]\n'
+        text += f'[[resistor]]\nid = "RS{n}"\nnominal_ohm = 25\nalpha_ppm_per_k = 2\n'
+        text += f"certificate = [{history}]\n"
         text += f'[[bench]]\nid = "B{n}"\nbridge = "BR{n}"\nresistor = "RS{n}"\n'
     for point in dict.fromkeys(POINTS):
         text += f'[[cell]]\nid = "{point}"\npoint = "{point}"\nimmersion_depth_m = 0.2\n'

@@ -1,6 +1,7 @@
 """What would change: under another method, or with a standard's true value."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -32,11 +33,14 @@ def replay(
     """Recompute from raw readings, under this method or another."""
     from calrec.actions.methods import resolve
     from calrec.audit import replay as audit
+    from calrec_services.parallel import spread
 
     chosen = resolve(cx.lab.ledger(), method, settings or ())
     names = audit.select(cx.lab, calibration or (), thermometer, period(since, until))
     with cx.progress("Replaying") as progress:
-        found = audit.replay(cx.lab, chosen, names, fraction, progress)
+        found = audit.replay(
+            cx.lab, chosen, names, fraction, partial(spread, cx.lab, cx.path), progress
+        )
     rows = found["calibrations"]
     differing = [_shown(row) for row in rows if not row["identical"]]
     changes = ["  {parameter}: {old} → {new}".format_map(change) for change in found["changes"]]

@@ -289,8 +289,13 @@ class _Importer:
 
     def _check_novelty(self, stay: _Stay, mark: str, notes: list[str]) -> None:
         times = stay.readings["time_us"]
-        for run, tally in self.ledger.tallies.items():
-            if tally.first_us > times.max() or tally.last_us < times.min():
+        first_us, last_us = int(times.min()), int(times.max())
+        own = self.ledger.members(f"calibration/{self.to.calibration}", "run", RunSetup)
+        for run in sorted(
+            {fact.says.run for fact in own} | self.ledger.runs_by_start.get(first_us, set())
+        ):
+            tally = self.ledger.tallies.get(run)
+            if tally is None or tally.first_us > last_us or tally.last_us < first_us:
                 continue
             subject = f"run/{run}"
             setup = self.ledger.latest(subject, RunSetup)

@@ -95,7 +95,9 @@ def impact(
     rows = _dependants(ledger, suspect)
     if supposed := ppm is not None or mk is not None:
         method = ledger.method().parameters
-        for row in what_if(lab, list(rows), method, fraction, suspect.corrected, progress):
+        for row in what_if(
+            lab.record, ledger, list(rows), method, fraction, suspect.corrected, progress
+        ):
             rows[row["calibration"]] |= row
     to_tell: dict[str | None, list[str]] = {}
     for row in rows.values():

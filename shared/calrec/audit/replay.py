@@ -1,6 +1,7 @@
 """The record's calibrations under a method, beside what is recorded."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
 
 from calrec.actions.methods import differences
 from calrec.audit.what_if import what_if
@@ -28,9 +29,14 @@ def replay(
     method: Method,
     names: Sequence[str],
     fraction: float,
-    progress: Progress | None = None,
+    spread: Callable[[Callable[..., list[Row]], Sequence[str]], Iterable[list[Row]]],
+    progress: Progress,
 ) -> Row:
-    rows = what_if(lab, names, method, fraction, progress=progress)
+    """`spread(work, names)` runs the work on all of the names, in as many parts as it likes."""
+    rows: list[Row] = []
+    for part in spread(functools.partial(what_if, method=method, fraction=fraction), names):
+        rows += part
+        progress(len(rows), len(names))
     in_force = lab.ledger().method()
     return {
         "method": in_force.name,

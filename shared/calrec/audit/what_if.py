@@ -3,18 +3,18 @@
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping
 
-from calrec.actions.methods import on_trial
 from calrec.audit.comparison import compare
 from calrec.compute.calibration_result import Calibration
 from calrec.events.decisions import CertificateIssued, CertificateWithdrawn
-from calrec.lab import Lab, Progress, Row
+from calrec.lab import Progress, Row
 from calrec.ledger import derive
 from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import Plan, RunPlan, plan
+from calrec.ledger.plan import INPUT_SECTIONS, Plan, RunPlan, plan
 from calrec.method import Method
 from calrec.metrology.scale import Scale
 from calrec.readings import Readings
 from calrec.recording.issuance import issued_for
+from calrec.store.record import Record
 
 Computation = Callable[[Plan, Mapping[str, Readings]], Calibration]
 
@@ -28,7 +28,8 @@ def reference_calibration(ledger: Ledger, run: RunPlan) -> str | None:
 
 
 def what_if(
-    lab: Lab,
+    record: Record,
+    ledger: Ledger,
     names: Collection[str],
     method: Method,
     fraction: float,
@@ -36,7 +37,10 @@ def what_if(
     progress: Progress | None = None,
 ) -> list[Row]:
     """A row for each calibration. A reference thermometer that moves carries its users along."""
-    ledger, trial = lab.ledger(), on_trial(method)
+    in_force = ledger.method()
+    trial = in_force.model_copy(update={"parameters": method})
+    # These parameters alone decide which facts are inputs. If they stay, one plan serves both.
+    same_inputs = all(getattr(method, k) == getattr(in_force.parameters, k) for k in INPUT_SECTIONS)
     plans: dict[str, Plan] = {}
 
     def add(name: str, users: frozenset[str]) -> None:
@@ -51,13 +55,16 @@ def what_if(
         add(name, frozenset())
     moved: dict[str, Scale | None] = {}
     rows: dict[str, Row] = {}
-    for group, readings in derive.with_readings(lab.record, plans.values()):
-        current = {each.facts.id: plan(ledger, each.facts.id) for each in group}
+    for group, readings in derive.with_readings(record, plans.values()):
+        current = {
+            each.facts.id: dataclasses.replace(each, method=in_force.parameters)
+            if same_inputs
+            else plan(ledger, each.facts.id)
+            for each in group
+        }
         ids = {each.result_id for each in current.values()}
         ids |= {issued.result for name in current for issued in issued_for(ledger, name)}
-        recorded = derive.recorded_calibrations(
-            lab.record, [i for i in ids if i in ledger.positions]
-        )
+        recorded = derive.recorded_calibrations(record, [i for i in ids if i in ledger.positions])
         for supposed in group:
             name = supposed.facts.id
             before = recorded.get(current[name].result_id) or derive.from_readings(

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from functools import cache
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from calrec.errors import unknown
 from calrec.events.base import Payload
@@ -23,6 +24,7 @@ from calrec.store.record import Page, Record, Tally
 P = TypeVar("P", bound=Payload, covariant=True)
 E = TypeVar("E", bound=EquipmentEvent)
 
+NEVER = 2**62  # as `since`, when it does not matter what was touched
 _LINKING = ("run/", "calibration/", "certificate/")
 
 
@@ -35,6 +37,16 @@ class Fact(NamedTuple, Generic[P]):
         return self.event.id
 
 
+def _fact(event: Event) -> Fact[Any]:
+    return Fact(event, event.payload)
+
+
+@cache
+def _types_of(*classes: type[Payload]) -> frozenset[str]:
+    """Going by an event's type name spares parsing it."""
+    return frozenset(name for name, each in TYPES.items() if issubclass(each, classes))
+
+
 class Ledger:
     def __init__(self, *, follow_open_runs: bool = False) -> None:
         self._follow_open_runs = follow_open_runs
@@ -42,6 +54,7 @@ class Ledger:
         self.lab_changed_at = 0  # the position of the last event about equipment or methods
         self.positions: dict[str, int] = {}  # by id, of every event but readings
         self.tallies: dict[str, Tally] = {}
+        self.runs_by_start: defaultdict[int, set[str]] = defaultdict(set)  # may hold extras
         self._history: dict[str, list[Event]] = {}
         # Subject → name → the position that first linked them. A correction unlinks nothing.
         self._users: defaultdict[str, dict[str, int]] = defaultdict(dict)
@@ -50,7 +63,7 @@ class Ledger:
     @classmethod
     def of(cls, record: Record, until: int | None = None) -> "Ledger":
         ledger = cls()
-        ledger.catch_up(record, until)
+        ledger.catch_up(record, until, since=NEVER)
         return ledger
 
     def catch_up(self, record: Record, until: int | None = None, since: int = 0) -> set[str]:
@@ -75,7 +88,10 @@ class Ledger:
         return touched
 
     def count(self, run: str, tally: Tally) -> None:
-        self.tallies[run] = self.tallies[run].plus(tally) if run in self.tallies else tally
+        before = self.tallies.get(run)
+        self.tallies[run] = after = before.plus(tally) if before else tally
+        if before is None or before.first_us != after.first_us:
+            self.runs_by_start[after.first_us].add(run)
 
     def add(self, event: Event) -> None:
         self.positions[event.id] = event.position
@@ -84,7 +100,7 @@ class Ledger:
         self._history.setdefault(event.subject, []).append(event)
         if not event.subject.startswith(_LINKING):
             self.lab_changed_at = event.position
-        elif issubclass(TYPES.get(event.type, Payload), RunSetup | CalibrationEvent):
+        elif event.type in _types_of(RunSetup, CalibrationEvent):
             self._index(event)
         elif event.type == CertificateIssued.TYPE:
             fields = event.fields
@@ -139,7 +155,8 @@ class Ledger:
     def touched_by(self, event: Event) -> set[str]:
         if event.subject in (MethodAdopted.SUBJECT, CorrelationStated.SUBJECT):
             return set(self.names("calibration"))
-        if issued := self.latest(event.subject, CertificateIssued):
+        certificate = event.subject.startswith("certificate/")
+        if certificate and (issued := self.latest(event.subject, CertificateIssued)):
             thermometer = issued.says.thermometer
             return {issued.says.calibration} | self.users(f"thermometer/{thermometer}")
         return self.users(event.subject)
@@ -162,15 +179,15 @@ class Ledger:
         return self._history.get(subject, [])
 
     def facts(self, subject: str, cls: type[P]) -> list[Fact[P]]:
-        return [
-            Fact(event, event.payload)
-            for event in self._history.get(subject, ())
-            if isinstance(event.payload, cls)
-        ]
+        types = _types_of(cls)
+        return [_fact(event) for event in self._history.get(subject, ()) if event.type in types]
 
     def latest(self, subject: str, cls: type[P]) -> Fact[P] | None:
-        facts = self.facts(subject, cls)
-        return facts[-1] if facts else None
+        types = _types_of(cls)
+        for event in reversed(self._history.get(subject, ())):
+            if event.type in types:
+                return _fact(event)
+        return None
 
     def get(self, kind: str, name: str, cls: type[P]) -> Fact[P]:
         if fact := self.latest(f"{kind}/{name}", cls):

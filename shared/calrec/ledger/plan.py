@@ -36,6 +36,8 @@ from calrec.metrology.scale import Scale
 from calrec.readings import from_us
 from calrec.store.record import Tally
 
+INPUT_SECTIONS = ("resistor", "readout")  # the parts of a method that planning reads
+
 
 @dataclass(frozen=True)
 class RunPlan:

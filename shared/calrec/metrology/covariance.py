@@ -1,6 +1,7 @@
 """Correlated errors, effective degrees of freedom and coverage factors (GUM 5.2 and annex G)."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -33,6 +34,7 @@ def effective_dof(variance: float, parts: Iterable[tuple[float, float]]) -> floa
     return 1 / inverse if inverse > 1 / _AS_GOOD_AS_INFINITE else None
 
 
+@lru_cache(256)
 def coverage_factor(probability: float, dof: float | None) -> float:
     """Student's t, to three decimals so that 95.45 % gives exactly 2 at infinite dof."""
     quantile = (1 + probability) / 2

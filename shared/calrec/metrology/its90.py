@@ -13,6 +13,7 @@ from calrec.metrology.numerics import (
     elementwise,
     newton,
     polynomial,
+    remembered,
 )
 
 ZERO_C_K = 273.15
@@ -72,12 +73,12 @@ _LAST_STEP_K = 2e-4
 
 def wr(t90_c: Numbers) -> Numbers:
     """The reference function: equation 9a below the water point, 10a from there up."""
-    return elementwise(lambda t: _by_temperature(t, _wr_low, _wr_high), t90_c)
+    return elementwise(_wr, t90_c)
 
 
 def dwr_dt(t90_c: Numbers) -> Numbers:
     """The reference function's slope, per kelvin."""
-    return elementwise(lambda t: _by_temperature(t, _slope_low, _slope_high), t90_c)
+    return elementwise(_slope, t90_c)
 
 
 def t90_from_wr(wr: Numbers) -> Numbers:
@@ -132,6 +133,8 @@ def _by_temperature(t: Floats, low: Function, high: Function) -> Floats:
     )
 
 
+_wr = remembered(lambda t: _by_temperature(t, _wr_low, _wr_high))
+_slope = remembered(lambda t: _by_temperature(t, _slope_low, _slope_high))
 _WR_LOWEST, _WR_WATER, _WR_HIGHEST = wr(np.array([LOWEST_C, WATER_C, HIGHEST_C]))
 
 

@@ -1,6 +1,7 @@
 """The numerical tools that the equations of the scale share."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TypeVar, cast
 
 import numpy as np
@@ -28,6 +29,16 @@ def elementwise(function: Function, values: Numbers) -> Numbers:
     shape = np.shape(values)
     shaped: object = result.reshape(shape) if shape else float(result[0])
     return cast(Numbers, shaped)
+
+
+def remembered(function: Function) -> Function:
+    """For short arrays, where numpy's overhead is all of the cost and the same ones recur."""
+
+    @lru_cache(512)
+    def of_bytes(packed: bytes) -> Floats:
+        return function(np.frombuffer(packed).copy())
+
+    return lambda x: of_bytes(x.tobytes()) if x.size <= 1024 else function(x)
 
 
 def polynomial(coefficients: Sequence[float], x: Floats) -> Floats:

@@ -10,6 +10,7 @@ from calrec.events.envelope import Event
 from calrec.readings import MEASURED, READING, Readings
 
 _COLUMNS = ("index", "time_us", *MEASURED)
+_CACHED_ROWS = 8192  # filled column by column, so few that they stay in the cache
 
 
 def event_table(events: Sequence[Event]) -> pa.Table:
@@ -38,18 +39,27 @@ def reading_table(events: Sequence[Event]) -> pa.Table:
 
 def _rows(table: pa.Table) -> Readings:
     rows = np.empty(len(table), READING)
-    for name in _COLUMNS:
-        column = table[name]
-        rows[name] = np.nan if 0 < column.null_count == len(table) else column.to_numpy()
+    start = 0
+    for batch in table.to_batches(_CACHED_ROWS):
+        part = rows[start : (start := start + len(batch))]
+        for name, column in zip(_COLUMNS, batch.select(_COLUMNS).columns, strict=True):
+            empty = column.null_count == len(batch)
+            part[name] = np.nan if empty else column.to_numpy(zero_copy_only=False)
     return rows
 
 
 def readings_by_run(table: pa.Table, runs: Sequence[str]) -> dict[str, Readings]:
     owner = pc.index_in(table["run"], pa.array(runs, pa.string())).to_numpy()
     rows = _rows(table)
-    order = np.argsort(owner.astype(np.int64) << 32 | rows["index"], kind="stable")
-    bounds = np.searchsorted(owner[order], np.arange(len(runs) + 1))
-    return {run: rows.take(order[bounds[i] : bounds[i + 1]]) for i, run in enumerate(runs)}
+    # An imported run lies in one piece and in order already, and needs no copying.
+    starts = np.flatnonzero(np.diff(owner, prepend=-1))
+    in_order = (np.diff(rows["index"]) > 0) | (np.diff(owner) != 0)
+    if len(starts) > len(set(owner[starts].tolist())) or not in_order.all():
+        order = np.argsort(owner.astype(np.int64) << 32 | rows["index"], kind="stable")
+        rows, owner = rows.take(order), owner[order]
+        starts = np.flatnonzero(np.diff(owner, prepend=-1))
+    parts = zip(owner[starts].tolist(), np.split(rows, starts[1:]), strict=False)
+    return dict.fromkeys(runs, rows[:0]) | {runs[number]: part for number, part in parts}
 
 
 def attach_readings(events: Sequence[Event], table: pa.Table) -> None:
