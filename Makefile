@@ -10,7 +10,10 @@ demo: $(INSTALLED)
 test: $(INSTALLED) browser
 	$(BIN)/pytest -q -n auto --dist loadfile
 
+# ptcal needs pandas, which pyarrow would then load into every calrec process, so they go apart.
 bench: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt --upgrade --no-deps \
+		--target .venv/peers pandas ptcal
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"
 	cd tests && ../$(BIN)/python -m benchmarks
 

@@ -173,7 +173,8 @@ class Cli:
         with (self.files / "service.log").open("a") as log:
             process = self.spawn(*(arguments or ["up"]), stderr=log)
         try:
-            assert "ready" in process.stdout.readline(), (self.files / "service.log").read_text()
+            process.announced = process.stdout.readline()
+            assert "ready" in process.announced, (self.files / "service.log").read_text()
             yield process
         finally:
             process.send_signal(signal.SIGTERM)

@@ -1,5 +1,6 @@
 """The entry point. It loads only the module of the command that was asked for."""
 
+import gc
 import importlib
 import io
 import logging
@@ -105,8 +106,9 @@ def _calrec(
 
 
 def main() -> None:
-    # Where pandas is installed, pyarrow loads it unasked, which adds half a second to a command.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    # Our matrices are tiny, so more threads only cost; and few of our objects form cycles.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -17,7 +17,7 @@ from calrec.store.record import Page, Record
 from calrec_services.context import Context
 
 QUIET_S = 5.0  # Announcements can be lost, so a follower also looks for itself.
-RESULTS_AT_ONCE = 100
+PLANS_AT_ONCE = 25
 _BACKLOG = 1_000
 
 Stage = Callable[[Record, Ledger, list[Plan]], Iterable[Derived]]
@@ -77,8 +77,8 @@ async def derive(context: Context, stage: Stage) -> None:
 
     def deliver(touched: set[str]) -> None:
         plans = (plan(ledger, name) for name in sorted(touched))
-        due = [current for current in plans if current.due(ledger) == context.name]
-        for results in _batches(stage(record, ledger, due)):
+        for due in _batches(each for each in plans if each.due(ledger) == context.name):
+            results = stage(record, ledger, due)
             message = encode([Draft(result) for result in results])
             receipt = context.link.call(lambda bus: bus.submit(message))  # noqa: B023
             if receipt["status"] != "recorded":
@@ -94,7 +94,6 @@ async def derive(context: Context, stage: Stage) -> None:
             touched = await asyncio.to_thread(absorb, ledger, record, await feed.wait())
 
 
-def _batches(results: Iterable[Derived]) -> Iterator[list[Derived]]:
-    remaining = iter(results)
-    while batch := list(itertools.islice(remaining, RESULTS_AT_ONCE)):
+def _batches(plans: Iterator[Plan]) -> Iterator[list[Plan]]:
+    while batch := list(itertools.islice(plans, PLANS_AT_ONCE)):
         yield batch

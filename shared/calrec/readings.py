@@ -21,6 +21,8 @@ MEASURED = (
 # The hash chain covers rows in this layout, so it is part of the stored format.
 READING = np.dtype([("index", "<i8"), ("time_us", "<i8"), *((name, "<f8") for name in MEASURED)])
 
+CACHED_ROWS = 8192  # Rows are worked on column by column, so few at a time that they stay in cache.
+
 Readings = NDArray[np.void]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -29,13 +31,16 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 def make_readings(time_us: ArrayLike, first: int = 0, **measured: ArrayLike) -> Readings:
     """Consecutive readings numbered from `first`. A scalar column is repeated."""
     times = np.atleast_1d(np.asarray(time_us, dtype=np.int64))
+    if unknown := measured.keys() - set(MEASURED):
+        raise TypeError(f"not a column of readings: {', '.join(unknown)}")
+    columns = {"index": np.arange(first, first + len(times)), "time_us": times}
+    columns |= {name: np.asarray(values) for name, values in measured.items()}
     readings = np.empty(len(times), READING)
-    readings["index"] = np.arange(first, first + len(times))
-    readings["time_us"] = times
-    for name in MEASURED:
-        readings[name] = measured.pop(name, np.nan)
-    if measured:
-        raise TypeError(f"not a column of readings: {', '.join(measured)}")
+    for start in range(0, len(times), CACHED_ROWS):
+        rows = slice(start, start + CACHED_ROWS)
+        readings[rows].view("<f8")[:] = np.nan
+        for name, column in columns.items():
+            readings[name][rows] = column[rows] if column.ndim else column
     return readings
 
 

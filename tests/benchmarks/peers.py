@@ -1,5 +1,6 @@
 """The same work done by other software, timed in the same run."""
 
+import sys
 import time
 import uuid
 
@@ -55,8 +56,10 @@ def bare_scan_seconds(lab):
 
 def conversion_rates():
     """Resistances a second into t90: ours for a million, ptcal's for a sample."""
+    sys.path.append(f"{sys.prefix}/peers")  # see the Makefile
     from ptcal import PtSensor
 
+    sys.path.pop()
     ohm = np.random.default_rng(0).uniform(25.6, 85, 1_000_000)
     scale = Scale.from_coefficients({"a7": -1.5e-4, "b7": -6e-6, "c7": 7e-7}, rtpw_ohm=25.5)
     began = time.perf_counter()

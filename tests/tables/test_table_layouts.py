@@ -14,16 +14,10 @@ from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions
 from calrec.tables.sieve import OTHER_CHANNEL
 from calrec.tables.table import read_table
+from run_builders import shared
 
 Read = Callable[..., Log]
 Refusal = Callable[..., str]
-
-
-def shared(name: str) -> Path:
-    path = Path(__file__).parents[3] / "shared" / name
-    if not path.exists():
-        pytest.skip(f"../shared/{name} is absent")
-    return path
 
 
 def test_a_microk_log_gives_one_of_its_interleaved_channels(read: Read, refusal: Refusal) -> None:

@@ -2,7 +2,6 @@ import contextlib
 import json
 import os
 import shutil
-import signal
 import ssl
 import urllib.error
 import urllib.request
@@ -60,17 +59,8 @@ class Site:
 
 @contextlib.contextmanager
 def _serving(cli, *arguments):
-    process = cli.spawn("web", "--port", 0, *arguments, stderr=None)
-    try:
-        line = process.stdout.readline()
-        assert "ready" in line
-        yield Site(cli, process, line.split()[-1])
-    finally:
-        process.send_signal(signal.SIGTERM)
-        try:
-            process.communicate(timeout=30)
-        finally:
-            process.kill()
+    with cli.running("web", "--port", 0, *arguments) as process:
+        yield Site(cli, process, process.announced.split()[-1])
 
 
 @pytest.fixture(scope="session")

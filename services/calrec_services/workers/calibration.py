@@ -12,11 +12,11 @@ from calrec_services.context import Context
 
 
 def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[CalibrationComputed]:
-    for plan in plans:
+    for plan, values in zip(plans, derive.recorded_zero_powers_of(record, plans), strict=True):
         yield CalibrationComputed(
             calibration=plan.facts.id,
             inputs=plan.inputs,
-            result=derive.calibration(plan, derive.recorded_zero_powers_of(record, plan)),
+            result=derive.calibration(plan, values),
             **derive.stamp(plan),
         )
 

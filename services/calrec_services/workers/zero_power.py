@@ -12,16 +12,17 @@ from calrec_services.context import Context
 
 
 def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[ZeroPowerComputed]:
-    for plan in plans:
-        runs = [run for run in plan.ended_runs if run.zero_power_id not in ledger.positions]
-        plateaus = derive.recorded_plateaus(record, [run.plateau_id for run in runs])
-        for run in runs:
-            yield ZeroPowerComputed(
-                run=run.facts.id,
-                inputs=run.zero_power_inputs,
-                result=derive.zero_power(plan, run, plateaus[run.plateau_id]),
-                **derive.stamp(plan),
-            )
+    due = [
+        (p, run) for p in plans for run in p.ended_runs if run.zero_power_id not in ledger.positions
+    ]
+    plateaus = derive.recorded_plateaus(record, [run.plateau_id for _, run in due])
+    for plan, run in due:
+        yield ZeroPowerComputed(
+            run=run.facts.id,
+            inputs=run.zero_power_inputs,
+            result=derive.zero_power(plan, run, plateaus[run.plateau_id]),
+            **derive.stamp(plan),
+        )
 
 
 async def work(context: Context) -> None:

@@ -127,7 +127,7 @@ class _Importer:
         if log.cells is None and self.to.cell is None:
             raise CalrecError(f"{self.path} has no column 'cell'. Name the cell with --cell.")
         if count > 1 and log.cells is not None:
-            cells = np.array(log.cells)
+            cells = np.array(log.cells, object)
             begins = cells[1:] != cells[:-1]
         else:
             begins = np.zeros(count - 1, bool)
@@ -142,8 +142,8 @@ class _Importer:
                 jumps = np.flatnonzero(np.abs(np.diff(ohm)) > _NEW_SET_POINT * ohm[1:])
                 inner[1:1] = (jumps + start + 1).tolist()
             for first, last in itertools.pairwise(inner):
-                readings = log.readings[first:last].copy()
-                readings["index"] -= first
+                readings = log.readings[first:last]
+                readings["index"] -= first  # Each run counts from 0.
                 yield _Stay(cell, checked(readings), log.lines[first:last])
 
     def _cell(self, named: str | None, line: int) -> Cell:

@@ -72,7 +72,7 @@ class Recomputation:
         ledger, record, method = self._ledger, self._record, self._ledger.method(says.method)
         if isinstance(says, CalibrationComputed):
             whole = plan(ledger, says.calibration, method)
-            values = derive.recorded_zero_powers_of(record, whole)
+            [values] = derive.recorded_zero_powers_of(record, [whole])
             return whole.result_id, says.result, derive.calibration(whole, values)
         assert isinstance(says, PlateauStabilized | ZeroPowerComputed)
         calibration = ledger.get("run", says.run, RunSetup).says.calibration

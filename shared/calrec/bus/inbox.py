@@ -19,6 +19,8 @@ MAX_BYTES = 256 << 20
 MAX_WAITING_PER_SENDER = 5_000  # so that one flooding bench cannot fill the inbox for all
 MAX_MESSAGE_BYTES = 600 << 20  # in parts, which only people and workers may send
 BATCH, BATCH_BYTES = 1_000, 16 << 20
+# A commit costs the same for one reading as for a hundred, so under load they are gathered.
+BUSY, GATHER_S = 8, 0.05
 CHECK_S = 3.0
 PARTS_S = 120.0
 
@@ -103,6 +105,8 @@ class Inbox:
 
     async def take(self) -> list[Letter]:
         """Wait for a message, then take all that have arrived."""
+        if len(self._unacknowledged) >= BUSY:
+            await asyncio.sleep(GATHER_S)
         self._unacknowledged = [await self._arrived.get()]
         size = 0
         while (

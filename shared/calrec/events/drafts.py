@@ -18,7 +18,7 @@ from calrec.events.envelope import READINGS
 from calrec.events.measurement import ReadingCaptured, RunOpened
 from calrec.events.wire import MAX_BLOCK, Message, ReadingBlock, WireEvent
 from calrec.model import explain
-from calrec.readings import MEASURED, READING, Readings, make_readings, to_us
+from calrec.readings import CACHED_ROWS, MEASURED, READING, Readings, make_readings, to_us
 
 BLOCK = 10_000
 _YEAR_1900_US, _YEAR_2200_US = -2_208_988_800_000_000, 7_258_118_400_000_000
@@ -102,8 +102,22 @@ def _column(name: str, values: Any, dtype: str) -> Any:
         raise CalrecError(f"Malformed message: {name} does not hold 64-bit values.") from None
 
 
+def _single(block: ReadingBlock, times: object) -> Readings | None:
+    """A live bench's usual message, in a tenth of numpy's time. Anything else gives None."""
+    columns = [times, *([None] if (c := getattr(block, name)) is None else c for name in MEASURED)]
+    if block.u_ohm is not None or not all(type(c) is list and len(c) == 1 for c in columns):
+        return None
+    time_us, current_ma, ratio, ohm, *_ = values = [column[0] for column in columns]  # type: ignore[index]
+    if current_ma is None or (ratio is None) == (ohm is None) or not 0 <= time_us <= _YEAR_2200_US:
+        return None
+    measured = (np.nan if value is None else value + 0.0 for value in values[1:])
+    return np.array([(block.first, time_us, *measured)], READING)
+
+
 def _readings(block: ReadingBlock) -> Readings:
     times = block.time_us if block.time is None else [to_us(time) for time in block.time]
+    if (single := _single(block, times)) is not None:
+        return single
     time_us = _column("time_us", times, "<i8")
     columns = {
         name: _column(name, values, "<f8")
@@ -119,23 +133,28 @@ def _readings(block: ReadingBlock) -> Readings:
 
 def checked(readings: Readings) -> Readings:
     """The readings in canonical bits, or an error that names the first impossible one."""
+    for start in range(0, len(readings), CACHED_ROWS):
+        _check(readings[start : start + CACHED_ROWS])
+    return readings
+
+
+def _check(readings: Readings) -> None:
     values = readings.view("<f8").reshape(len(readings), -1)[:, 2:]
     absent = np.isnan(values)
     # The store keeps neither the sign of zero nor a NaN's bits, and the hash must survive it.
     values += 0.0
-    values[absent] = np.nan
+    np.copyto(values, np.nan, where=absent)
     time_us = readings["time_us"]
-    faults = (
-        ("is infinite", np.isinf(values).any(axis=1)),
-        ("has no current_ma", absent[:, 0]),
-        ("needs exactly one of ratio and resistance_ohm", absent[:, 1] == absent[:, 2]),
-        ("has a negative u_ohm", readings["u_ohm"] < 0),
-        ("has a time outside 1900 to 2200", (time_us < _YEAR_1900_US) | (time_us > _YEAR_2200_US)),
-    )
-    for fault, where in faults:
-        if where.any():
+    faults = {
+        "is infinite": np.isinf(values).any(axis=1),
+        "has no current_ma": absent[:, 0],
+        "needs exactly one of ratio and resistance_ohm": absent[:, 1] == absent[:, 2],
+        "has a negative u_ohm": readings["u_ohm"] < 0,
+        "has a time outside 1900 to 2200": (time_us < _YEAR_1900_US) | (time_us > _YEAR_2200_US),
+    }
+    for fault, where in faults.items():
+        if np.count_nonzero(where):
             raise CalrecError(f"Reading {readings['index'][where.argmax()]} {fault}.")
-    return readings
 
 
 def readings_from(packed: bytes) -> Readings:

@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ def iso_time(time_us: int) -> str:
     return (_EPOCH + timedelta(microseconds=time_us)).isoformat().replace("+00:00", "Z")
 
 
-@dataclass
+@dataclass(slots=True)
 class Event:
     position: int
     id: str
@@ -35,19 +34,24 @@ class Event:
     data: str  # the payload's JSON, exactly as stored and hashed
     hash: str = ""
     readings: bytes = field(default=b"", repr=False)  # rows in the layout of readings.READING
+    _fields: dict[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
+    _payload: "Payload | None" = field(default=None, init=False, repr=False, compare=False)
 
-    @cached_property
+    @property
     def payload(self) -> "Payload":
-        # Imported here so that queries which only need `fields` do not load every model.
-        from calrec.events.catalog import parse
+        if self._payload is None:
+            # Imported here so that queries which only need `fields` do not load every model.
+            from calrec.events.catalog import parse
 
-        return parse(self.type, self.version, self.data)
+            self._payload = parse(self.type, self.version, self.data)
+        return self._payload
 
     @property
     def fields(self) -> dict[str, Any]:
         """The payload as stored, not upcast."""
-        fields: dict[str, Any] = json.loads(self.data)
-        return fields
+        if self._fields is None:
+            self._fields = json.loads(self.data)
+        return self._fields
 
     def envelope(self) -> dict[str, Any]:
         """For people and other programs: all but the payload and the readings."""

@@ -113,7 +113,7 @@ def recorded_calibrations(record: Record, ids: Sequence[str]) -> dict[str, Calib
     return {id: e.result for id, e in _recorded(record, ids, CalibrationComputed).items()}
 
 
-def recorded_zero_powers_of(record: Record, plan: Plan) -> dict[str, ZeroPower]:
-    """By run."""
-    by_id = recorded_zero_powers(record, [run.zero_power_id for run in plan.ended_runs])
-    return {run.facts.id: by_id[run.zero_power_id] for run in plan.ended_runs}
+def recorded_zero_powers_of(record: Record, plans: Sequence[Plan]) -> list[dict[str, ZeroPower]]:
+    """For each plan, by run."""
+    by_id = recorded_zero_powers(record, [run.zero_power_id for p in plans for run in p.ended_runs])
+    return [{run.facts.id: by_id[run.zero_power_id] for run in p.ended_runs} for p in plans]

@@ -1,9 +1,10 @@
 """The record's facts in memory, by subject. Readings and results stay in the store."""
 
+import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from calrec.errors import unknown
 from calrec.events.base import Payload
@@ -20,6 +21,9 @@ from calrec.events.measurement import (
     RunVoided,
 )
 from calrec.store.record import Page, Record, Tally
+
+if TYPE_CHECKING:
+    from calrec.ledger.plan import Plan
 
 P = TypeVar("P", bound=Payload, covariant=True)
 E = TypeVar("E", bound=EquipmentEvent)
@@ -55,6 +59,7 @@ class Ledger:
         self.positions: dict[str, int] = {}  # by id, of every event but readings
         self.tallies: dict[str, Tally] = {}
         self.runs_by_start: defaultdict[int, set[str]] = defaultdict(set)  # may hold extras
+        self.plans: dict[str, Plan] = {}  # kept for ledger.plan until a fact touches them
         self._history: dict[str, list[Event]] = {}
         # Subject → name → the position that first linked them. A correction unlinks nothing.
         self._users: defaultdict[str, dict[str, int]] = defaultdict(dict)
@@ -88,6 +93,7 @@ class Ledger:
         return touched
 
     def count(self, run: str, tally: Tally) -> None:
+        self._outdate(self._users.get(f"run/{run}", ()))
         before = self.tallies.get(run)
         self.tallies[run] = after = before.plus(tally) if before else tally
         if before is None or before.first_us != after.first_us:
@@ -103,13 +109,19 @@ class Ledger:
         elif event.type in _types_of(RunSetup, CalibrationEvent):
             self._index(event)
         elif event.type == CertificateIssued.TYPE:
-            fields = event.fields
+            fields = json.loads(event.data)
             self._members[f"calibration/{fields['calibration']}"].setdefault(
                 event.subject, event.position
             )
             self._members[f"thermometer/{fields['thermometer']}"].setdefault(
                 event.subject, event.position
             )
+        if self.plans:
+            self._outdate(self.touched_by(event))
+
+    def _outdate(self, calibrations: Iterable[str]) -> None:
+        for name in calibrations:
+            self.plans.pop(name, None)
 
     def _index(self, event: Event) -> None:
         says = event.payload
@@ -134,6 +146,7 @@ class Ledger:
     def retract(self, events: Sequence[Event], position: int) -> None:
         """Take back the events after a position: a refused message, or a supposition."""
         self.position = position
+        self.plans.clear()
         facts = [event for event in reversed(events) if event.type != READINGS]
         for event in facts:
             del self.positions[event.id]

@@ -36,6 +36,7 @@ from calrec.metrology.scale import Scale
 from calrec.readings import from_us
 from calrec.store.record import Tally
 
+_PLANS_KEPT = 2_000
 INPUT_SECTIONS = ("resistor", "readout")  # the parts of a method that planning reads
 
 
@@ -89,7 +90,17 @@ def plan(
     method: MethodRegistered | None = None,
     only_run: str | None = None,
 ) -> Plan:
-    method = method or ledger.method()
+    """Under the method in force, unless another is given."""
+    if method or only_run:
+        return _plan(ledger, calibration, method or ledger.method(), only_run)
+    if calibration not in ledger.plans:
+        if len(ledger.plans) >= _PLANS_KEPT:
+            del ledger.plans[next(iter(ledger.plans))]
+        ledger.plans[calibration] = _plan(ledger, calibration, ledger.method(), None)
+    return ledger.plans[calibration]
+
+
+def _plan(ledger: Ledger, calibration: str, method: MethodRegistered, only_run: str | None) -> Plan:
     opened = ledger.get("calibration", calibration, CalibrationEvent)
     job = opened.says.job
     thermometer = ledger.get("thermometer", job.thermometer, ThermometerRegistered)

@@ -18,7 +18,7 @@ from calrec.events.measurement import ReadingCaptured, RunSetup
 from calrec.events.wire import Receipt
 from calrec.identity import Identity
 from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import Plan, plan
+from calrec.ledger.plan import plan
 from calrec.readings import Readings
 from calrec.recording.issuance import check_issue
 from calrec.recording.rules import admit, admit_together, permit
@@ -66,8 +66,8 @@ class Recorder:
         self.ledger = Ledger()
         self.settled = store.settled()
         self._unsettled = self.ledger.catch_up(store, since=self.settled)
+        store.positions = self.ledger.positions
         self.committed = self.ledger.position
-        self._plans: dict[str, Plan] = {}
         self._hash = store.head().hash
         last = store.search(None, None, None, 1)
         self._clock_us = last[0].recorded_us if last else 0
@@ -107,21 +107,10 @@ class Recorder:
 
     def due(self) -> dict[str, str]:
         """The calibrations with results still to come, and the worker each waits for."""
-        stages = {name: self._plan(name).due(self.ledger) for name in self._unsettled}
+        stages = {name: plan(self.ledger, name).due(self.ledger) for name in self._unsettled}
         due = {name: stage for name, stage in stages.items() if stage}
         self._unsettled = set(due)
-        self._plans = {name: self._plans[name] for name in due}
         return due
-
-    def _plan(self, calibration: str) -> Plan:
-        if calibration not in self._plans:
-            self._plans[calibration] = plan(self.ledger, calibration)
-        return self._plans[calibration]
-
-    def _touch(self, calibrations: set[str]) -> None:
-        self._unsettled |= calibrations
-        for name in calibrations:
-            self._plans.pop(name, None)
 
     def _take(self, submission: Submission, batch: Batch) -> int:
         if submission.fault:
@@ -147,7 +136,6 @@ class Recorder:
                     self.ledger.count(run, tally)
             del batch.events[mark:]
             self._hash = hash
-            self._plans.clear()
             self._unsettled = {n for n in self._unsettled if self.ledger.has("calibration", n)}
             raise
         return len(batch.events) - mark
@@ -176,7 +164,7 @@ class Recorder:
     def _expected(self, says: Derived) -> bool:
         setup = self.ledger.latest(says.subject, RunSetup)
         name = setup.says.calibration if setup else says.subject.removeprefix("calibration/")
-        current = self._plan(name)
+        current = plan(self.ledger, name)
         ids = (id for run in current.ended_runs for id in (run.plateau_id, run.zero_power_id))
         return says.natural_id in (current.result_id, *ids)
 
@@ -222,15 +210,16 @@ class Recorder:
         batch.events.append(event)
         if isinstance(says, ReadingCaptured):
             self.ledger.count(says.run, tally_of(event))
-            self._touch(self.ledger.touched_by_readings(says.run))
+            self._unsettled |= self.ledger.touched_by_readings(says.run)
         else:
             self.ledger.add(event)
             if event.type not in BULKY:
-                self._touch(self.ledger.touched_by(event))
+                self._unsettled |= self.ledger.touched_by(event)
 
 
 def tally_of(event: Event) -> Tally:
     rows = readings_from(event.readings)
-    times = rows["time_us"].tolist()
+    times = rows["time_us"]
+    first_us, last_us = (times.min(), times.max()) if len(rows) > 1 else (times[0], times[0])
     last_index = int(rows["index"][-1])
-    return Tally(len(rows), last_index, min(times), max(times), event.position, event.position)
+    return Tally(len(rows), last_index, int(first_us), int(last_us), event.position, event.position)

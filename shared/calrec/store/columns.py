@@ -7,10 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from calrec.events.envelope import Event
-from calrec.readings import MEASURED, READING, Readings
+from calrec.readings import CACHED_ROWS, MEASURED, READING, Readings
 
 _COLUMNS = ("index", "time_us", *MEASURED)
-_CACHED_ROWS = 8192  # filled column by column, so few that they stay in the cache
 
 
 def event_table(events: Sequence[Event]) -> pa.Table:
@@ -23,16 +22,32 @@ def table_of(rows: Sequence[tuple[object, ...]]) -> pa.Table:
 
 
 def reading_table(events: Sequence[Event]) -> pa.Table:
+    batches, start, size = [], 0, 0
+    for stop, event in enumerate(events, 1):
+        size += len(event.readings)
+        if size >= CACHED_ROWS * READING.itemsize or stop == len(events):
+            batches.append(_reading_batch(events[start:stop]))
+            start, size = stop, 0
+    return pa.Table.from_batches(batches)
+
+
+def _reading_batch(events: Sequence[Event]) -> pa.RecordBatch:
     rows = np.frombuffer(b"".join(event.readings for event in events), READING)
     counts = [len(event.readings) // READING.itemsize for event in events]
     owner = np.repeat(np.arange(len(events), dtype=np.int32), counts)
     runs = pa.array([event.subject.removeprefix("run/") for event in events])
-    return pa.table(
+    nothing = pa.nulls(len(rows), pa.float64())
+    return pa.record_batch(
         {
             "position": np.array([event.position for event in events])[owner],
             "run": runs.take(owner),
-            # from_pandas is Arrow's switch for storing NaN as NULL.
-            **{name: pa.array(rows[name], from_pandas=True) for name in _COLUMNS},
+            **{
+                # from_pandas is Arrow's switch for storing NaN as NULL.
+                name: nothing
+                if np.isnan(rows[name]).all()
+                else pa.array(rows[name], from_pandas=True)
+                for name in _COLUMNS
+            },
         }
     )
 
@@ -40,7 +55,7 @@ def reading_table(events: Sequence[Event]) -> pa.Table:
 def _rows(table: pa.Table) -> Readings:
     rows = np.empty(len(table), READING)
     start = 0
-    for batch in table.to_batches(_CACHED_ROWS):
+    for batch in table.to_batches(CACHED_ROWS):
         part = rows[start : (start := start + len(batch))]
         for name, column in zip(_COLUMNS, batch.select(_COLUMNS).columns, strict=True):
             empty = column.null_count == len(batch)

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import zlib
 from collections.abc import Callable, Container, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from calrec.errors import CalrecError
 from calrec.events.drafts import Draft
@@ -19,7 +20,10 @@ def keep(content: bytes, recorded: Container[str]) -> tuple[str, list[Draft]]:
     if f"file:{sha256}:0" in recorded:
         return sha256, []
     starts = range(0, max(len(content), 1), PART_BYTES)
-    packed = (zlib.compress(content[start : start + PART_BYTES], 1) for start in starts)
+    with ThreadPoolExecutor(4) as threads:
+        packed = list(
+            threads.map(lambda at: zlib.compress(content[at : at + PART_BYTES], 1), starts)
+        )
     return sha256, [
         Draft(
             FileKept(

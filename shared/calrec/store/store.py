@@ -1,6 +1,6 @@
 """The record's file. Methods block, and may be called from several threads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -51,6 +51,8 @@ class Refusal(NamedTuple):
 class Store:
     def __init__(self, path: Path | None, *, read_only: bool = False, create: bool = False) -> None:
         """With no path it is in memory."""
+        self.positions: Mapping[str, int] | None = None  # by id; the recorder lends its ledger's
+        self._last: Head | None = None
         if path and not create and not path.exists():
             raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
         try:
@@ -96,12 +98,16 @@ class Store:
             if settled is not None:
                 cursor.execute("UPDATE state SET settled = ?", [settled])
             cursor.commit()
+        if events:
+            self._last = Head(events[-1].position, events[-1].hash)
 
     def settled(self) -> int:
         """A position up to which every result was recorded. Workers resume from it."""
         return int(self._rows("SELECT settled FROM state")[0][0])
 
     def head(self, until: int | None = None, until_us: int | None = None) -> Head:
+        if self._last and until_us is None and _bound(until) >= self._last.position:
+            return self._last
         rows = self._rows(
             "SELECT position, hash FROM events WHERE position = "
             "(SELECT max(position) FROM events WHERE position <= ? AND recorded_us <= ?)",
@@ -129,7 +135,9 @@ class Store:
         return Page(after, through, events, {run: Tally(*rest) for run, *rest in tallies})
 
     def events(self, ids: Sequence[str]) -> list[Event]:
-        return self._few(f"id {IN_LIST}", as_list(ids))
+        if self.positions is None:
+            return self._few(f"id {IN_LIST}", as_list(ids))
+        return self._at(self.positions[id] for id in ids if id in self.positions)
 
     def about(self, subjects: Sequence[str], until: int | None = None) -> list[Event]:
         where = f"type NOT IN {BULKY} AND position <= ? AND subject {IN_LIST}"
@@ -140,10 +148,14 @@ class Store:
         found = self._rows(
             f"SELECT position FROM events WHERE type <> '{READINGS}' AND {where}", *parameters
         )
-        if not found:
+        return self._at(position for (position,) in found)
+
+    def _at(self, positions: Iterable[int]) -> list[Event]:
+        if not (wanted := sorted(set(positions))):
             return []
-        positions = ",".join(str(position) for (position,) in found)
-        return self._events(f"position IN ({positions}) ORDER BY position")
+        # The range lets DuckDB skip the row groups that hold none of them.
+        where = f"position BETWEEN {wanted[0]} AND {wanted[-1]} AND position IN {*wanted, 0}"
+        return self._events(f"{where} ORDER BY position")
 
     def search(
         self, until: int | None, type: str | None, subject: str | None, limit: int

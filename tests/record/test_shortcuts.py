@@ -1,0 +1,45 @@
+"""Where a faster way exists, it gives what the general way gives."""
+
+import json
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from calrec.errors import CalrecError
+from calrec.events.drafts import decode
+from calrec_services import parallel
+
+NUMBERS = st.one_of(st.floats(), st.sampled_from([-0.0, 1, 10**30]), st.none())
+OPTIONAL = ("ratio", "resistance_ohm", "resistor_temp_c", "u_ohm", "temperature_c")
+
+
+def _first_reading(values, copies):
+    data = {"run": "B1/1", "first": 3} | {name: [v] * copies for name, v in values.items()}
+    body = json.dumps({"events": [{"type": "reading.captured", "data": data}]}).encode()
+    try:
+        return decode(body)[0].readings[:1].tobytes()
+    except CalrecError:
+        return "refused"
+
+
+@settings(derandomize=True, deadline=None, max_examples=500)
+@given(
+    st.fixed_dictionaries(
+        {"time_us": st.integers(-(2**53), 2**53), "current_ma": NUMBERS},
+        optional=dict.fromkeys(OPTIONAL, NUMBERS),
+    )
+)
+def test_a_single_reading_is_decoded_as_it_would_be_in_a_block(values):
+    assert _first_reading(values, 1) == _first_reading(values, 2)
+
+
+def test_a_replay_over_several_processes_equals_one_in_a_single_process(demo, monkeypatch):
+    replay = ("replay", "--set", "corrections.hydrostatic_head=false")
+    alone = demo.json(*replay)
+    assert len(alone["calibrations"]) > 3
+    monkeypatch.setattr(parallel, "WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(parallel, "CALIBRATIONS_AT_ONCE", 1)
+    monkeypatch.setattr(parallel.os, "cpu_count", lambda: 2)
+    assert demo.json(*replay) == alone
+    with demo.running():  # The other process now reads through the recorder.
+        assert demo.json(*replay) == alone
