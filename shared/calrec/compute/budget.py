@@ -97,7 +97,8 @@ class Propagation:
 
     def is_known(self, sensitivities: Floats) -> bool:
         """Whether the budget gives an uncertainty to every run that these results depend on."""
-        return not self._budget.impossible and not sensitivities[..., self._unsized].any()
+        rests_on_unsized = self._unsized and sensitivities[..., self._unsized].any()
+        return not self._budget.impossible and not rests_on_unsized
 
     def combine(
         self, sensitivity: Floats, further: Sequence[tuple[str, float, float | None]] = ()

@@ -40,8 +40,9 @@ class Pairing:
     def w(self, point: Point, ohm: Floats) -> tuple[float, Floats]:
         """W, and its sensitivity to each counted resistance."""
         own, water = self.mean_of([point.run]), self.mean_of(point.waters)
-        w = float(own @ ohm / (water @ ohm))
-        return w, (own - w * water) / (water @ ohm)
+        water_ohm = water @ ohm
+        w = float(own @ ohm / water_ohm)
+        return w, (own - w * water) / water_ohm
 
     def resistances(self, current_ma: float) -> Floats | None:
         """The counted resistances at one current, if every run can be brought to it."""

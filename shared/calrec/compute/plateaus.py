@@ -21,7 +21,7 @@ from calrec.compute.run_steps import Signal, logged_steps, summary_steps
 from calrec.compute.run_temperature import middle, temperatures_c
 from calrec.errors import CalrecError
 from calrec.method import Method
-from calrec.metrology.resistor import Floats
+from calrec.metrology.numerics import Floats, extremes
 from calrec.readings import Readings, to_us
 
 __all__ = ["certificates_in_force", "find_plateaus", "resistances_ohm"]
@@ -85,10 +85,12 @@ def _counted(run: RunFacts, readings: Readings) -> Readings:
             )
     if not len(readings):
         raise CalrecError("The run has no readings that count.")
-    if readings["time_us"].min() < _EARLIEST_US or readings["time_us"].max() > _LATEST_US:
+    earliest_us, latest_us = extremes(readings["time_us"])
+    if earliest_us < _EARLIEST_US or latest_us > _LATEST_US:
         raise CalrecError("Readings are dated before 1900 or after 2199. Check the bench's clock.")
     current = readings["current_ma"]
-    if not 0 <= current.min() <= current.max() <= _MOST_MA:
+    least_ma, most_ma = extremes(current)
+    if not 0 <= least_ma <= most_ma <= _MOST_MA:
         faulty = index[~((current >= 0) & (current <= _MOST_MA))]
         raise CalrecError(
             f"{len(faulty)} readings, from number {faulty[0]}, have no current between 0 and "

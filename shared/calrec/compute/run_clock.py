@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from calrec.metrology.numerics import extremes
+
 US_PER_H = 3.6e9
 _JUMP_PERIODS = 5  # a longer interval between two readings is a jump
 _LONGEST_PAUSE_H = 0.45  # at a change of current; time zones differ by half an hour or more
@@ -41,7 +43,8 @@ def steady_clock(
         elapsed, within = logged[start:stop] - logged[start], intervals[start : stop - 1]
         if len(within):
             period = float(elapsed[-1]) / len(within)
-            if not 0 < within.min() <= within.max() <= _JUMP_PERIODS * period:
+            shortest, longest = extremes(within)
+            if not 0 < shortest <= longest <= _JUMP_PERIODS * period:
                 numbers = index[start:stop] - index[start]
                 period, inside = _period(within, np.diff(numbers))
                 elapsed, jumps = numbers * period, jumps + inside

@@ -13,7 +13,7 @@ from calrec.errors import CalrecError
 from calrec.method import Method
 from calrec.method.run import ResistorValue
 from calrec.metrology import resistor as standard
-from calrec.metrology.resistor import Floats
+from calrec.metrology.numerics import Floats, extremes
 from calrec.metrology.validity import due_date
 from calrec.readings import Readings, from_us
 
@@ -33,6 +33,7 @@ _USUAL_SPAN_K = 10.0  # either side of the reference temperature, where no span 
 class Applied:
     resistor: Resistor
     certificate: ResistorCertificate  # in force at the latest reading
+    first_date: dt.date  # of the earliest reading
     date: dt.date  # of the latest reading
     value_ohm: Floats  # for each reading; NaN where it has no certificate or temperature
     temp_c: Floats
@@ -80,7 +81,7 @@ def applied(run: RunFacts, readings: Readings, method: Method) -> Applied:
             "Register the bench with its resistor."
         )
     times = readings["time_us"]
-    first, last = from_us(times.min()).date(), from_us(times.max()).date()
+    first, last = (from_us(int(time)).date() for time in extremes(times))
     certificates = certificates_in_force(run.resistor_certificates, first, last, method.resistor)
     if not certificates:
         raise _uncertified(resistor, first)
@@ -102,15 +103,14 @@ def applied(run: RunFacts, readings: Readings, method: Method) -> Applied:
             readings["current_ma"], resistor.nominal_ohm, resistor.loading_ppm_per_w
         )
     in_force = [c for c in certificates if c.date <= last][-1]
-    return Applied(resistor, in_force, last, value, temp_c, change_ppm)
+    return Applied(resistor, in_force, first, last, value, temp_c, change_ppm)
 
 
 def require_values(run: RunFacts, readings: Readings, used: Applied, method: Method) -> None:
     """Raises CalrecError if a reading lacks the resistor's certificate or temperature."""
     resistor = used.resistor
-    first = from_us(readings["time_us"].min()).date()
-    if all(c.date > first for c in run.resistor_certificates):
-        raise _uncertified(resistor, first)
+    if all(c.date > used.first_date for c in run.resistor_certificates):
+        raise _uncertified(resistor, used.first_date)
     if method.corrections.resistor_temperature and resistor.alpha_ppm_per_k is not None:
         lacking = np.count_nonzero(np.isnan(used.temp_c))
         if lacking:

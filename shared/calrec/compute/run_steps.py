@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_clock import US_PER_H, steady_clock
@@ -12,6 +13,7 @@ from calrec.compute.run_results import Flag, Step
 from calrec.compute.run_steadiness import drift_flags, unproven, unrepeated
 from calrec.errors import CalrecError
 from calrec.method import Method
+from calrec.metrology.numerics import extremes
 from calrec.metrology.plateau import Criteria, Floats, Indices, Plateau, Unsettled, find_plateau
 from calrec.metrology.self_heating import current_levels
 from calrec.readings import Readings, from_us
@@ -123,7 +125,7 @@ def _gross_spread_mk(
 
 def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
     readings, criteria = signal.readings, criteria_for(run, method)
-    index, current = readings["index"], readings["current_ma"]
+    index, current = readings["index"], readings["current_ma"].copy()  # contiguous, for speed
     jitter = method.plateau.current_jitter_percent / 100
     bounds = _bounds(current, jitter)
     clock = steady_clock(readings["time_us"], index, bounds)
@@ -136,7 +138,8 @@ def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
         try:
             if stop - start > 1 and hours[-1] <= hours[0]:
                 raise Unsettled("has times that do not advance, so its drift cannot be judged")
-            if current[start:stop].max() > current[start:stop].min() * (1 + 3 * jitter):
+            least_ma, most_ma = extremes(current[start:stop])
+            if most_ma > least_ma * (1 + 3 * jitter):
                 raise Unsettled("has a current that creeps")
             resolution_mk = _resolution_ohm(readings[start:stop], standard_ohm) / ohm_per_mk
             if not resolution_mk <= 2 * criteria.scatter_mk:
@@ -154,9 +157,10 @@ def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
     origin_ohm = signal.usual_ohm
     if temperature_c is not None:
         origin_ohm += signal.ohm_per_k * (temperature_c - signal.usual_c)
+    start_us = int(readings["time_us"][0])
     steps = tuple(
-        _step(readings[start:stop], hours, outcome, readings["time_us"][0], origin_ohm, ohm_per_mk)
-        for (start, stop), hours, outcome in zip(bounds, clock.hours, outcomes, strict=True)
+        _step(index[a:b], current[a:b], hours, outcome, start_us, origin_ohm, ohm_per_mk)
+        for (a, b), hours, outcome in zip(bounds, clock.hours, outcomes, strict=True)
     )
 
     flags = []
@@ -179,7 +183,7 @@ def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
 
 def _bounds(current_ma: Floats, jitter: float) -> list[tuple[int, int]]:
     before, after = current_ma[:-1], current_ma[1:]
-    changes = np.flatnonzero(np.abs(after - before) > jitter * before) + 1
+    changes = (np.abs(after - before) > jitter * before).nonzero()[0] + 1
     if len(changes) >= MOST_STEPS:
         raise CalrecError(
             f"The current changes {len(changes)} times. If that is noise in the logged current, "
@@ -194,7 +198,8 @@ def _resolution_ohm(step: Readings, standard_ohm: float) -> float:
     logged = step["resistance_ohm" if in_ohms else "ratio"]
     to_ohm = 1.0 if in_ohms else standard_ohm
     changes = np.abs(logged[1:] - logged[:-1])
-    return float(changes[changes > 0].min(initial=np.inf)) * to_ohm
+    changes = changes[changes > 0]
+    return (changes.item(changes.argmin()) if len(changes) else math.inf) * to_ohm
 
 
 def _one_temperature(signal: Signal, each_used: list[Indices], method: Method) -> float | None:
@@ -213,14 +218,14 @@ def _one_temperature(signal: Signal, each_used: list[Indices], method: Method) -
 
 
 def _step(
-    step: Readings,
+    index: NDArray[np.int64],
+    current: Floats,
     hours: Floats,
     plateau: Plateau | str,
     run_start_us: int,
     origin_ohm: float,
     ohm_per_mk: float,
 ) -> Step:
-    index, current = step["index"], step["current_ma"]
     first, last = int(index[0]), int(index[-1])
     if isinstance(plateau, str):
         current_ma = _mean(current)
@@ -239,7 +244,7 @@ def _step(
         plateau_last=int(index[used[-1]]),
         spikes=tuple(spikes),
         used=len(used),
-        time=from_us(int(run_start_us) + round(hours[used].sum() / len(used) * US_PER_H)),
+        time=from_us(run_start_us + round(float(hours[used].sum()) / len(used) * US_PER_H)),
         resistance_ohm=origin_ohm + plateau.mean_mk * ohm_per_mk,
         u_ohm=None if plateau.u_mk is None else plateau.u_mk * ohm_per_mk,
         dof=plateau.dof,
@@ -250,4 +255,4 @@ def _step(
 
 def _mean(values: Floats) -> float:
     """Exact where all are equal."""
-    return float(values[0] + (values - values[0]).sum() / len(values))
+    return values.item(0) + float((values - values[0]).sum()) / len(values)

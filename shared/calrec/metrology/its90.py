@@ -98,6 +98,7 @@ def _slope_low(t90_c: Floats) -> Floats:
     return _wr_low(t90_c) * polynomial(_DA, _log_temperature(t90_c)) / (1.5 * (t90_c + ZERO_C_K))
 
 
+@remembered  # a range that starts at 0 °C has that one value on this side of water
 def _t90_low(wr: Floats) -> Floats:
     guess = WATER_K * polynomial(_B, (np.exp(np.log(wr) / 6) - 0.65) / 0.35) - ZERO_C_K
     # The two functions miss each other by 1.3 µK at the water point; between them is 0.01 °C.
@@ -120,9 +121,10 @@ def _t90_high(wr: Floats) -> Floats:
 def _two_branches(x: Floats, *branches: tuple[Mask, Function]) -> Floats:
     result = np.full_like(x, np.nan)
     for where, function in branches:
-        if where.all():
+        count = np.count_nonzero(where)
+        if count == x.size:
             return function(x)
-        if where.any():
+        if count:
             result[where] = function(x[where])
     return result
 

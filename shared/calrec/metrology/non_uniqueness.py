@@ -4,11 +4,12 @@ Both kinds are standard uncertainties in mK. The source gives none below the neo
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, wr
-from calrec.metrology.numerics import Floats, polynomial
+from calrec.metrology.numerics import Floats, polynomial, remembered
 
 _T = {name: point.t90_c for name, point in FIXED_POINTS.items()}
 _NEXT = {"Ne": "O2", "O2": "Ar", "Ar": "Hg", "Hg": "H2O"}
@@ -54,17 +55,29 @@ _TYPE_3: dict[tuple[str, str], Callable[[Floats, Floats], Floats]] = {
 
 def type_1_mk(subrange: int, t90_c: Floats) -> Floats:
     """Between overlapping sub-ranges. Sub-range 5 has no figures below 0 °C and takes 4's."""
+    return _TYPE_1_MK[min(subrange, 4)](t90_c)
+
+
+def type_3_mk(t90_c: Floats) -> Floats:
+    """Between thermometers."""
+    return _type_3_mk(t90_c)
+
+
+def _type_1_mk(subrange: int, t90_c: Floats) -> Floats:
     w = wr(t90_c)
     warm = 8.0e-6 * np.abs((w - 1) * (w - _W_SN) * (w - _W_ZN)) / dwr_dt(t90_c) * 1e3
     u_mk = np.where((t90_c > _T["H2O"]) & (t90_c < _T["Zn"]), warm, 0.0)
-    for point, coefficients in _TYPE_1[min(subrange, 4)].items():
+    for point, coefficients in _TYPE_1[subrange].items():
         inside = (t90_c > _T[point]) & (t90_c < _T[_NEXT[point]])
         u_mk[inside] = np.abs(polynomial((0, *coefficients), t90_c[inside] - _T[point]))
     return u_mk
 
 
-def type_3_mk(t90_c: Floats) -> Floats:
-    """Between thermometers."""
+_TYPE_1_MK = {subrange: remembered(partial(_type_1_mk, subrange)) for subrange in _TYPE_1}
+
+
+@remembered
+def _type_3_mk(t90_c: Floats) -> Floats:
     u_mk = np.zeros_like(t90_c)
     for (lower, upper), function in _TYPE_3.items():
         inside = (t90_c > _T[lower]) & (t90_c < _T[upper])

@@ -38,7 +38,18 @@ def remembered(function: Function) -> Function:
     def of_bytes(packed: bytes) -> Floats:
         return function(np.frombuffer(packed).copy())
 
-    return lambda x: of_bytes(x.tobytes()) if x.size <= 1024 else function(x)
+    def recall(x: Floats) -> Floats:
+        if x.ndim == 1 and x.size <= 1024 and x.dtype == np.float64:
+            return of_bytes(x.tobytes()).copy()
+        return function(x)
+
+    return recall
+
+
+def extremes(values: Floats | NDArray[np.int64]) -> tuple[float, float]:
+    """The least and the greatest, or NaN if there is one. Faster than numpy's min and max."""
+    packed = np.ascontiguousarray(values)
+    return packed.item(packed.argmin()), packed.item(packed.argmax())
 
 
 def polynomial(coefficients: Sequence[float], x: Floats) -> Floats:
@@ -60,7 +71,7 @@ def newton(f: Function, slope: Function, target: Floats, guess: Floats, close: f
     for _ in range(20):
         step = (f(x) - target) / slope(x)
         x = x - step
-        if not (np.abs(step) > close).any():
+        if not np.count_nonzero(np.abs(step) > close):
             return x
     return np.where(np.abs(step) > close, np.nan, x)
 
@@ -68,7 +79,9 @@ def newton(f: Function, slope: Function, target: Floats, guess: Floats, close: f
 def rising_part(f: Function, grid: Floats, inside: float) -> tuple[Floats, Floats]:
     """x and f(x) on the stretch of a grid around `inside` where f rises and so has an inverse."""
     y = f(grid)
-    falls = np.flatnonzero(~(np.diff(y) > 0))
+    falls = (~(y[1:] > y[:-1])).nonzero()[0]
+    if not len(falls):
+        return grid, y
     at = np.searchsorted(grid, inside)
     first = falls[falls < at].max(initial=-1) + 1
     last = falls[falls >= at].min(initial=grid.size - 1)

@@ -6,6 +6,8 @@ BLAS, whose rounding depends on the processor.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,8 +57,15 @@ class Unsettled(Exception):
     """A step has no plateau. The message completes "The step ..."."""
 
 
-@dataclass(frozen=True)
-class _Noise:
+class _Stretches(NamedTuple):
+    """The candidates for a plateau. Each runs from one edge between parts to a later one."""
+
+    starts: Indices
+    stops: Indices
+    lengths: Floats  # in readings
+
+
+class _Noise(NamedTuple):
     u_mean: float
     dof: int
     bow: float  # amplitude of one full cosine wave over the plateau
@@ -77,7 +86,7 @@ def find_plateau(
     if len(kept) < shortest:
         raise Unsettled(f"has {len(kept)} usable readings, and a plateau needs {shortest}")
 
-    t, y = hours.take(kept), value_mk.take(kept)
+    t, y = hours[kept], value_mk[kept]
     start, stop, apart_mk = _best_window(t, y, shortest, cut_ends, criteria, resolution_mk)
     moves_off = stop < 0.9 * len(kept)
     start, stop = _with_margins(start, stop, len(kept), shortest, criteria.margin)
@@ -133,20 +142,14 @@ def _best_window(
     """
     n = len(y)
     t, y = t - t[n // 2], y - y[n // 2]
-    edges = _EDGES * n // _PARTS
+    edges = _edges(n)
     running = np.zeros((5, _PARTS + 1))
-    for row, values in enumerate((t, y, t * t, t * y, y * y)):
-        np.add.reduceat(values, edges[:-1], out=running[row, 1:])
-    running[:, 1:] *= edges[1:] > edges[:-1]  # reduceat gives an empty part its next value
-    running = running.cumsum(axis=1)
-    # A "spike" at an end is a transient too short for its block to show.
-    lengths = edges[_STOPS] - edges[_STARTS]
-    allowed = lengths >= shortest
-    if any(cut_ends) and edges[-2] - edges[1] >= shortest:
-        allowed &= (int(cut_ends[0]) <= _STARTS) & (_PARTS - cut_ends[1] >= _STOPS)
-    starts, stops = _STARTS[allowed], _STOPS[allowed]
+    np.add.reduceat(np.array((t, y, t * t, t * y, y * y)), edges[:-1], axis=1, out=running[:, 1:])
+    if n < _PARTS:
+        running[:, 1:] *= edges[1:] > edges[:-1]  # reduceat gives an empty part its next value
+    running = np.add.accumulate(running, axis=1)
 
-    count = lengths[allowed].astype(np.float64)
+    starts, stops, count = _stretches(n, shortest, cut_ends)
     sum_t, sum_y, sum_tt, sum_ty, sum_yy = running.take(stops, 1) - running.take(starts, 1)
     mean_t, mean_y = sum_t / count, sum_y / count
     s_tt, s_ty = sum_tt - sum_t * mean_t, sum_ty - sum_y * mean_t
@@ -165,6 +168,22 @@ def _best_window(
         rivals &= apart > limit * np.abs(mean_t - mean_t[best]) + 6 * math.sqrt(variance[best])
         apart_mk = float(apart.max(where=rivals, initial=0.0))
     return start, stop, apart_mk
+
+
+@lru_cache(512)
+def _edges(n: int) -> Indices:
+    return _EDGES * n // _PARTS
+
+
+@lru_cache(256)
+def _stretches(n: int, shortest: int, cut_ends: tuple[bool, bool]) -> _Stretches:
+    edges = _edges(n)
+    lengths = edges[_STOPS] - edges[_STARTS]
+    allowed = lengths >= shortest
+    # A "spike" at an end is a transient too short for its block to show.
+    if any(cut_ends) and edges[-2] - edges[1] >= shortest:
+        allowed &= (int(cut_ends[0]) <= _STARTS) & (_PARTS - cut_ends[1] >= _STOPS)
+    return _Stretches(_STARTS[allowed], _STOPS[allowed], lengths[allowed].astype(np.float64))
 
 
 def _with_margins(start: int, stop: int, n: int, shortest: int, margin: float) -> tuple[int, int]:
@@ -240,8 +259,8 @@ def _noise(residuals: Floats, squares: float) -> _Noise:
     dof = min(max(int(independent / 4), 3), len(_COSINES) - 1)
 
     running = np.zeros(n + 1)
-    residuals.cumsum(out=running[1:])
-    at_edges = running[_EDGES * n // _PARTS]
+    np.add.accumulate(residuals, out=running[1:])
+    at_edges = running[_edges(n)]
     waves = (_COSINES[: dof + 1] * (at_edges[1:] - at_edges[:-1])).sum(axis=1).tolist()
     variances = [2 * (wave / n) ** 2 for wave in waves]
     # First-order noise has less density at k half-waves than at zero, by this factor.

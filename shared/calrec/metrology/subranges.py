@@ -1,13 +1,14 @@
 """The deviation functions of the ITS-90's eleven sub-ranges, by NIST's numbers (SP 250-81)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, t90_from_wr, wr
-from calrec.metrology.numerics import Floats, flat, newton, rising_part
+from calrec.metrology.numerics import Floats, Function, flat, newton, remembered, rising_part
 from calrec.model import Frozen, NonNegative, Positive
 
 
@@ -117,6 +118,9 @@ class Deviation(Frozen):
             raise ValueError(f"the valid range must lie within sub-range {self.number}")
         return self
 
+    def __hash__(self) -> int:  # for _inverse; a dict has none
+        return hash(frozenset(self.coefficients.items()))
+
     @property
     def label(self) -> str:
         return f"sub-range {self.number}"
@@ -132,10 +136,7 @@ class Deviation(Frozen):
 
     def ratio(self, t90_c: Floats) -> Floats:
         """W, or NaN where the function has turned back and so gives no single answer."""
-        target = wr(t90_c)
-        w, reference = rising_part(self.wr, _W_GRID, 1.0)
-        guess = np.interp(target, reference, w, left=np.nan, right=np.nan)
-        return newton(self.wr, self.dwr_dw, target, guess, 1e-10)
+        return _inverse(self)(np.asarray(wr(t90_c)))
 
     def t90_c(self, w: Floats) -> Floats:
         return t90_from_wr(self.wr(w))
@@ -153,6 +154,18 @@ class Deviation(Frozen):
         terms = SUBRANGES[self.number].terms
         by_name = {term.name: -term.value(w, self.w_al) / per_k for term in terms}
         return by_name | {"w": w * self.dwr_dw(w) / per_k}
+
+
+@lru_cache(16)
+def _inverse(deviation: Deviation) -> Function:
+    """From Wr to W. It is kept, because a resistance, its slope and its uncertainty all need it."""
+    w, reference = rising_part(deviation.wr, _W_GRID, 1.0)
+
+    def solve(target: Floats) -> Floats:
+        guess = np.interp(target, reference, w, left=np.nan, right=np.nan)
+        return newton(deviation.wr, deviation.dwr_dw, target, guess, 1e-10)
+
+    return remembered(solve)
 
 
 def w_at_aluminium(a: float, b: float, c: float) -> float:
