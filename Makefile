@@ -15,6 +15,7 @@ bench: $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt --upgrade --no-deps \
 		--target .venv/peers pandas ptcal
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"
+	$(BIN)/python -m compileall -q shared services cli
 	cd tests && ../$(BIN)/python -m benchmarks
 
 faults: $(INSTALLED)

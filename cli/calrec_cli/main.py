@@ -1,5 +1,6 @@
 """The entry point. It loads only the module of the command that was asked for."""
 
+import atexit
 import gc
 import importlib
 import io
@@ -108,7 +109,8 @@ def _calrec(
 def main() -> None:
     # Our matrices are tiny, so more threads only cost; and few of our objects form cycles.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000, 20, 20)
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)  # Files are closed by then, and a last collection is slow.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
