@@ -16,6 +16,7 @@ from calrec_services.context import WORKERS
 
 REPLAY = ("replay", "--set", "corrections.hydrostatic_head=false", "--json")
 QUERIES = (("history", "T0"), ("drift", "RS0"), ("flags",), ("trace", "CERT-00001"))
+IMPORTS = (sys.executable, "-c", "import duckdb, nats, pydantic, typer")
 LOG_READINGS = 1_000_000
 
 
@@ -55,7 +56,7 @@ def beside_peers(folder, large, count, archive_s):
     file = archive.write_csv(folder / "log.csv", [("H2O", log)])
     with one.running():
         rate = LOG_READINGS / timed(one, "import", file, "--calibration", "C0", "--bench", "B0")
-        ours, bare = live.rates(one.path, 20, 500)
+        ours, bare = np.median([live.rates(one.path, 20, 250) for _ in range(3)], 0)
     against("Import a log of a million readings", rate, "eventsourcing saving", saving, "/s", 10)
     against("The same", rate, f"The same in blocks of {BLOCK:,}", saving_blocks, "/s")
     against(
@@ -72,17 +73,9 @@ def beside_peers(folder, large, count, archive_s):
     against("The same", count / replay_s, f"The same in blocks of {BLOCK:,}", reading_blocks, "/s")
     scan_s = min(peers.bare_scan_seconds(large.path) for _ in range(2))
     against("The same", replay_s, "a bare DuckDB scan", scan_s, "s", 5, most=True)
-    imports_s = seconds(sys.executable, "-c", "import duckdb, nats, pydantic, typer", tries=9)
     for query in QUERIES:
-        against(
-            f"`{query[0]}`",
-            timed(large, *query, tries=9),
-            "importing four libraries",
-            imports_s,
-            "s",
-            1.5,
-            True,
-        )
+        ours, theirs = np.median([(timed(large, *query), seconds(*IMPORTS)) for _ in range(9)], 0)
+        against(f"`{query[0]}`", ours, "importing four libraries", theirs, "s", 1.5, most=True)
     ours, theirs = max(peers.conversion_rates() for _ in range(3))
     against("Resistances to t90", ours, "ptcal", theirs, "/s", 50)
 

@@ -3,7 +3,8 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from calrec.compute.plateaus import certificates_in_force, find_plateaus, resistances_ohm
+from calrec.compute.plateaus import find_plateaus, resistances_ohm
+from calrec.compute.run_resistor import certificates_in_force
 from calrec.equipment import Bench, Resistor
 from run_builders import METHOD, RESISTOR_OHM, certificate, checks, facts, log, method, rows
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from calrec.errors import CalrecError
 from calrec.events.drafts import decode
+from calrec.store import database
 from calrec_services import parallel
 
 NUMBERS = st.one_of(st.floats(), st.sampled_from([-0.0, 1, 10**30]), st.none())
@@ -43,3 +44,20 @@ def test_a_replay_over_several_processes_equals_one_in_a_single_process(demo, mo
     assert demo.json(*replay) == alone
     with demo.running():  # The other process now reads through the recorder.
         assert demo.json(*replay) == alone
+
+
+def test_trimming_the_cache_leaves_no_limit_on_later_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "TRIM_EVERY_S", -1)
+    with database.connect(tmp_path / "any.duckdb") as connection:
+        cursors = database.Cursors(connection, trim=True)
+        for name in ("a", "b"):
+            with cursors() as cursor:
+                cursor.execute(f"CREATE TABLE {name} AS SELECT random() x FROM range(12000000)")
+                cursor.execute(f"CHECKPOINT; SELECT sum(x) FROM {name}").fetchall()
+                assert _mebibytes(cursor) > 48
+            assert _mebibytes(connection) <= 48
+
+
+def _mebibytes(connection):
+    [(used,)] = connection.sql("SELECT sum(memory_usage_bytes) FROM duckdb_memory()").fetchall()
+    return used >> 20

@@ -15,7 +15,6 @@ from calrec.compute.plausibility import (
     plausible_range_ohm,
     reference_function,
 )
-from calrec.compute.run_resistor import certificates_in_force
 from calrec.compute.run_results import Plateaus
 from calrec.compute.run_steps import Signal, logged_steps, summary_steps
 from calrec.compute.run_temperature import middle, temperatures_c
@@ -24,14 +23,11 @@ from calrec.method import Method
 from calrec.metrology.numerics import Floats, extremes
 from calrec.readings import Readings, to_us
 
-__all__ = ["certificates_in_force", "find_plateaus", "resistances_ohm"]
-
 _EARLIEST_US = to_us(datetime(1900, 1, 1, tzinfo=UTC))
 _LATEST_US = to_us(datetime(2200, 1, 1, tzinfo=UTC))
 _MOST_MA = 1000.0
-_COMPARABLE_K = (
-    10.0  # a reading further from the run's usual temperature is a spike, or not settled
-)
+# A reading further from the run's usual temperature is a spike, or not settled.
+_COMPARABLE_K = 10.0
 
 
 def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from calrec.compute.facts import CalibrationFacts, Reference, RunFacts
-from calrec.compute.plateaus import certificates_in_force
+from calrec.compute.run_resistor import certificates_in_force
 from calrec.events.decisions import CertificateIssued, CertificateWithdrawn, MethodRegistered
 from calrec.events.derived import CalibrationComputed, PlateauStabilized, ZeroPowerComputed
 from calrec.events.equipment import (

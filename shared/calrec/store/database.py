@@ -1,7 +1,10 @@
 """Opening a DuckDB file the way calrec always does."""
 
+import contextlib
 import json
-from collections.abc import Iterable
+import threading
+import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import duckdb
@@ -13,12 +16,50 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoload_known_extensions": False,
     "storage_compatibility_version": "v1.4.0",
 }
+CACHE, TRIM_EVERY_S = "48MiB", 0.25
+_USUAL_LIMIT = "SELECT current_setting('memory_limit')"
 # A list travels as one JSON text, because binding Python lists is slow.
 IN_LIST = """IN (SELECT unnest(from_json(?, '["VARCHAR"]')))"""
 
 
 def connect(path: Path | None, *, read_only: bool = False) -> Connection:
     return duckdb.connect(str(path or ":memory:"), read_only=read_only, config=SETTINGS)
+
+
+class Cursors:
+    """Hands out cursors, and trims DuckDB's cache of the file at moments when none is in use.
+
+    A standing memory limit would also bound the cache, but could make a large commit fail.
+    """
+
+    def __init__(self, database: Connection, *, trim: bool) -> None:
+        self._database, self._lock, self._in_use = database, threading.Lock(), 0
+        self._usual = ""
+        self._trim_at = time.monotonic() + TRIM_EVERY_S if trim else float("inf")
+
+    @contextlib.contextmanager
+    def __call__(self) -> Iterator[Connection]:
+        with self._lock:
+            self._in_use += 1
+        try:
+            with self._database.cursor() as cursor:
+                yield cursor
+        finally:
+            with self._lock:
+                self._in_use -= 1
+                if not self._in_use and time.monotonic() > self._trim_at:
+                    self._trim()
+                    self._trim_at = time.monotonic() + TRIM_EVERY_S
+
+    def _trim(self) -> None:
+        # A failure here must not hide the outcome of the work that has just ended.
+        with contextlib.suppress(duckdb.Error):
+            execute = self._database.execute
+            self._usual = self._usual or execute(_USUAL_LIMIT).fetchall()[0][0]
+            try:
+                execute(f"SET memory_limit = '{CACHE}'")
+            finally:
+                execute(f"SET memory_limit = '{self._usual}'")
 
 
 def as_list(values: Iterable[str]) -> str:

@@ -8,14 +8,14 @@ import duckdb
 
 from calrec.errors import CalrecError
 from calrec.events.envelope import BULKY, GENESIS, READINGS, Event, iso_time
-from calrec.store.database import IN_LIST, as_list, connect
+from calrec.store.database import IN_LIST, Cursors, as_list, connect
 from calrec.store.record import Head, Page, Tally
 
 if TYPE_CHECKING:
     from calrec.readings import Readings
 
 FORMAT = 1
-PAGE_EVENTS = 20_000
+PAGE_EVENTS, NEAR_EVENTS = 20_000, 4096
 SCAN_EVENTS, SCAN_READINGS, SCAN_BYTES = 20_000, 200_000, 16_000_000
 END = 2**62
 
@@ -57,6 +57,7 @@ class Store:
             raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
         try:
             self._db = connect(path, read_only=read_only)
+            self._cursor = Cursors(self._db, trim=path is not None)
             if create:
                 self._db.execute(SCHEMA)
             [(stored_format,)] = self._rows("SELECT format FROM state")
@@ -72,7 +73,7 @@ class Store:
         self._db.close()
 
     def _rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
-        with self._db.cursor() as cursor:
+        with self._cursor() as cursor:
             return cursor.execute(sql, parameters).fetchall()
 
     def _events(self, where: str, *parameters: object) -> list[Event]:
@@ -84,7 +85,7 @@ class Store:
         """One transaction, on disk when this returns."""
         from calrec.store.columns import event_table, reading_table, table_of
 
-        with self._db.cursor() as cursor:
+        with self._cursor() as cursor:
             cursor.begin()
             if events:
                 cursor.from_arrow(event_table(events)).insert_into("events")
@@ -151,11 +152,20 @@ class Store:
         return self._at(position for (position,) in found)
 
     def _at(self, positions: Iterable[int]) -> list[Event]:
-        if not (wanted := sorted(set(positions))):
-            return []
-        # The range lets DuckDB skip the row groups that hold none of them.
-        where = f"position BETWEEN {wanted[0]} AND {wanted[-1]} AND position IN {*wanted, 0}"
-        return self._events(f"{where} ORDER BY position")
+        # DuckDB reads all data between the least and the greatest, so distant ones go apart.
+        groups: list[list[int]] = []
+        for position in sorted(set(positions)):
+            if not groups or position - groups[-1][-1] > NEAR_EVENTS:
+                groups.append([])
+            groups[-1].append(position)
+        return [
+            event
+            for near in groups
+            for event in self._events(
+                f"position BETWEEN {near[0]} AND {near[-1]} AND position IN {*near, 0} "
+                "ORDER BY position"
+            )
+        ]
 
     def search(
         self, until: int | None, type: str | None, subject: str | None, limit: int
@@ -170,7 +180,7 @@ class Store:
     def readings(self, runs: Sequence[str], after: int, until: int) -> dict[str, "Readings"]:
         from calrec.store.columns import readings_by_run
 
-        with self._db.cursor() as cursor:
+        with self._cursor() as cursor:
             found = cursor.sql(
                 f"FROM readings WHERE position > ? AND position <= ? AND run {IN_LIST}",
                 params=[after, until, as_list(runs)],
@@ -195,7 +205,7 @@ class Store:
             *(first, until),
         )
         events = self._events("position BETWEEN ? AND ? ORDER BY position", first, last)
-        with self._db.cursor() as cursor:
+        with self._cursor() as cursor:
             found = cursor.sql(
                 'FROM readings WHERE position BETWEEN ? AND ? ORDER BY position, "index"',
                 params=[first, last],

@@ -12,8 +12,6 @@ from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.sieve import LeftOut
 
-__all__ = ["LeftOut", "Progress", "Table", "read_table"]
-
 Progress = Callable[[int, int], None]  # bytes done, bytes in all
 
 
