@@ -27,6 +27,17 @@ DEPTH_M = 0.2
 START = datetime(2026, 3, 2, 8, tzinfo=UTC)
 POINTS = ("H2O", "Zn", "H2O", "Sn", "H2O")
 
+BATH = """
+[[cell]]
+id = "Bath"
+point = "bath"
+uncertainty = [{ source = "uniformity", u_mk = 5, shared = false }]
+
+[[thermometer]]
+id = "PT"
+kind = "industrial"
+nominal_ohm = 100
+"""
 EQUIPMENT = f"""
 [[thermometer]]
 id = "SPRT-1"

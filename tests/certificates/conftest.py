@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from labs import TRUTH, Cli
+from labs import BATH, TRUTH, Cli
 
 LOGO = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 90 40">
 <circle cx="70" cy="20" r="16" fill="none" stroke="#1d3557" stroke-width="5"/></svg>"""
@@ -23,16 +23,6 @@ cmc = [
   { min_c = 300, max_c = 420, expanded_u_mk = 3.0 },
   { min_c = -50, max_c = 250, expanded_u_mk = 50, kind = "industrial" },
 ]
-
-[[cell]]
-id = "Bath"
-point = "bath"
-uncertainty = [{ source = "uniformity", u_mk = 5, shared = false }]
-
-[[thermometer]]
-id = "PT"
-kind = "industrial"
-nominal_ohm = 100
 
 [[thermometer]]
 id = "SEC"
@@ -59,7 +49,7 @@ def issued(_calibrated, tmp_path_factory):
     cli = Cli(shutil.copytree(_calibrated.path, tmp_path_factory.mktemp("issued") / "lab"))
     cli.issue("CAL-1")
     cli.write("logo.svg", LOGO)
-    cli.register(LAB)
+    cli.register(LAB + BATH)
     cli.customer = CUSTOMER
     cli.run("certificate", "reissue", "CERT-00001", "--by", "signatory", "--reason", CUSTOMER)
     job = ("--thermometer", "PT", "--equation", "cvd", "--tolerance-class", "A")

@@ -8,7 +8,7 @@ import pytest
 from calrec.metrology.its90 import FIXED_POINTS
 from calrec.published import validation
 from calrec.simulate import SimulatedThermometer
-from labs import TRUTH, Cli
+from labs import BATH, TRUTH, Cli
 
 
 def means(
@@ -203,19 +203,6 @@ def pt100(t, r0=100.0):
     return r0 * (
         1 + 3.9083e-3 * t - 5.775e-7 * t * t - (4.183e-12 * (t - 100) * t**3 if t < 0 else 0)
     )
-
-
-BATH = """
-[[cell]]
-id = "Bath"
-point = "bath"
-uncertainty = [{ source = "uniformity", u_mk = 5, shared = false }]
-
-[[thermometer]]
-id = "PT"
-kind = "industrial"
-nominal_ohm = 100
-"""
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """The record's facts in memory, by subject. Readings and results stay in the store."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
@@ -109,7 +108,7 @@ class Ledger:
         elif event.type in _types_of(RunSetup, CalibrationEvent):
             self._index(event)
         elif event.type == CertificateIssued.TYPE:
-            fields = json.loads(event.data)
+            fields = event.fields
             self._members[f"calibration/{fields['calibration']}"].setdefault(
                 event.subject, event.position
             )
