@@ -130,7 +130,7 @@ class Cli:
             env={"CALREC_LAB": str(self.path)},
             catch_exceptions=False,
         )
-        assert result.exit_code == status, result.output
+        assert status in (None, result.exit_code), result.output
         return result
 
     def json(self, *arguments, status=0):
