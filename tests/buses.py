@@ -8,11 +8,11 @@ import socket
 import subprocess
 from pathlib import Path
 
+from calrec.base.errors import CalrecError
+from calrec.base.identity import Identity
 from calrec.bus.client import Bus
 from calrec.bus.server import server_binary
-from calrec.errors import CalrecError
-from calrec.folder import Folder
-from calrec.identity import Identity
+from calrec.site.folder import Folder
 from labs import Cli, wait_until
 
 DEPLOY = Path(__file__).parents[1] / "deploy"

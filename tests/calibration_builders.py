@@ -9,8 +9,8 @@ from calrec.compute.calibration import calibrate
 from calrec.compute.calibration_result import Calibration, CalibrationFlag
 from calrec.compute.facts import CalibrationFacts, RunFacts
 from calrec.compute.run_results import Term, ZeroPower
-from calrec.equipment import (
-    Bench,
+from calrec.domain.equipment import (
+    BenchWiring,
     Bridge,
     Cell,
     CellCertificate,
@@ -18,7 +18,7 @@ from calrec.equipment import (
     Correlation,
     Thermometer,
 )
-from calrec.method import Method
+from calrec.domain.method import Method
 from calrec.metrology.its90 import FIXED_POINTS, wr
 
 START = dt.datetime(2026, 4, 1, tzinfo=dt.UTC)
@@ -56,7 +56,7 @@ class Job:
             "started_at": START + dt.timedelta(hours=len(self.runs)),
             "thermometer": self.thermometer,
             "cell": cell(where) if isinstance(where, str) else where,
-            "bench": Bench(id="B", bridge="BR"),
+            "bench": BenchWiring(id="B", bridge="BR"),
             "bridge": Bridge(id="BR", uncertainty=self.bridge_lines),
             "resistor": None,
         }

@@ -15,9 +15,9 @@ from pathlib import Path
 import duckdb
 from typer.testing import CliRunner
 
-from calrec.equipment import Cell, Resistor
-from calrec.readings import from_us
-from calrec.simulate import SimulatedThermometer, simulate_run
+from calrec.base.readings import from_us
+from calrec.domain.equipment import Cell, Resistor
+from calrec.simulation.runs import SimulatedThermometer, simulate_run
 from calrec_cli.main import app
 
 TRUTH = SimulatedThermometer(rtpw_ohm=25.5)

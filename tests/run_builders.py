@@ -7,13 +7,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from calrec.base.readings import make_readings, to_us
 from calrec.compute.facts import RunFacts
 from calrec.compute.plateaus import find_plateaus
 from calrec.compute.zero_power import extrapolate
-from calrec.equipment import Bench, Bridge, Cell, Resistor, ResistorCertificate, Thermometer
-from calrec.method import Method
-from calrec.readings import make_readings, to_us
-from calrec.simulate import SimulatedThermometer, sensor_t90_c, simulate_run
+from calrec.domain.equipment import (
+    BenchWiring,
+    Bridge,
+    Cell,
+    Resistor,
+    ResistorCertificate,
+    Thermometer,
+)
+from calrec.domain.method import Method
+from calrec.simulation.runs import SimulatedThermometer, sensor_t90_c, simulate_run
 
 START = dt.datetime(2026, 3, 2, 9, tzinfo=dt.UTC)
 METHOD = Method()
@@ -50,7 +57,7 @@ def facts(point="H2O", **changes):
         started_at=START,
         thermometer=SPRT,
         cell=cell(point),
-        bench=Bench(id="B1", bridge="BR-1", resistor="RS-1"),
+        bench=BenchWiring(id="B1", bridge="BR-1", resistor="RS-1"),
         bridge=BRIDGE,
         resistor=RESISTOR,
         resistor_certificates=(certificate(u_ohm=5e-6),),

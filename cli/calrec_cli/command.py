@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calrec.errors import CalrecError
-from calrec.lab import Progress
-from calrec.period import Period, position_as_of
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Progress
+from calrec.lab.period import Period, position_as_of
 from calrec_cli.output import Report, print_csv, print_json, render, say
 
 if TYPE_CHECKING:
@@ -172,7 +172,7 @@ def _message(error: Exception) -> str | None:
     import duckdb
     from pydantic import ValidationError
 
-    from calrec.model import explain
+    from calrec.base.model import explain
 
     if isinstance(error, ValidationError):
         return explain(error)

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from calrec.version import __version__
+from calrec.base.version import __version__
 
 # Panel of --help → command → its module in calrec_cli.commands
 PANELS = {

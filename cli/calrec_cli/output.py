@@ -13,7 +13,7 @@ from typing import Any
 
 import typer
 
-from calrec.lab import Row
+from calrec.lab.lab import Row
 
 # Escape sequences and direction overrides in a user's text must not reach the terminal.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

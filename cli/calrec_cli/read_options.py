@@ -12,7 +12,7 @@ from calrec_cli.command import Action, Invocation
 from calrec_cli.output import Report, count, joined
 
 if typing.TYPE_CHECKING:
-    from calrec.tables.sieve import LeftOut
+    from calrec.tables.row_filter import LeftOut
 
 _PAIRS = {"columns": "--column", "constants": "--value", "units": "--unit"}
 _PANEL = "How the file is read"
@@ -49,11 +49,11 @@ def reads_table(action: Action) -> Action:
 
 
 def _saved(cx: Invocation, profile: str) -> dict[str, Any]:
-    from calrec.events.measurement import ProfileSaved
+    from calrec.record.events.measurement import ProfileSaved
     from calrec_services.session import open_lab
 
     with open_lab(cx.path) as lab:  # only for the moment: a capture must not keep the lab
-        return lab.ledger().get("profile", profile, ProfileSaved).says.options
+        return lab.ledger().get("profile", profile, ProfileSaved).payload.options
 
 
 def _over(saved: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from typing import Any
 
 from calrec.bus.client import Bus, Handler
 from calrec.bus.link import Link
-from calrec.bus.record import RemoteRecord
-from calrec.folder import Folder
+from calrec.bus.remote_record import RemoteRecord
+from calrec.site.folder import Folder
 
 WORKERS = tuple(
     module.name.replace("_", "-")
@@ -26,7 +26,7 @@ class Context:
     name: str
     bus: Bus
     folder: Folder | None
-    resident: bool  # False while serving one command only
+    daemon: bool  # False while serving one command only
     fault: str | None = None  # why it last had to start over
     fault_at: float = 0.0
     ready: asyncio.Event = field(default_factory=asyncio.Event)
@@ -44,7 +44,7 @@ class Context:
 
         async def ping() -> bytes:
             fault = {"fault": self.fault, "fault_age_s": time.monotonic() - self.fault_at}
-            return json.dumps({"resident": self.resident, **fault, **state()}).encode()
+            return json.dumps({"resident": self.daemon, **fault, **state()}).encode()
 
         subscription = await self.bus.serve(self.name, {"ping": ping, **(handlers or {})})
         try:

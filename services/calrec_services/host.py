@@ -11,12 +11,12 @@ from collections.abc import Callable, Sequence
 import duckdb
 import nats
 
+from calrec.base.errors import CalrecError
 from calrec.bus.address import Address
 from calrec.bus.client import Bus, Unavailable, stay_cancelled
 from calrec.bus.server import EmbeddedServer, server_binary
-from calrec.errors import CalrecError
-from calrec.folder import Folder
-from calrec.keeper import Deposed
+from calrec.site.folder import Folder
+from calrec.site.leadership import Deposed
 from calrec_services.context import Context
 
 log = logging.getLogger(__name__)
@@ -33,9 +33,9 @@ class Host:
         folder: Folder | None,
         locate: Callable[[], Address],
         *,
-        resident: bool,
+        daemon: bool,
     ) -> None:
-        self._names, self._folder, self._locate, self._resident = names, folder, locate, resident
+        self._names, self._folder, self._locate, self._daemon = names, folder, locate, daemon
         self.ready = asyncio.Event()
         self.fault: str | None = None  # the latest, for whoever is waiting on the workers
 
@@ -56,7 +56,7 @@ class Host:
                 try:
                     bus = await Bus.connect(self._locate())
                 except CalrecError as error:
-                    if not self._resident and not self.ready.is_set():
+                    if not self._daemon and not self.ready.is_set():
                         raise
                     self._report(str(error))
                     await asyncio.sleep(0.25)
@@ -70,7 +70,7 @@ class Host:
         self.fault = fault
 
     async def _serve(self, bus: Bus) -> None:
-        contexts = {n: Context(n, bus, self._folder, self._resident) for n in self._names}
+        contexts = {n: Context(n, bus, self._folder, self._daemon) for n in self._names}
         recorder = contexts.get("recorder")
         tasks = [asyncio.create_task(self._supervise(each, recorder)) for each in contexts.values()]
         others: list[asyncio.Task[object]] = [

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from calrec.lab import Row
-from calrec.ledger.ledger import Ledger
-from calrec.store.record import Record
-from calrec.store.store import Store
+from calrec.lab.lab import Row
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.store.interface import Record
+from calrec.record.store.store import Store
 from calrec_services.session import Session, open_lab
 
 Work = Callable[[Record, Ledger, Sequence[str]], list[Row]]
@@ -36,7 +36,7 @@ def spread(lab: Session, path: Path, work: Work, names: Sequence[str]) -> Iterat
         yield from (work(lab.record, ledger, chunk) for chunk in chunks)
         return
     direct = isinstance(lab.record, Store)  # We hold its lock, and readers can share the file.
-    source = (lab.place.keeper().events if direct else path, direct, ledger.position)
+    source = (lab.location.record_folder().events if direct else path, direct, ledger.position)
     pool = ProcessPoolExecutor(processes - 1, multiprocessing.get_context("spawn"), _begin, source)
     try:
         # The children start at the front, and we take what they have not begun from the back.

@@ -1,6 +1,6 @@
 """The one wiring point for commands: use what is running, and start whatever is not.
 
-With a recorder in residence, everything goes over the bus. Without one, the command takes the
+With `calrec up` running, everything goes over the bus. Without one, the command takes the
 record's lock and reads the files; to record anything it runs a bus and workers of its own.
 """
 
@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from calrec.errors import CalrecError
-from calrec.keeper import Standing
-from calrec.lab import Lab, Progress, Row
-from calrec.place import Place
-from calrec.store.record import Record
-from calrec.store.store import Store
-from calrec.store.views import ViewStore
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Lab, Progress, Row
+from calrec.record.store.interface import Record
+from calrec.record.store.store import Store
+from calrec.site.leadership import Leadership
+from calrec.site.location import Location
+from calrec.views.store import ViewStore
 
 if TYPE_CHECKING:
     from calrec.bus.link import Link, LoopThread
@@ -32,15 +32,17 @@ RESTART_S, STALL_S = 20.0, 120.0
 @contextlib.contextmanager
 def open_lab(path: Path, on_wait: Callable[[], None] = lambda: None) -> Iterator["Session"]:
     with contextlib.ExitStack() as stack:
-        yield Session(Place.open(path), stack, on_wait)
+        yield Session(Location.open(path), stack, on_wait)
 
 
 class Session(Lab):
-    def __init__(self, place: Place, stack: contextlib.ExitStack, on_wait: Callable[[], None]):
-        self.place, self._stack = place, stack
+    def __init__(
+        self, location: Location, stack: contextlib.ExitStack, on_wait: Callable[[], None]
+    ):
+        self.location, self._stack = location, stack
         self.identity, self.timezone = (
-            place.identity,
-            place.folder.timezone if place.folder else None,
+            location.identity,
+            location.folder.timezone if location.folder else None,
         )
         self._store: Store | None = None  # while reading the files ourselves
         self._link: Link | None = None
@@ -51,7 +53,7 @@ class Session(Lab):
         self._projection: Projection | None = None
         self._views_path: Path | None = None
         self._views_held = stack.enter_context(contextlib.ExitStack())
-        self._external = place.folder is None or place.folder.shared_bus
+        self._external = location.folder is None or location.folder.shared_bus
         if self.identity.role == "bench":
             raise CalrecError("A bench's connection can send readings, but not read the record.")
         self._attach(on_wait)
@@ -62,7 +64,7 @@ class Session(Lab):
         while True:
             if self._external and self._join():
                 return
-            folder = self.place.keeper()
+            folder = self.location.record_folder()
             if lock := folder.try_lock(folder.events):
                 self._stack.callback(lock.release)
                 folder.stop_advertising()  # of a service that was killed
@@ -71,7 +73,7 @@ class Session(Lab):
                 return
             if not self._external and self._join():
                 return
-            if Standing.of(folder).standby:
+            if Leadership.of(folder).standby:
                 raise CalrecError("No recorder answers, and this standby copy is busy following.")
             if since and time.monotonic() - since > 3:
                 since = 0
@@ -79,16 +81,16 @@ class Session(Lab):
             time.sleep(0.05)
 
     def _join(self) -> bool:
-        """Connect if a recorder is in residence. Another command's own may go at any moment."""
+        """Connect if a recorder runs as a daemon. Another command's own may go at any moment."""
         from calrec.bus.client import Unavailable
 
         try:
             link = self._connect()
         except CalrecError as error:
-            if not self.place.folder or (self._external and not isinstance(error, Unavailable)):
+            if not self.location.folder or (self._external and not isinstance(error, Unavailable)):
                 raise
             return False
-        if (state := link.ping("recorder")) and (state["resident"] or not self.place.folder):
+        if (state := link.ping("recorder")) and (state["resident"] or not self.location.folder):
             self._link, self.timezone = link, self.timezone or state["timezone"]
             return True
         self._loop().run(link.bus.close())
@@ -111,11 +113,11 @@ class Session(Lab):
         from calrec.bus.client import Bus
         from calrec.bus.link import Link
 
-        address, thread = self.place.locate(), self._loop()
-        return Link(thread.loop, thread.run(Bus.connect(address)), self.place.locate)
+        address, thread = self.location.locate(), self._loop()
+        return Link(thread.loop, thread.run(Bus.connect(address)), self.location.locate)
 
     @property
-    def resident(self) -> bool:
+    def has_daemon(self) -> bool:
         """Whether a recorder other than our own is serving."""
         return self._link is not None and "recorder" not in self._hosted
 
@@ -135,7 +137,9 @@ class Session(Lab):
 
         from calrec_services.host import Host
 
-        host = Host(names, self.place.folder, lambda: self.place.locate("worker"), resident=False)
+        host = Host(
+            names, self.location.folder, lambda: self.location.locate("worker"), daemon=False
+        )
 
         async def start() -> "asyncio.Task[None]":
             running = asyncio.create_task(host.run())
@@ -162,7 +166,7 @@ class Session(Lab):
     def record(self) -> Record:
         if self._store:
             return self._store
-        from calrec.bus.record import RemoteRecord
+        from calrec.bus.remote_record import RemoteRecord
 
         return RemoteRecord(self.link())
 
@@ -198,7 +202,7 @@ class Session(Lab):
                 before, since = due, time.monotonic()
             workers = set(due.values())
             if absent := [name for name in workers - self._hosted if not link.ping(name)]:
-                if self.place.folder:
+                if self.location.folder:
                     self._host(absent)
                 elif time.monotonic() - since > RESTART_S:
                     raise CalrecError(
@@ -216,7 +220,7 @@ class Session(Lab):
     def _select(self, view: str, where: dict[str, Any]) -> list[Row]:
         if self._store:
             self.settle()  # Work that a killed command or service left undone.
-        elif self.resident and self._projection is None and self.link().ping("projector"):
+        elif self.has_daemon and self._projection is None and self.link().ping("projector"):
             rows: list[Row] = self.link().ask_json("projector", "select", view=view, where=where)
             return rows
         return self._select_here(view, where)
@@ -235,7 +239,7 @@ class Session(Lab):
 
     def _lock_views(self) -> Path | None:
         """The views' file if it can be ours; else they are built in memory."""
-        folder = self.place.folder
+        folder = self.location.folder
         if folder and self._views_path is None and (lock := folder.try_lock(folder.views)):
             self._views_path = folder.views
             self._views_held.callback(lock.release)
@@ -262,7 +266,7 @@ class Session(Lab):
         self._views_path = None
 
     def rebuild_views(self) -> None:
-        if self.resident and self.link().ping("projector"):
+        if self.has_daemon and self.link().ping("projector"):
             self.link().ask("projector", "rebuild")
         else:
             self._project().rebuild()

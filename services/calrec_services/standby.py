@@ -7,21 +7,21 @@ from pathlib import Path
 
 import nats
 
+from calrec.actions.founding import lay_out
 from calrec.audit.chain import Broken, chained
+from calrec.base.errors import CalrecError
 from calrec.bus.client import Bus, Unavailable
 from calrec.bus.connection import read_connection, write_connection
 from calrec.bus.journal import Journal
-from calrec.errors import CalrecError
-from calrec.folder import Folder
-from calrec.founding import lay_out
-from calrec.keeper import Deposed, Standing
-from calrec.place import Place
-from calrec.store.record import Head
-from calrec.store.store import Store
+from calrec.record.store.interface import Head
+from calrec.record.store.store import Store
+from calrec.site.folder import Folder
+from calrec.site.leadership import Deposed, Leadership
+from calrec.site.location import Location
 from calrec_services.context import Context
-from calrec_services.following import subscribed
-from calrec_services.serial import Serial
-from calrec_services.succession import take_charge
+from calrec_services.failover import take_charge
+from calrec_services.feed import subscribed
+from calrec_services.worker_thread import WorkerThread
 
 _ATTEMPTS = 10
 PAUSE_S = 0.5  # between copies, so that live readings are copied in batches
@@ -32,7 +32,7 @@ def create(path: Path, connection: Path) -> Folder:
     if address.identity.role != "owner":
         raise CalrecError(f"{connection} is not a standby's. See `calrec access enrol standby`.")
     folder = lay_out(path, lambda _: address.lab, None)
-    Standing(standby=True).save(folder)
+    Leadership(standby=True).save(folder)
     folder.access.mkdir(mode=0o700)
     write_connection(folder.connection, address)
     return Folder.open(path)
@@ -40,10 +40,10 @@ def create(path: Path, connection: Path) -> Folder:
 
 async def work(context: Context) -> None:
     assert context.folder
-    serial = Serial()
+    in_thread = WorkerThread()
     async with contextlib.AsyncExitStack() as stack:
         store = Store(context.folder.events)
-        stack.push_async_callback(serial.finish, store.close)
+        stack.push_async_callback(in_thread.finish, store.close)
         head = store.head()
 
         def copy() -> None:
@@ -62,22 +62,22 @@ async def work(context: Context) -> None:
         feed = await stack.enter_async_context(subscribed(context))
         await stack.enter_async_context(context.serving(lambda: {"position": head.position}))
         while True:
-            await serial(copy)
+            await in_thread(copy)
             context.ready.set()
             await asyncio.sleep(PAUSE_S)
             await feed.wait()
 
 
-def promote(place: Place, force: bool, tell: Callable[[str], None]) -> tuple[int, Head]:
+def promote(location: Location, force: bool, tell: Callable[[str], None]) -> tuple[int, Head]:
     """Returns how many events the journal added, and the head from which this copy goes on."""
-    folder = place.keeper()
+    folder = location.record_folder()
     if not folder.shared_bus:
         raise CalrecError("This lab runs its own bus, so it has no standby.")
     if (lock := folder.try_lock(folder.events)) is None:
         raise CalrecError("This copy is in use. Stop `calrec standby follow` or `calrec up` first.")
 
     async def claim(store: Store) -> None:
-        bus = await Bus.connect(place.locate("worker"))
+        bus = await Bus.connect(location.locate("worker"))
         try:
             await take_charge(
                 Journal(bus, folder.replicas), folder, store, promote=True, force=force

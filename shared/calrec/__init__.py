@@ -5,8 +5,8 @@ These names and `calrec.bench` are the public Python interface. Every other modu
 
 from typing import TYPE_CHECKING
 
-from calrec.errors import CalrecError
-from calrec.version import __version__
+from calrec.base.errors import CalrecError
+from calrec.base.version import __version__
 
 if TYPE_CHECKING:
     import os

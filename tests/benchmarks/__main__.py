@@ -11,7 +11,7 @@ import psutil
 
 from benchmarks import archive, live, peers
 from benchmarks.processes import CALREC, cpu_percent, mebibytes, peak_mebibytes, seconds
-from calrec.events.drafts import BLOCK
+from calrec.record.events.drafts import BLOCK
 from calrec_services.context import WORKERS
 
 REPLAY = ("replay", "--set", "corrections.hydrostatic_head=false", "--json")

@@ -9,14 +9,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from calrec.actions.importing import Destination, prepare
-from calrec.equipment import Cell, Resistor
-from calrec.events.drafts import Draft, encode, reading_drafts
-from calrec.events.measurement import CalibrationOpened, Job, RunClosed, RunOpened
-from calrec.identity import Identity
-from calrec.readings import from_us
-from calrec.recording.recorder import Recorder, Submission
-from calrec.simulate import SimulatedThermometer, simulate_run
-from calrec.store.store import Store
+from calrec.base.identity import Identity
+from calrec.base.readings import from_us
+from calrec.domain.equipment import Cell, Resistor
+from calrec.record.events.drafts import Draft, encode, reading_drafts
+from calrec.record.events.measurement import CalibrationOpened, Job, RunClosed, RunOpened
+from calrec.record.recording.recorder import Recorder, Submission
+from calrec.record.store.store import Store
+from calrec.simulation.runs import SimulatedThermometer, simulate_run
 from calrec.tables.options import ReadOptions
 from calrec_services.session import open_lab
 from labs import Cli

@@ -5,10 +5,10 @@ import json
 import time
 import uuid
 
+from calrec.base.identity import Identity
 from calrec.bus.address import RECEIPT_HEADER
 from calrec.bus.client import Bus
-from calrec.folder import Folder
-from calrec.identity import Identity
+from calrec.site.folder import Folder
 
 
 def _message(type, **data):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from calrec.base.errors import CalrecError
 from calrec.certificates import conversion_table
 from calrec.certificates.rounding import matching, two_digits
-from calrec.errors import CalrecError
 from calrec.metrology.scale import Scale
 
 

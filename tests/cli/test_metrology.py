@@ -7,7 +7,7 @@ import pytest
 
 from calrec.metrology.its90 import FIXED_POINTS
 from calrec.published import validation
-from calrec.simulate import SimulatedThermometer
+from calrec.simulation.runs import SimulatedThermometer
 from labs import BATH, TRUTH, Cli
 
 

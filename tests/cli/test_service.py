@@ -11,9 +11,9 @@ import stat
 import nats
 import pytest
 
+from calrec.base.identity import Identity
 from calrec.bus.client import Bus
-from calrec.folder import Folder
-from calrec.identity import Identity
+from calrec.site.folder import Folder
 from calrec_services.context import WORKERS
 from labs import EQUIPMENT, Cli, nats_server, servers_of, simulated, wait_until, write_log
 

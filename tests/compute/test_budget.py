@@ -24,7 +24,7 @@ from calrec.compute.correlations import impossible_sources
 from calrec.compute.facts import Reference
 from calrec.compute.run_results import Term
 from calrec.compute.uncertainty import uncertainty_mk
-from calrec.equipment import Contribution, Correlation
+from calrec.domain.equipment import Contribution, Correlation
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, wr
 from calrec.metrology.scale import Scale
 from calrec.metrology.subranges import SUBRANGES

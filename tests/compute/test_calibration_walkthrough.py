@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from calibration_builders import cell, certified, statuses
+from calrec.base.readings import make_readings, to_us
 from calrec.compute.calibration import calibrate
 from calrec.compute.facts import CalibrationFacts
 from calrec.compute.shift import shift
 from calrec.metrology.its90 import dwr_dt
-from calrec.readings import make_readings, to_us
 from run_builders import facts, method, shared, zero_power
 
 DEPTH_M = {"H2O": 0.265, "Hg": 0.17, "Ar": 0.11} | dict.fromkeys(("In", "Sn", "Zn", "Al"), 0.18)

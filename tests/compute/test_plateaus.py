@@ -6,13 +6,13 @@ import json
 import numpy as np
 import pytest
 
+from calrec.base.readings import MEASURED, make_readings, to_us
 from calrec.compute.facts import Reference
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
 from calrec.compute.zero_power import extrapolate
-from calrec.equipment import Thermometer
+from calrec.domain.equipment import Thermometer
 from calrec.metrology.scale import Scale
-from calrec.readings import MEASURED, make_readings, to_us
-from calrec.simulate import SimulatedThermometer
+from calrec.simulation.runs import SimulatedThermometer
 from run_builders import (
     METHOD,
     MK,

@@ -1,7 +1,7 @@
 import pytest
 
 from calrec.compute.plausibility import implausible
-from calrec.equipment import Thermometer
+from calrec.domain.equipment import Thermometer
 from run_builders import SPRT, cell
 
 W = {"Ar": 0.2159, "Hg": 0.8441, "H2O": 1, "Ga": 1.1181, "In": 1.6098, "Sn": 1.8928, "Zn": 2.5689}

@@ -14,8 +14,8 @@ from calrec.compute.plateaus import find_plateaus
 from calrec.compute.run_results import Term, ZeroPower
 from calrec.compute.uncertainty import uncertainty_mk
 from calrec.compute.zero_power import extrapolate
-from calrec.equipment import (
-    Bench,
+from calrec.domain.equipment import (
+    BenchWiring,
     Bridge,
     Cell,
     CellCertificate,
@@ -23,10 +23,10 @@ from calrec.equipment import (
     ResistorCertificate,
     Thermometer,
 )
-from calrec.method import Method
+from calrec.domain.method import Method
 from calrec.metrology.its90 import FIXED_POINTS
 from calrec.metrology.statistics import control_chart
-from calrec.simulate import SimulatedThermometer, simulate_run
+from calrec.simulation.runs import SimulatedThermometer, simulate_run
 
 METHOD = Method.model_validate(
     {"uncertainty": {"coverage_probability": 0.95, "non_uniqueness": False}}
@@ -42,7 +42,7 @@ def run_facts(n, point, cell_u_mk, resistor_u_ppm=0.0):
         started_at=datetime(2026, 3, 1, tzinfo=UTC) + timedelta(hours=n),
         thermometer=THERMOMETER,
         cell=Cell(id=point, point=point, immersion_depth_m=0),
-        bench=Bench(id="B", bridge="B", resistor="R"),
+        bench=BenchWiring(id="B", bridge="B", resistor="R"),
         bridge=Bridge(id="B"),
         resistor=RESISTOR,
         resistor_certificates=(

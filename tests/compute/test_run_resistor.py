@@ -5,7 +5,7 @@ import pytest
 
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
 from calrec.compute.run_resistor import certificates_in_force
-from calrec.equipment import Bench, Resistor
+from calrec.domain.equipment import BenchWiring, Resistor
 from run_builders import METHOD, RESISTOR_OHM, certificate, checks, facts, log, method, rows
 
 BARE = Resistor(id="RS-1", nominal_ohm=25)
@@ -22,7 +22,7 @@ def found(readings, method=METHOD, **changes):
 def test_a_ratio_is_multiplied_by_the_resistor_at_its_temperature():
     # Gwilliam and Keene's look-up table for resistor 239022.
     assert found(ratio_one(20.5)).steps[0].resistance_ohm == pytest.approx(24.9999402, abs=1e-7)
-    bench = Bench(id="B1", bridge="BR-1", resistor="RS-1", resistor_temp_c=19.5)
+    bench = BenchWiring(id="B1", bridge="BR-1", resistor="RS-1", resistor_temp_c=19.5)
     assert found(ratio_one(np.nan), bench=bench).resistor_ohm == pytest.approx(24.9998685, abs=1e-7)
     uncorrected = method(corrections={"resistor_temperature": False})
     assert found(ratio_one(np.nan), uncorrected).resistor_ohm == RESISTOR_OHM

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from calrec.errors import CalrecError
-from calrec.simulate import SimulatedThermometer, filtered_noise, sensor_t90_c
+from calrec.base.errors import CalrecError
+from calrec.simulation.runs import SimulatedThermometer, filtered_noise, sensor_t90_c
 from run_builders import cell, log, shared
 
 

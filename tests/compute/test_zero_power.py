@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import t as student
 
-from calrec.equipment import Bridge
+from calrec.domain.equipment import Bridge
 from run_builders import (
     METHOD,
     MK,

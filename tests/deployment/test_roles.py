@@ -7,16 +7,16 @@ import shutil
 import pytest
 
 from buses import SharedBus
+from calrec.base.errors import CalrecError
+from calrec.base.identity import Identity
+from calrec.base.readings import as_mappings
 from calrec.bench import Bench
 from calrec.bus.client import Bus
 from calrec.bus.connection import read_connection
-from calrec.errors import CalrecError
-from calrec.events.decisions import CertificateWithdrawn, MethodAdopted
-from calrec.events.derived import CalibrationComputed
-from calrec.events.drafts import Draft, encode
-from calrec.events.measurement import CalibrationOpened, Job, RunOpened
-from calrec.identity import Identity
-from calrec.readings import as_mappings
+from calrec.record.events.decisions import CertificateWithdrawn, MethodAdopted
+from calrec.record.events.derived import CalibrationComputed
+from calrec.record.events.drafts import Draft, encode
+from calrec.record.events.measurement import CalibrationOpened, Job, RunOpened
 from labs import START, Cli, simulated
 
 NAMES = {"bench": "B1", "operator": "Öp. *>", "signatory": "sig", "auditor": "aud", "worker": "w"}

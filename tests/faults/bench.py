@@ -8,10 +8,10 @@ import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from calrec.base.readings import as_mappings
 from calrec.bench import Bench
-from calrec.equipment import Cell, Resistor
-from calrec.readings import as_mappings
-from calrec.simulate import SimulatedThermometer, simulate_run
+from calrec.domain.equipment import Cell, Resistor
+from calrec.simulation.runs import SimulatedThermometer, simulate_run
 
 POINTS = ("In", "H2O")
 CALIBRATIONS = 60

@@ -5,8 +5,8 @@ import resource
 import shutil
 
 from calrec.bus.connection import read_connection
-from calrec.events.drafts import Draft, encode, reading_drafts
-from calrec.events.measurement import RunClosed, RunOpened
+from calrec.record.events.drafts import Draft, encode, reading_drafts
+from calrec.record.events.measurement import RunClosed, RunOpened
 from calrec_services.context import WORKERS
 from faults import bench
 from faults.lab_site import FLOODING, LIVE, UNRULY

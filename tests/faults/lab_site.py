@@ -8,11 +8,11 @@ import sys
 from pathlib import Path
 
 from buses import SharedBus
+from calrec.base.errors import CalrecError
 from calrec.bus.client import Bus
 from calrec.bus.connection import read_connection, write_connection
-from calrec.errors import CalrecError
-from calrec.events.drafts import Draft
-from calrec.events.measurement import CalibrationOpened, Job
+from calrec.record.events.drafts import Draft
+from calrec.record.events.measurement import CalibrationOpened, Job
 from calrec_services.context import WORKERS
 from calrec_services.session import open_lab
 from faults import bench

@@ -14,7 +14,7 @@ from calrec.bench import Bench
 from calrec.capture.bridges import F18, MicroK, visa_instrument
 from calrec.capture.stepping import Stepping, step_through
 from calrec.compute.run_steps import criteria_of
-from calrec.method import Method
+from calrec.domain.method import Method
 from labs import RESISTOR_OHM, START, TRUTH, simulated, wait_until, write_log
 
 WHERE = ("--calibration", "CAL-1", "--bench", "B1", "--cell", "H2O-1")

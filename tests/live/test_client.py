@@ -10,9 +10,9 @@ import nats
 import pytest
 
 from calrec import CalrecError
+from calrec.base.readings import as_mappings
 from calrec.bench import AsyncBench, Bench
-from calrec.events.schemas import schemas
-from calrec.readings import as_mappings
+from calrec.record.events.schemas import schemas
 from labs import TRUTH, simulated, wait_until
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import t as student
 
 from calrec.metrology.plateau import Criteria, Unsettled, find_plateau
-from calrec.simulate import filtered_noise
+from calrec.simulation.runs import filtered_noise
 
 CRITERIA = Criteria(
     drift_mk_per_h=1.0,

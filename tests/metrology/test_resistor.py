@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import linregress
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.metrology import resistor
 
 # Gwilliam and Keene, Table 3, in the 1990 ohm.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.metrology.scale import Scale
 
 # Isotech's sample Icarus certificate, serial "Demo", November 2004.

@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import pytest
 
-from calrec.events.drafts import Draft, encode, reading_drafts
-from calrec.events.measurement import RunClosed, RunOpened
+from calrec.record.events.drafts import Draft, encode, reading_drafts
+from calrec.record.events.measurement import RunClosed, RunOpened
 from calrec_services.session import open_lab
 from labs import POINTS, START, simulated
 

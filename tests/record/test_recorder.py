@@ -7,13 +7,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from calrec.audit.verify import verify
-from calrec.events import catalog
-from calrec.events.base import Payload
-from calrec.events.drafts import Draft, encode, reading_drafts
-from calrec.events.measurement import CalibrationOpened, Job, RunClosed, RunOpened
-from calrec.identity import Identity
-from calrec.recording.recorder import Recorder, Submission
-from calrec.store.store import Store
+from calrec.base.identity import Identity
+from calrec.record.events import catalog
+from calrec.record.events.drafts import Draft, encode, reading_drafts
+from calrec.record.events.measurement import CalibrationOpened, Job, RunClosed, RunOpened
+from calrec.record.events.payload import Payload
+from calrec.record.recording.recorder import Recorder, Submission
+from calrec.record.store.store import Store
 from labs import START, simulated
 
 OWNER = Identity("owner", "someone")

@@ -5,9 +5,9 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from calrec.errors import CalrecError
-from calrec.events.drafts import decode
-from calrec.store import database
+from calrec.base.errors import CalrecError
+from calrec.record.events.drafts import decode
+from calrec.record.store import database
 from calrec_services import parallel
 
 NUMBERS = st.one_of(st.floats(), st.sampled_from([-0.0, 1, 10**30]), st.none())

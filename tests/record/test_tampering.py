@@ -7,9 +7,9 @@ import pytest
 
 from calrec.audit.archive import copy_into, line_of
 from calrec.audit.verify import verify
-from calrec.events.envelope import GENESIS, link
-from calrec.store.record import whole
-from calrec.store.store import Store
+from calrec.record.events.envelope import GENESIS, link
+from calrec.record.store.interface import whole
+from calrec.record.store.store import Store
 from labs import Cli
 
 FIELDS = ("id", "type", "subject", "actor", "data", "hash")

@@ -4,7 +4,7 @@ from typing import Any
 
 import pytest
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions
 

@@ -11,8 +11,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from calrec.errors import CalrecError
-from calrec.readings import make_readings, to_us
+from calrec.base.errors import CalrecError
+from calrec.base.readings import make_readings, to_us
 from calrec.tables import limits, text
 from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from calrec.errors import CalrecError
-from calrec.readings import from_us
+from calrec.base.errors import CalrecError
+from calrec.base.readings import from_us
 from calrec.tables.fields import Field
 from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions
-from calrec.tables.sieve import OTHER_CHANNEL
+from calrec.tables.row_filter import OTHER_CHANNEL
 from calrec.tables.table import read_table
 from run_builders import shared
 

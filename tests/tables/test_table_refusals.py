@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.tables import limits
 from calrec.tables.log import Log
-from calrec.tables.sieve import CUT_OFF, OVERLOADED, UNBALANCED, LeftOut
+from calrec.tables.row_filter import CUT_OFF, OVERLOADED, UNBALANCED, LeftOut
 from calrec.tables.text import read_text
 
 Read = Callable[..., Log]

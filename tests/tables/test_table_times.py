@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from calrec.readings import to_us
+from calrec.base.readings import to_us
 from calrec.tables.log import Log
 
 Read = Callable[..., Log]
@@ -91,6 +91,6 @@ def test_a_log_that_runs_into_the_repeated_hour_is_in_its_first_pass(read: Read)
     ],
 )
 def test_a_time_that_is_not_certain_is_refused(
-    refusal: Refusal, times: list[object], options: dict[str, Any], says: str
+    refusal: Refusal, times: list[object], options: dict[str, Any], payload: str
 ) -> None:
-    assert says in refusal(log(times), **{"timezone": "Europe/Berlin", **options})
+    assert payload in refusal(log(times), **{"timezone": "Europe/Berlin", **options})

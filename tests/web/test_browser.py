@@ -5,10 +5,10 @@ from urllib.parse import urlsplit
 import pytest
 from selenium.webdriver.common.by import By
 
+from calrec.base.readings import as_mappings
 from calrec.bench import Bench
-from calrec.events.drafts import Draft
-from calrec.events.measurement import CalibrationOpened, Job
-from calrec.readings import as_mappings
+from calrec.record.events.drafts import Draft
+from calrec.record.events.measurement import CalibrationOpened, Job
 from calrec_services.session import open_lab
 from calrec_services.web.pages import PAGES
 from labs import simulated, wait_until

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from calrec.equipment import Cell
-from calrec.events.drafts import Draft, reading_drafts
-from calrec.events.measurement import RunClosed, RunOpened
+from calrec.domain.equipment import Cell
 from calrec.plots.catalog import PLOTS
 from calrec.plots.decimation import extremes
 from calrec.queries.drift_line import drift_line
-from calrec.simulate import simulate_run
+from calrec.record.events.drafts import Draft, reading_drafts
+from calrec.record.events.measurement import RunClosed, RunOpened
+from calrec.simulation.runs import simulate_run
 from calrec_cli.commands.plot import Kind
 from calrec_services.session import open_lab
 from labs import RESISTOR, RESISTOR_OHM, START, TRUTH, simulated

@@ -10,8 +10,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from calrec.errors import CalrecError
-from calrec_services.web.access import require_password
+from calrec.base.errors import CalrecError
+from calrec_services.web.guard import require_password
 from labs import simulated
 
 PASSWORD = "a simulated pässword: long"

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from calrec.folder import Folder
-from calrec.identity import Identity
+from calrec.base.identity import Identity
+from calrec.site.folder import Folder
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Column, Report, day, listing
 
@@ -46,7 +46,7 @@ def enrol(cx: Invocation, role: Role, name: Who, output: Output) -> Report:
     from pydantic import TypeAdapter
 
     from calrec.access.roster import Roster
-    from calrec.model import Name
+    from calrec.base.model import Name
 
     folder, who = Folder.open(cx.path), Identity(role, TypeAdapter(Name).validate_python(name))
     with folder.locked(folder.access):

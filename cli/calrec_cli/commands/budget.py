@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, Settings, command
 from calrec_cli.output import Block, Column, Heading, Report, Table
 
@@ -27,12 +27,12 @@ def budget(
     settings: Settings = None,
 ) -> Report:
     """Uncertainty by source and over the range."""
-    from calrec.actions.methods import on_trial, resolve
     from calrec.audit import monte_carlo as check
-    from calrec.ledger import derive
-    from calrec.ledger.plan import plan
     from calrec.queries import budget as query
     from calrec.queries.calibration import result_of
+    from calrec.queries.methods import on_trial, resolve
+    from calrec.record.ledger import derive
+    from calrec.record.ledger.planning import plan
 
     row, computed = result_of(cx.lab, calibration)
     result = computed.result

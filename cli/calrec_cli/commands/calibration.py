@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from calrec.errors import CalrecError
-from calrec.lab import Row
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Row
 from calrec.queries.lookup import one
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Column, Heading, Report, Table, count, minute
@@ -47,9 +47,9 @@ def open_(
     condition: Annotated[str | None, typer.Option(help="The item's, on receipt.")] = None,
 ) -> Report:
     """Begin one job on one thermometer. With no sub-range it is a check measurement."""
-    from calrec.events.drafts import Draft
-    from calrec.events.measurement import CalibrationOpened, Job
     from calrec.metrology.subranges import SUBRANGES
+    from calrec.record.events.drafts import Draft
+    from calrec.record.events.measurement import CalibrationOpened, Job
 
     job = Job(
         thermometer=thermometer,
@@ -69,7 +69,9 @@ def open_(
         if nominal_ohm % 10:
             raise CalrecError(f"IEC 60751 classes are for such as a Pt100, not {nominal_ohm:g} Ω.")
     earlier = cx.lab.ledger().latest(opened.subject, CalibrationOpened)
-    if earlier and (differing := [k for k, value in job if getattr(earlier.says.job, k) != value]):
+    if earlier and (
+        differing := [k for k, value in job if getattr(earlier.payload.job, k) != value]
+    ):
         raise CalrecError(
             f"{calibration!r} is already open with another {', '.join(differing)}. Choose a "
             "new id, or use `calrec correct calibration`."

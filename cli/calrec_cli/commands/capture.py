@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from calrec.base.errors import CalrecError, unknown
 from calrec.bench import Bench, Run
-from calrec.errors import CalrecError, unknown
-from calrec.place import Place
+from calrec.site.location import Location
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report, count, say
@@ -37,7 +37,7 @@ def _look_up(cx: Invocation, calibration: str, cell: str, bench: str | None) -> 
     from calrec.queries.lookup import one
     from calrec_services.session import open_lab
 
-    if Place.open(cx.path).folder is None:
+    if Location.open(cx.path).folder is None:
         return {}
     with open_lab(cx.path) as lab:
         if bench:
@@ -58,7 +58,7 @@ def _look_up(cx: Invocation, calibration: str, cell: str, bench: str | None) -> 
 
 def _finish(cx: Invocation, bench: Bench, run: Run) -> Report:
     run.close()
-    if Place.open(cx.path).folder:
+    if Location.open(cx.path).folder:
         cx.lab.link()  # starts the bus and workers for the moment, if nothing else has
     delivered = bench.flush(15)
     data = {
@@ -72,7 +72,7 @@ def _finish(cx: Invocation, bench: Bench, run: Run) -> Report:
         lines.append(
             f"{bench.waiting} are safe in the outbox. Deliver them with: calrec capture flush"
         )
-    elif Place.open(cx.path).folder:
+    elif Location.open(cx.path).folder:
         cx.lab.settle([run.calibration])
         lines.append(f"Next: calrec run show {run.id}")
     return Report(data, ["\n".join(lines)], failed=bool(data["refusals"]))
@@ -94,8 +94,8 @@ def log(
 ) -> Report:
     """Follow a log until Ctrl-C. Started again, it goes on where it was."""
     from calrec.actions.importing import check_stated_temperature, fingerprint
-    from calrec.capture.following import Follower
-    from calrec.readings import from_us
+    from calrec.base.readings import from_us
+    from calrec.capture.log_tail import LogTail
 
     known = _look_up(cx, calibration, cell, bench)
     options = options.model_copy(update={"timezone": options.timezone or known.get("timezone")})
@@ -114,16 +114,16 @@ def log(
                 calibration, cell, reference=reference, name=name, started_at=started_at
             )
 
-        follower = Follower(file, options, open_run, say)
+        tail = LogTail(file, options, open_run, say)
         with contextlib.suppress(KeyboardInterrupt):
-            follower.follow(idle)
-        follower.take(finished=idle is not None)
-        if follower.run is None:
-            raise CalrecError(f"Nothing was captured. {follower.fault}")
-        report = _finish(cx, client, follower.run)
-    if follower.fault:
+            tail.follow(idle)
+        tail.take(finished=idle is not None)
+        if tail.run is None:
+            raise CalrecError(f"Nothing was captured. {tail.fault}")
+        report = _finish(cx, client, tail.run)
+    if tail.fault:
         report.blocks, report.failed = (
-            [*report.blocks, f"The rest was not read. {follower.fault}"],
+            [*report.blocks, f"The rest was not read. {tail.fault}"],
             True,
         )
     return report
@@ -161,7 +161,7 @@ def bridge(
     from calrec.capture.bridges import F18, BadReply, MicroK, visa_instrument
     from calrec.capture.stepping import Stepping, step_through
     from calrec.compute.run_steps import criteria_of
-    from calrec.method import Method
+    from calrec.domain.method import Method
     from calrec.metrology.its90 import FIXED_POINTS
 
     known = _look_up(cx, calibration, cell, bench)
@@ -207,7 +207,7 @@ def bridge(
 def flush(cx: Invocation, bench: BenchName = None) -> Report:
     """Deliver what a bench's outbox still holds."""
     with _bench(cx, bench) as client:
-        if Place.open(cx.path).folder:
+        if Location.open(cx.path).folder:
             cx.lab.link()
         waiting = client.waiting
         while waiting and not client.flush(15) and client.waiting < waiting:

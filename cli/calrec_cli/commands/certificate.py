@@ -7,13 +7,13 @@ import typer
 
 from calrec.queries.lookup import one
 from calrec_cli.command import By, Invocation, Output, Reason, command
-from calrec_cli.commands.correct import decided
 from calrec_cli.commands.trace import trace
+from calrec_cli.consequences import decided
 from calrec_cli.output import Block, Column, Heading, Report, Table, plain, say
 
 if TYPE_CHECKING:
     from calrec.certificates.content import Content
-    from calrec.events.decisions import Acceptance
+    from calrec.record.events.decisions import Acceptance
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Draft, issue, show and export certificates.")
@@ -28,7 +28,7 @@ Accept = Annotated[
 
 
 def _acceptances(checks: list[str] | None, reason: str | None) -> list["Acceptance"]:
-    from calrec.events.decisions import Acceptance
+    from calrec.record.events.decisions import Acceptance
 
     if checks and not (reason and reason.strip()):
         raise typer.BadParameter("say why with --reason", param_hint="--accept")
@@ -47,7 +47,7 @@ def issue(
     ] = None,
 ) -> Report:
     """Freeze a calibration's result under the next number."""
-    from calrec.certificates import issuing
+    from calrec.actions import issuing
 
     return _report(issuing.issue(cx.lab, calibration, by, _acceptances(accept, reason)), "valid")
 
@@ -59,8 +59,8 @@ def draft(
     output: Output,
 ) -> Report:
     """Write a PDF for review. It has no number, and nothing is recorded."""
-    from calrec.certificates import issuing
-    from calrec.files import replacing
+    from calrec.actions import issuing
+    from calrec.base.files import replacing
 
     if output.suffix.lower() in (".xml", ".json"):
         raise typer.BadParameter("a draft is always a PDF", param_hint="--output")
@@ -76,7 +76,7 @@ def reissue(
     cx: Invocation, number: Number, by: Signatory, reason: Reason, accept: Accept = None
 ) -> Report:
     """Replace a certificate by one of today's result, saying what changed."""
-    from calrec.certificates import issuing
+    from calrec.actions import issuing
 
     if not reason.strip():
         raise typer.BadParameter("must not be empty", param_hint="--reason")
@@ -90,7 +90,7 @@ def reissue(
 @command(group, "withdraw")
 def withdraw(cx: Invocation, number: Number, reason: Reason, by: By = None) -> Report:
     """Declare a certificate void. It stays in the record."""
-    from calrec.events.decisions import CertificateWithdrawn
+    from calrec.record.events.decisions import CertificateWithdrawn
 
     return decided(cx, CertificateWithdrawn(number=number, by=cx.who(by), reason=reason))
 
@@ -111,7 +111,7 @@ def bundle(cx: Invocation, number: Number, output: Output) -> Report:
 @command(group, "show", query=True)
 def show(cx: Invocation, number: Number) -> Report:
     """What a certificate says, and whether it still stands."""
-    from calrec.certificates.issuing import issued_content
+    from calrec.certificates.issued import issued_content
 
     row = one(cx.lab, "certificate", number)
     return _report(issued_content(cx.lab, number), row["status"], row["note"])
@@ -128,9 +128,9 @@ def export(
     ] = None,
 ) -> Report:
     """Write a certificate to a file, byte for byte as it was issued."""
+    from calrec.base.files import replacing
     from calrec.certificates.content import SUFFIXES
-    from calrec.certificates.issuing import document
-    from calrec.files import replacing
+    from calrec.certificates.issued import document
 
     chosen = format or {suffix: name for name, suffix in SUFFIXES.items()}.get(
         output.suffix.lower()

@@ -93,8 +93,8 @@ def _basis(converter: "Converter") -> str:
 
 
 def _as_csv(converter: "Converter", columns: "Columns", output: Path | None) -> Report | None:
+    from calrec.base.files import replacing
     from calrec.certificates.converting import as_csv
-    from calrec.files import replacing
 
     if output is None:
         if basis := _basis(converter):
@@ -128,7 +128,7 @@ def _certified(cx: Invocation, name: str, working_current: bool) -> "Converter":
 
     if set(name) & set("./\\"):  # which no number holds
         return load_certificate(name, working_current)
-    from calrec.certificates.issuing import issued_content
+    from calrec.certificates.issued import issued_content
     from calrec.queries.lookup import one
 
     row = one(cx.lab, "certificate", name)

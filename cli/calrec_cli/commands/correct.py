@@ -1,16 +1,15 @@
 """Corrections."""
 
-import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec_cli.command import Action, By, Invocation, Reason, command
-from calrec_cli.output import Column, Report, Table
+from calrec_cli.command import By, Invocation, Reason, command
+from calrec_cli.consequences import decided
+from calrec_cli.output import Report
 
 if TYPE_CHECKING:
-    from calrec.events.base import Payload
+    pass
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Put right a run, a calibration or equipment.")
@@ -21,45 +20,6 @@ Values = Annotated[
     list[str], typer.Option("--set", metavar="KEY=VALUE", help="The right value; may be repeated.")
 ]
 Right = Annotated[str | None, typer.Option(help="The right one.")]
-
-
-def with_consequences(cx: Invocation, change: Callable[[], Report]) -> Report:
-    """Make a change, and add to its report the certificates that it affects."""
-    from calrec.actions.correcting import affected_certificates
-
-    with affected_certificates(cx.lab) as rows:
-        report = change()
-    columns = (
-        Column("Certificate", "number"),
-        Column("Customer", "customer"),
-        Column("Status", "status"),
-        Column("Note", "note"),
-    )
-    advice = "They stay as issued. Next: calrec certificate reissue, or withdraw."
-    affected = any(row["status"] == "affected" for row in rows)
-    report.data["certificates_affected"] = rows
-    report.blocks = [*report.blocks, Table(columns, rows), advice if affected else ""]
-    return report
-
-
-def decided(cx: Invocation, says: "Payload", lead: str = "") -> Report:
-    from calrec.events.drafts import Draft
-
-    def record() -> Report:
-        with cx.progress("Recomputing") as progress:
-            if not cx.lab.submit([Draft(says)], progress):
-                return Report({"recorded": False}, ["The record already says that."])
-        return Report({"recorded": True}, [lead, "Recorded, and the results are recomputed."])
-
-    return with_consequences(cx, record)
-
-
-def affects_certificates(action: Action) -> Action:
-    @functools.wraps(action)
-    def run(cx: Invocation, **arguments: Any) -> Report:
-        return with_consequences(cx, lambda: action(cx, **arguments) or Report({}))
-
-    return run
 
 
 @command(group, "void")
@@ -81,7 +41,7 @@ def void(
 @command(group, "unvoid")
 def unvoid(cx: Invocation, run: Run, reason: Reason, by: By = None) -> Report:
     """Take back all that was voided in a run."""
-    from calrec.events.measurement import RunRestored
+    from calrec.record.events.measurement import RunRestored
 
     return decided(cx, RunRestored(run=run, by=cx.who(by), reason=reason))
 
@@ -135,8 +95,10 @@ def equipment(
     from calrec.actions.registering import change_to
     from calrec_cli.commands.equipment import change_line
 
-    says = equipment_correction(cx.lab, item, certificate, settings, by=cx.who(by), reason=reason)
-    change = change_line(change_to(cx.lab.ledger(), says))
+    payload = equipment_correction(
+        cx.lab, item, certificate, settings, by=cx.who(by), reason=reason
+    )
+    change = change_line(change_to(cx.lab.ledger(), payload))
     return decided(
-        cx, says, f"{change}\nChange your equipment file too, or registering it will undo this."
+        cx, payload, f"{change}\nChange your equipment file too, or registering it will undo this."
     )

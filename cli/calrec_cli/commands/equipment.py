@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec_cli.command import By, Invocation, command
-from calrec_cli.commands.correct import affects_certificates
+from calrec_cli.consequences import affects_certificates
 from calrec_cli.output import Report, count
 
 app = typer.Typer()

@@ -27,7 +27,7 @@ def export(
     lab.as_of = head.position  # one moment, whatever the benches add meanwhile
     with cx.progress("Exporting") as progress:
         if format == "parquet":
-            from calrec.audit.tables_out import write_parquet
+            from calrec.audit.sql import write_parquet
 
             files = write_parquet(lab, output, progress)
         else:
@@ -49,10 +49,10 @@ def restore(
     timezone: Annotated[str | None, typer.Option(help="As for `calrec init`.")] = None,
 ) -> Report:
     """Make a lab from an export."""
-    from calrec.audit import archive as archives
+    from calrec.actions import restoring
     from calrec_services.session import open_lab
 
-    with open_lab(archives.restore(archive, folder, timezone).path) as lab:
+    with open_lab(restoring.restore(archive, folder, timezone).path) as lab:
         head = lab.record.head()
     text = f"Restored {count(head.position, 'event')} to {folder}.\nHead: {head.hash}"
     return Report({"folder": str(folder), "events": head.position, "head": head.hash}, [text])
@@ -67,7 +67,7 @@ def sql(
     rows: Annotated[int, typer.Option(min=1, help="The most rows to return.")] = 100_000,
 ) -> Report:
     """Query a read-only copy of the views, events and readings."""
-    from calrec.audit.tables_out import run_sql
+    from calrec.audit.sql import run_sql
 
     with cx.progress("Copying") as progress:
         found = run_sql(cx.lab, query, seconds, memory, rows, progress)

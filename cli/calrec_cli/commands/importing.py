@@ -42,8 +42,8 @@ def import_(
 ) -> Report:
     """Record the readings in a file."""
     from calrec.actions.importing import Destination, prepare
-    from calrec.events.drafts import Draft
-    from calrec.events.measurement import ProfileSaved
+    from calrec.record.events.drafts import Draft
+    from calrec.record.events.measurement import ProfileSaved
 
     destination = Destination(calibration, bench, cell, reference, summary)
     with cx.progress(f"Reading {file.name}") as progress:
@@ -92,8 +92,8 @@ def import_(
 def _understanding(file: Path, found: "Import") -> Report:
     import math
 
-    from calrec.events.envelope import iso_time
-    from calrec.readings import MEASURED
+    from calrec.base.readings import MEASURED
+    from calrec.record.events.envelope import iso_time
 
     log = found.log
     count_all = len(log.readings)

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from calrec.events.envelope import iso_time
 from calrec.queries.lookup import known
+from calrec.record.events.envelope import iso_time
 from calrec_cli.command import Invocation, command
 from calrec_cli.commands.calibration import RUN_COLUMNS
 from calrec_cli.output import Column, Report, day, joined, listing, minute

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec_cli.command import By, Invocation, Reason, Settings, command
-from calrec_cli.commands.correct import decided
+from calrec_cli.consequences import decided
 from calrec_cli.output import Column, Report, day, listing
 
 app = typer.Typer()
@@ -21,10 +21,10 @@ Source = Annotated[
 @command(group, "list", table=True)
 def list_(cx: Invocation) -> Report:
     """The registered methods."""
-    from calrec.events.decisions import MethodAdopted, MethodRegistered
+    from calrec.record.events.decisions import MethodAdopted, MethodRegistered
 
     ledger = cx.lab.ledger()
-    adoptions = {f.says.name: f for f in ledger.facts(MethodAdopted.SUBJECT, MethodAdopted)}
+    adoptions = {f.payload.name: f for f in ledger.facts(MethodAdopted.SUBJECT, MethodAdopted)}
     rows = []
     for name in ledger.names("method"):
         registered = ledger.get("method", name, MethodRegistered)
@@ -38,8 +38,8 @@ def list_(cx: Invocation) -> Report:
                 if name in adoptions
                 else "registered",
                 "since": latest.event.envelope()["recorded_at"],
-                "by": latest.says.by,
-                "reason": latest.says.reason,
+                "by": latest.payload.by,
+                "reason": latest.payload.reason,
             }
         )
     columns = [Column(key.capitalize(), key, day if key == "since" else "") for key in rows[0]]
@@ -49,7 +49,7 @@ def list_(cx: Invocation) -> Report:
 @command(group, "show", query=True)
 def show(cx: Invocation, method: Source = None) -> Report:
     """Every parameter with its meaning, as a method file."""
-    from calrec.actions.methods import as_toml, resolve
+    from calrec.queries.methods import as_toml, resolve
 
     chosen = resolve(cx.lab.ledger(), method)
     return Report(chosen.model_dump(mode="json"), [as_toml(chosen)])
@@ -60,7 +60,7 @@ def compare(
     cx: Invocation, first: Annotated[str, typer.Argument()], second: Source = None
 ) -> Report:
     """The parameters in which two methods differ."""
-    from calrec.actions.methods import differences, resolve
+    from calrec.queries.methods import differences, resolve
 
     ledger = cx.lab.ledger()
     rows = differences(resolve(ledger, first), resolve(ledger, second))
@@ -79,15 +79,15 @@ def register(
     by: By = None,
 ) -> Report:
     """Record a method under a name. Nothing changes until it is adopted."""
-    from calrec.actions.methods import differences, resolve
-    from calrec.events.decisions import MethodRegistered
-    from calrec.events.drafts import Draft
+    from calrec.queries.methods import differences, resolve
+    from calrec.record.events.decisions import MethodRegistered
+    from calrec.record.events.drafts import Draft
 
     ledger = cx.lab.ledger()
     parameters = resolve(ledger, file, settings or ())
     if not ledger.has("method", name):
-        says = MethodRegistered(name=name, parameters=parameters, by=cx.who(by), reason=reason)
-        cx.lab.submit([Draft(says)])
+        payload = MethodRegistered(name=name, parameters=parameters, by=cx.who(by), reason=reason)
+        cx.lab.submit([Draft(payload)])
     elif ledger.method(name).parameters != parameters:
         raise CalrecError(f"The method {name!r} exists with other parameters. Choose a new name.")
     changes: list[dict[str, Any]] = differences(ledger.method().parameters, parameters)
@@ -104,7 +104,7 @@ def adopt(
     reason: Reason,
 ) -> Report:
     """Put a method in force, and recompute every result under it."""
-    from calrec.events.decisions import MethodAdopted
+    from calrec.record.events.decisions import MethodAdopted
 
     report = decided(cx, MethodAdopted(name=name, by=by, reason=reason))
     with cx.progress("Recomputing") as progress:

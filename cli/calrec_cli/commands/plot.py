@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Report
 
@@ -27,7 +27,7 @@ def plot(
     Of a run: readings, self-heating. Of a calibration: residuals, budget, uncertainty.
     Of a thermometer: history, chart. Of a resistor: drift.
     """
-    from calrec.files import replacing
+    from calrec.base.files import replacing
     from calrec.plots.catalog import FORMATS, PLOTS
 
     if (format := output.suffix[1:].lower()) not in FORMATS:

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from calrec.errors import CalrecError
-from calrec.lab import Row
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Column, Heading, Report, Table, count, minute
 
@@ -85,7 +85,7 @@ def statistics(
 
 
 def _write_limits(path: Path, models: list[Row], fewest: int) -> None:
-    from calrec.files import replacing
+    from calrec.base.files import replacing
 
     tables = [
         f'[limits.models.{json.dumps(each["model"], ensure_ascii=False)}."{row["of"]}"]'

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec_cli.command import Fraction, Invocation, Settings, Since, Until, command, period
 from calrec_cli.output import Block, Column, Heading, Report, Table, count, joined
 
@@ -31,8 +31,8 @@ def replay(
     fraction: Fraction = 0.25,
 ) -> Report:
     """Recompute from raw readings, under this method or another."""
-    from calrec.actions.methods import resolve
     from calrec.audit import replay as audit
+    from calrec.queries.methods import resolve
     from calrec_services.parallel import spread
 
     chosen = resolve(cx.lab.ledger(), method, settings or ())

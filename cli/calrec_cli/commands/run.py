@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from calrec.errors import CalrecError
-from calrec.lab import Row
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Row
 from calrec.queries.lookup import known
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Column, Heading, Report, Table
@@ -32,23 +32,23 @@ def show(cx: Invocation, run: Run) -> Report:
 @command(group, "source", query=True)
 def source(cx: Invocation, run: Run, output: Output) -> Report:
     """Write out the file that it was imported from, as it was."""
-    from calrec.events.measurement import FileImported
-    from calrec.files import replacing
-    from calrec.store.files import content_of
+    from calrec.base.files import replacing
+    from calrec.record.events.measurement import FileImported
+    from calrec.record.store.kept_files import content_of
 
     if (fact := cx.lab.ledger().latest(f"run/{known(cx.lab, 'run', run)}", FileImported)) is None:
         raise CalrecError(f"Run {run!r} came from a bench, not from a file.")
     with replacing(output) as file:
-        file.write(content_of(fact.says.sha256, cx.lab.record.events))
-    data = {"name": fact.says.name, "sha256": fact.says.sha256, "output": str(output)}
+        file.write(content_of(fact.payload.sha256, cx.lab.record.events))
+    data = {"name": fact.payload.name, "sha256": fact.payload.sha256, "output": str(output)}
     return Report(data, ["Wrote {name} to {output}. SHA-256: {sha256}".format_map(data)])
 
 
 @command(group, "close")
 def close(cx: Invocation, run: Run) -> Report:
     """End a run that its bench left open, with the readings that have arrived."""
-    from calrec.events.drafts import Draft
-    from calrec.events.measurement import RunClosed, RunOpened
+    from calrec.record.events.drafts import Draft
+    from calrec.record.events.measurement import RunClosed, RunOpened
 
     ledger = cx.lab.ledger()
     ledger.get("run", run, RunOpened)

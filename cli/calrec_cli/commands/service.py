@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from calrec.errors import suggestion
+from calrec.base.errors import suggestion
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report
 from calrec_services.context import WORKERS
@@ -25,7 +25,7 @@ def init(
     ] = None,
 ) -> Report:
     """Make a new lab."""
-    from calrec.founding import found
+    from calrec.actions.founding import found
 
     made = found(folder, timezone, bus_url)
     return Report(
@@ -55,14 +55,16 @@ def worker(
 
 
 def serve_until_stopped(cx: Invocation, names: tuple[str, ...]) -> None:
-    from calrec.place import Place
+    from calrec.site.location import Location
+    from calrec_services.daemon import serve
     from calrec_services.logs import start_logging
-    from calrec_services.resident import serve
 
-    place = Place.open(cx.path)
+    location = Location.open(cx.path)
     start_logging()
     serve(
-        place, names, lambda: typer.echo(f"calrec is ready on {place.address()}. Ctrl-C stops it.")
+        location,
+        names,
+        lambda: typer.echo(f"calrec is ready on {location.address()}. Ctrl-C stops it."),
     )
 
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from calrec.errors import CalrecError
-from calrec.place import Place
+from calrec.base.errors import CalrecError
+from calrec.site.location import Location
 from calrec_cli.command import Invocation, command
 from calrec_cli.commands.service import serve_until_stopped
 from calrec_cli.output import Report, count, say
@@ -34,7 +34,7 @@ def init(
 @command(group, "follow")
 def follow(cx: Invocation) -> None:
     """Copy events as they are recorded, until Ctrl-C."""
-    folder = Place.open(cx.path).keeper()
+    folder = Location.open(cx.path).record_folder()
     if not folder.shared_bus:
         raise CalrecError("A standby needs a shared bus. See `calrec access setup`.")
     serve_until_stopped(cx, ("standby",))
@@ -50,7 +50,7 @@ def promote(
     """Make this copy the record. The old recorder can append no more."""
     from calrec_services import standby
 
-    added, head = standby.promote(Place.open(cx.path), force, say)
+    added, head = standby.promote(Location.open(cx.path), force, say)
     text = f"This copy is now the record; {count(added, 'event')} came from the bus."
     data = {"events": head.position, "head": head.hash, "from_journal": added}
     return Report(data, [text, "Next: calrec up"])

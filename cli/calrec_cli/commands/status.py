@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Column, Report, Table
 
@@ -28,13 +28,13 @@ def status(
     """Workers, lag, refusals, silent benches and disk. Exit status 1 if any fails."""
     from prometheus_client import start_http_server
 
-    from calrec_services.monitoring import look, registry
-    from calrec_services.visits import Visits
+    from calrec_services.lab_pool import LabPool
+    from calrec_services.metrics import look, registry
 
-    with contextlib.closing(Visits(cx.path)) as visits:
+    with contextlib.closing(LabPool(cx.path)) as pool:
 
         def findings() -> list[Row]:
-            return look(visits, ("standby",) if standby else (), hours)
+            return look(pool, ("standby",) if standby else (), hours)
 
         if metrics_port is not None:
             server, _ = start_http_server(metrics_port, metrics_host, registry(findings))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from calrec.audit import trace as tracing
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, Since, Until, command, period
 from calrec_cli.output import Block, Column, Heading, Report, Table, count, day, minute
 

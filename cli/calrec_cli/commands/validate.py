@@ -8,7 +8,7 @@ from pathlib import Path
 
 import typer
 
-from calrec.version import __version__
+from calrec.base.version import __version__
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Column, Heading, Report, Table
 
@@ -18,7 +18,7 @@ app = typer.Typer()
 @command(app, "validate", table=True, lab=False)
 def validate(_: Invocation) -> Report:
     """Rerun the published cases on this installation."""
-    from calrec.founding import found
+    from calrec.actions.founding import found
     from calrec.published import validation
     from calrec_services.session import open_lab
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec.errors import CalrecError
-from calrec.lab import Row
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Report, count
 
@@ -123,7 +123,7 @@ def sign(
     """Verify the chain, and sign its head."""
     from calrec.audit import checkpoints
     from calrec.audit import verify as audit
-    from calrec.files import replacing
+    from calrec.base.files import replacing
 
     if output.resolve() in (key.resolve(), key.resolve().with_name(key.name + ".pub")):
         raise typer.BadParameter("that is the key itself", param_hint="--output")

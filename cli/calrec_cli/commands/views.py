@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec.queries import flags as flag_queries
 from calrec.queries import history as queries
 from calrec.queries import standards

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from calrec.lab import Row
-from calrec.period import ago
+from calrec.lab.lab import Row
+from calrec.lab.period import ago
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Column, Report, listing, render
 
@@ -50,17 +50,17 @@ def watch(
     from rich.text import Text
 
     from calrec.queries.benches import benches
-    from calrec_services.visits import Visits
+    from calrec_services.lab_pool import LabPool
 
     if once or not (sys.stdout.isatty() and cx.for_people):
         return _report(benches(cx.lab, silent))
-    with contextlib.closing(Visits(cx.path)) as visits, Live(auto_refresh=False) as live:
+    with contextlib.closing(LabPool(cx.path)) as pool, Live(auto_refresh=False) as live:
         while True:
-            with visits.visit() as lab:
+            with pool.borrow() as lab:
                 blocks = [*_report(benches(lab, silent)).blocks]
                 blocks.append(
                     time.strftime("%H:%M:%S")
-                    + ("" if lab.resident else "  `calrec up` is not running.")
+                    + ("" if lab.has_daemon else "  `calrec up` is not running.")
                 )
             live.update(Text.from_ansi(render(blocks)), refresh=True)
             try:

@@ -26,7 +26,7 @@ def web(
     tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key.")] = None,
 ) -> None:
     """Serve the read-only dashboard, until Ctrl-C."""
-    from calrec_services.web.access import read_password
+    from calrec_services.web.guard import read_password
     from calrec_services.web.server import serve
 
     if (tls_cert is None) != (tls_key is None):

@@ -10,23 +10,23 @@ from functools import partial
 from pathlib import Path
 
 from calrec import published
+from calrec.actions.founding import found
+from calrec.actions.issuing import issue
 from calrec.actions.registering import register
+from calrec.base.errors import CalrecError
+from calrec.base.readings import Readings, as_mappings, from_us
 from calrec.bench import Bench
-from calrec.certificates.issuing import issue
-from calrec.errors import CalrecError
-from calrec.events.drafts import Draft
-from calrec.events.equipment import (
+from calrec.record.events.drafts import Draft
+from calrec.record.events.equipment import (
     CellCertified,
     CellRegistered,
     ResistorCertified,
     ResistorRegistered,
 )
-from calrec.events.measurement import CalibrationOpened, Job
-from calrec.folder import Folder
-from calrec.founding import found
-from calrec.ledger.ledger import Ledger
-from calrec.readings import Readings, as_mappings, from_us
-from calrec.simulate import SimulatedThermometer, simulate_run
+from calrec.record.events.measurement import CalibrationOpened, Job
+from calrec.record.ledger.ledger import Ledger
+from calrec.simulation.runs import SimulatedThermometer, simulate_run
+from calrec.site.folder import Folder
 from calrec_services.session import open_lab
 
 EQUIPMENT = Path(__file__).with_name("equipment.toml")
@@ -91,13 +91,13 @@ def _opened(each: _Calibration) -> CalibrationOpened:
 
 
 def _runs(ledger: Ledger, bench: int) -> Iterator[tuple[str, str, str, Readings]]:
-    resistor = ledger.get("resistor", f"RS-{bench}", ResistorRegistered).says.item
-    value_ohm = ledger.get("resistor", resistor.id, ResistorCertified).says.certificate.value_ohm
+    resistor = ledger.get("resistor", f"RS-{bench}", ResistorRegistered).payload.item
+    value_ohm = ledger.get("resistor", resistor.id, ResistorCertified).payload.certificate.value_ohm
     for seed, each in enumerate(_CALIBRATIONS):
         points = ["H2O", *(p for point in each.points.split() for p in (point, "H2O"))]
         for n, point in enumerate(points if each.bench == bench else ()):
-            cell = ledger.get("cell", f"{point}-1", CellRegistered).says.item
-            offset_mk = ledger.get("cell", cell.id, CellCertified).says.certificate.offset_mk
+            cell = ledger.get("cell", f"{point}-1", CellRegistered).payload.item
+            offset_mk = ledger.get("cell", cell.id, CellCertified).payload.certificate.offset_mk
             offset_mk += each.zinc_error_mk if point == "Zn" else 0.0
             start = dt.datetime.fromisoformat(f"{each.start}T08:00Z") + dt.timedelta(hours=5 * n)
             readings = simulate_run(

@@ -1,4 +1,4 @@
-"""The routes. Each visits the lab, lets it go, and only then renders or draws."""
+"""The routes. Each borrows the lab, gives it back, and only then renders or draws."""
 
 import contextlib
 import csv
@@ -16,16 +16,16 @@ from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingR
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from calrec.base.errors import CalrecError, suggestion
 from calrec.bus.client import Unavailable
 from calrec.certificates.content import SUFFIXES
-from calrec.certificates.issuing import document
-from calrec.errors import CalrecError, suggestion
-from calrec.lab import Lab
-from calrec.period import position_as_of
+from calrec.certificates.issued import document
+from calrec.lab.lab import Lab
+from calrec.lab.past import Past
+from calrec.lab.period import position_as_of
 from calrec.plots.catalog import FORMATS, PLOTS
 from calrec.queries import readings
-from calrec.queries.past import Past
-from calrec_services.visits import Visits
+from calrec_services.lab_pool import LabPool
 from calrec_services.web.pages import PAGES
 from calrec_services.web.questions import QUESTIONS, Asked
 from calrec_services.web.rendering import render
@@ -35,8 +35,8 @@ _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors '
 _CSV_ROWS_AT_ONCE = 5000
 
 
-def application(visits: Visits, lab_name: str) -> Starlette:
-    site = _Site(visits, lab_name)
+def application(pool: LabPool, lab_name: str) -> Starlette:
+    site = _Site(pool, lab_name)
     routes = [
         Route("/", partial(site.page, "benches")),
         *(Route(f"/{name}", partial(site.page, name)) for name in PAGES),
@@ -71,14 +71,14 @@ def _attachment(name: str) -> dict[str, str]:
 
 
 class _Site:
-    def __init__(self, visits: Visits, lab_name: str) -> None:
-        self._visits, self._lab_name = visits, lab_name
+    def __init__(self, pool: LabPool, lab_name: str) -> None:
+        self._pool, self._lab_name = pool, lab_name
 
     @contextlib.contextmanager
     def _lab(self, asked: Asked) -> Iterator[Lab]:
         status = 503  # what an error means depends on how far we have got
         try:
-            with self._visits.visit() as present:
+            with self._pool.borrow() as present:
                 lab: Lab = present
                 if when := asked.get("as_of"):
                     status = 400
@@ -157,7 +157,7 @@ def _wants_json(request: Request) -> bool:
     return str(request.scope["path"]).startswith("/api/")
 
 
-def _csv(log: readings.Log) -> Iterator[str]:
+def _csv(log: readings.RunReadings) -> Iterator[str]:
     """Numbers, times and our own words only: no user's text that a spreadsheet could run."""
     yield ",".join(readings.COLUMNS) + "\n"
     for start in range(0, len(log.readings), _CSV_ROWS_AT_ONCE):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from calrec.lab import Lab, Row
+from calrec.lab.lab import Lab, Row
 from calrec.queries.lookup import one
 from calrec_services.web.questions import QUESTIONS, Asked
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from starlette.exceptions import HTTPException
 
 from calrec.audit.trace import trace
-from calrec.certificates.issuing import issued_content
-from calrec.lab import Lab, Row
+from calrec.certificates.issued import issued_content
+from calrec.lab.lab import Lab, Row
 from calrec.queries import budget, flags, quality, standards
 from calrec.queries.benches import benches
 from calrec.queries.calibration import calibration, result_of

@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 import jinja2
 
-from calrec.lab import Row
-from calrec.period import ago
+from calrec.lab.lab import Row
+from calrec.lab.period import ago
 from calrec.queries.search import folded
 from calrec_services.web.questions import Asked
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import uvicorn
 
-from calrec.errors import CalrecError
-from calrec.place import Place
-from calrec_services.visits import Visits
-from calrec_services.web.access import Guard, is_loopback, require_password
+from calrec.base.errors import CalrecError
+from calrec.site.location import Location
+from calrec_services.lab_pool import LabPool
 from calrec_services.web.app import application
+from calrec_services.web.guard import Guard, is_loopback, require_password
 
 
 class _Server(uvicorn.Server):
@@ -33,11 +33,11 @@ def serve(
     tls: tuple[Path, Path] | None,
     on_ready: Callable[[str], None],
 ) -> None:
-    name = Place.open(path).lab
-    with contextlib.closing(Visits(path)) as visits, _listen(host, port, password) as listener:
+    name = Location.open(path).lab
+    with contextlib.closing(LabPool(path)) as pool, _listen(host, port, password) as listener:
         address, port = listener.getsockname()[:2]
         config = uvicorn.Config(
-            Guard(application(visits, name), password, is_loopback(address)),
+            Guard(application(pool, name), password, is_loopback(address)),
             lifespan="off",
             ws="none",
             log_level="warning",

@@ -9,15 +9,15 @@ from typing import Any
 from calrec.bus.client import Handler
 from calrec.views.projection import Projection
 from calrec_services.context import Context
-from calrec_services.following import absorb, subscribed
-from calrec_services.serial import Serial
+from calrec_services.feed import absorb, subscribed
+from calrec_services.worker_thread import WorkerThread
 
 # A query always brings the views up to date first, so writing between queries can be lazy.
 WRITE_EVERY_S = 2.0
 
 
 async def work(context: Context) -> None:
-    folder, serial = context.folder, Serial()
+    folder, in_thread = context.folder, WorkerThread()
     async with contextlib.AsyncExitStack() as stack:
         if folder:
             while (lock := folder.try_lock(folder.views)) is None:
@@ -25,15 +25,15 @@ async def work(context: Context) -> None:
             stack.callback(lock.release)
         feed = await stack.enter_async_context(subscribed(context))
         path = folder.views if folder else None
-        projection = await serial(Projection, path, context.record)
-        stack.push_async_callback(serial.finish, projection.close)
-        await serial(projection.update)
+        projection = await in_thread(Projection, path, context.record)
+        stack.push_async_callback(in_thread.finish, projection.close)
+        await in_thread(projection.update)
 
         async def select(view: str, where: dict[str, Any]) -> bytes:
-            return await serial(lambda: json.dumps(projection.select(view, where)).encode())
+            return await in_thread(lambda: json.dumps(projection.select(view, where)).encode())
 
         async def rebuild() -> bytes:
-            await serial(projection.rebuild)
+            await in_thread(projection.rebuild)
             return b"null"
 
         def follow(announcements: list[bytes], write: bool) -> None:
@@ -49,4 +49,4 @@ async def work(context: Context) -> None:
                 announcements = await feed.wait()
                 if write := time.monotonic() - written > WRITE_EVERY_S:
                     written = time.monotonic()
-                await serial(follow, announcements, write)
+                await in_thread(follow, announcements, write)

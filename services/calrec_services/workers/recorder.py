@@ -7,17 +7,17 @@ import logging
 import shutil
 from typing import Any
 
+from calrec.base.errors import CalrecError
 from calrec.bus.address import MAX_BODY
-from calrec.bus.inbox import Inbox, Letter
+from calrec.bus.inbox import Inbox, InboxMessage
 from calrec.bus.journal import Journal, journalled
-from calrec.bus.record import answers
-from calrec.errors import CalrecError
-from calrec.keeper import holder
-from calrec.recording.recorder import Batch, Recorder, Submission
-from calrec.store.store import Store
+from calrec.bus.remote_record import answers
+from calrec.record.recording.recorder import Batch, Recorder, Submission
+from calrec.record.store.store import Store
+from calrec.site.leadership import holder
 from calrec_services.context import Context
-from calrec_services.serial import Serial
-from calrec_services.succession import take_charge
+from calrec_services.failover import take_charge
+from calrec_services.worker_thread import WorkerThread
 
 log = logging.getLogger(__name__)
 
@@ -25,20 +25,20 @@ log = logging.getLogger(__name__)
 async def work(context: Context) -> None:
     if (folder := context.folder) is None:
         raise CalrecError("The recorder needs a lab's folder.")
-    serial = Serial()
+    in_thread = WorkerThread()
     async with contextlib.AsyncExitStack() as stack:
         store = Store(folder.events)
-        stack.push_async_callback(serial.finish, store.close)
+        stack.push_async_callback(in_thread.finish, store.close)
         # On its own bus, the lock on the folder is all that is needed to be the only recorder.
         journal = Journal(context.bus, folder.replicas) if folder.shared_bus else None
         epoch = (await take_charge(journal, folder, store)).epoch if journal else 0
-        recorder = await serial(Recorder, store)
+        recorder = await in_thread(Recorder, store)
         inbox = Inbox(context.bus, folder.replicas)
         left_over = await inbox.open()
         stack.push_async_callback(inbox.close)
 
         async def due() -> bytes:
-            return json.dumps(await serial(recorder.due)).encode()
+            return json.dumps(await in_thread(recorder.due)).encode()
 
         def state() -> dict[str, Any]:
             return {
@@ -51,12 +51,12 @@ async def work(context: Context) -> None:
 
         async def record(submissions: list[Submission]) -> Batch:
             if journal is None:
-                return await serial(recorder.record, submissions)
-            batch = await serial(recorder.decide, submissions)
+                return await in_thread(recorder.record, submissions)
+            batch = await in_thread(recorder.decide, submissions)
             if batch.events:
-                body = await serial(journalled, batch.events)
+                body = await in_thread(journalled, batch.events)
                 await journal.append(holder(folder), epoch, batch.after, body, len(batch.events))
-            await serial(recorder.commit, batch)
+            await in_thread(recorder.commit, batch)
             return batch
 
         await stack.enter_async_context(context.serving(state, {"due": due, **answers(store)}))
@@ -71,7 +71,7 @@ async def work(context: Context) -> None:
             left_over -= await inbox.acknowledge()
 
 
-async def _announce(context: Context, letters: list[Letter], batch: Batch) -> None:
+async def _announce(context: Context, letters: list[InboxMessage], batch: Batch) -> None:
     bus = context.bus
     if batch.events:
         page = batch.page().to_bytes()

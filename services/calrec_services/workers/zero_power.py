@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from calrec.events.derived import ZeroPowerComputed
-from calrec.ledger import derive
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import Plan
-from calrec.store.record import Record
-from calrec_services import following
+from calrec.record.events.derived import ZeroPowerComputed
+from calrec.record.ledger import derive
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
+from calrec.record.store.interface import Record
 from calrec_services.context import Context
+from calrec_services.stages import run_stage
 
 
 def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[ZeroPowerComputed]:
@@ -26,4 +26,4 @@ def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[ZeroPow
 
 
 async def work(context: Context) -> None:
-    await following.derive(context, stage)
+    await run_stage(context, stage)

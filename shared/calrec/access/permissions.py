@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from calrec.base.identity import Identity
 from calrec.bus.address import Subjects
-from calrec.identity import Identity
 
 ROLES = ("bench", "operator", "signatory", "auditor", "worker", "standby")
 _ANSWERING = ("plateau", "zero-power", "calibration", "projector")
@@ -11,7 +11,7 @@ _ANSWERING = ("plateau", "zero-power", "calibration", "projector")
 
 def permissions(subjects: Subjects, who: Identity) -> dict[str, Any]:
     if who.role in ("owner", "standby"):
-        return _of_keeper(subjects)
+        return _of_record_holder(subjects)
     publish = [] if who.role == "auditor" else [subjects.inbox(who)]
     publish += [] if who.role == "bench" else [subjects.ask("*", who)]
     subscribe = [f"{subjects.replies(who)}.>"]
@@ -22,7 +22,7 @@ def permissions(subjects: Subjects, who: Identity) -> dict[str, Any]:
     return granted
 
 
-def _of_keeper(subjects: Subjects) -> dict[str, Any]:
+def _of_record_holder(subjects: Subjects) -> dict[str, Any]:
     """Whoever holds a copy of the record. Not even they can delete or purge a stream."""
     inbox, journal = subjects.stream, subjects.journal_stream
     calls = [

@@ -8,10 +8,10 @@ import subprocess
 import nats
 
 from calrec.access.roster import Roster
+from calrec.base.errors import CalrecError
 from calrec.bus.address import Address
 from calrec.bus.client import Bus
-from calrec.errors import CalrecError
-from calrec.folder import Folder
+from calrec.site.folder import Folder
 
 
 def apply(folder: Folder, witness: Address) -> dict[str, str | None]:

@@ -13,13 +13,13 @@ import bcrypt
 
 from calrec.access.permissions import permissions
 from calrec.access.tls import certify
+from calrec.base.errors import CalrecError, suggestion
+from calrec.base.files import write_private
+from calrec.base.identity import Identity
 from calrec.bus.address import Address, Subjects, token
 from calrec.bus.connection import read_connection, write_connection
 from calrec.bus.server import server_config
-from calrec.errors import CalrecError, suggestion
-from calrec.files import write_private
-from calrec.folder import Folder
-from calrec.identity import Identity
+from calrec.site.folder import Folder
 
 _NOTHING = {"publish": {"deny": [">"]}, "subscribe": {"deny": [">"]}}
 _OWNER = Identity("owner", "owner")

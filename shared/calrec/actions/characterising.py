@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from calrec.errors import CalrecError
-from calrec.events.drafts import Draft
-from calrec.events.equipment import (
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Lab, Row
+from calrec.metrology.readout import Combination
+from calrec.record.events.drafts import Draft
+from calrec.record.events.equipment import (
     BridgeCharacterised,
     BridgeChecked,
     Measurement,
     ResistorCharacterised,
     ResistorRegistered,
 )
-from calrec.lab import Lab, Row
-from calrec.metrology.readout import Combination
-from calrec.recording.rules import admit
-from calrec.store.files import keep
+from calrec.record.recording.rules import admit
+from calrec.record.store.kept_files import keep
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.table import Table, read_table
+from calrec.tables.table import ParsedTable, read_table
 from calrec.views.bridge_history import check_result
 
 _SWEEP = (
@@ -48,7 +48,7 @@ _CALIBRATOR = (
 
 def record_sweep(
     lab: Lab, resistor: str, path: Path, options: ReadOptions, skip_first: int, **about: Any
-) -> Table:
+) -> ParsedTable:
     """A resistor's resistance, or its ratio to a steady one, at several temperatures."""
     table = read_table(path, _SWEEP, options)
     unit = "ohm" if "resistance_ohm" in table.columns else "ratio"
@@ -56,7 +56,9 @@ def record_sweep(
     if (blank := np.isnan(values)).any():
         line = table.lines[skip_first + blank.argmax()]
         raise CalrecError(f"{path}, line {line}: the value is missing.")
-    nominal_ohm = lab.ledger().get("resistor", resistor, ResistorRegistered).says.item.nominal_ohm
+    nominal_ohm = (
+        lab.ledger().get("resistor", resistor, ResistorRegistered).payload.item.nominal_ohm
+    )
     if unit == "ohm" and (foreign := np.abs(values / nominal_ohm - 1) > 0.02).any():
         raise CalrecError(
             f"{path}, line {table.lines[skip_first + foreign.argmax()]}: that is not the "
@@ -70,7 +72,7 @@ def record_sweep(
 
 def record_calibrator_test(
     lab: Lab, bridge: str, path: Path, options: ReadOptions, **about: Any
-) -> Table:
+) -> ParsedTable:
     table = read_table(path, _CALIBRATOR, options)
     combinations, ratios = (table.columns[name].tolist() for name in ("combination", "ratio"))
     for text, line in zip(combinations, table.lines, strict=True):
@@ -100,10 +102,10 @@ def _record(lab: Lab, event: type[Measurement], path: Path, **values: Any) -> No
     ledger = lab.ledger()
     sha256, kept = keep(path.read_bytes(), ledger.positions)
     values["measured_on"] = values["measured_on"] or dt.datetime.now(dt.UTC).date()
-    says = event.model_validate(values | {"sha256": sha256, "reason": f"From {path.name}."})
+    payload = event.model_validate(values | {"sha256": sha256, "reason": f"From {path.name}."})
     try:
-        new = admit(says, ledger)
+        new = admit(payload, ledger)
     except CalrecError as error:
         raise CalrecError(f"{path}: {error}") from None
     if new:
-        lab.submit([*kept, Draft(says)])
+        lab.submit([*kept, Draft(payload)])

@@ -6,10 +6,14 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from calrec.actions.methods import parse_setting
-from calrec.errors import CalrecError, unknown
-from calrec.events.equipment import Certified, EquipmentEvent, Registered
-from calrec.events.measurement import (
+from calrec.base.errors import CalrecError, unknown
+from calrec.base.model import Frozen
+from calrec.base.readings import from_us
+from calrec.lab.lab import Lab, Row
+from calrec.queries.lookup import equipment
+from calrec.queries.methods import parse_setting
+from calrec.record.events.equipment import Certified, EquipmentEvent, Registered
+from calrec.record.events.measurement import (
     CalibrationCorrected,
     CalibrationEvent,
     RunClosed,
@@ -18,11 +22,7 @@ from calrec.events.measurement import (
     RunSetup,
     RunVoided,
 )
-from calrec.lab import Lab, Row
-from calrec.model import Frozen
-from calrec.queries.lookup import equipment
-from calrec.readings import from_us
-from calrec.toml_files import first_fault
+from calrec.tables.toml_file import first_fault
 
 M = TypeVar("M", bound=Frozen)
 
@@ -46,7 +46,7 @@ def voiding(lab: Lab, run: str, spans: Sequence[str], **decision: str) -> RunVoi
     """`spans` are such as "120" and "300-340"; with none, the whole run is void."""
     ledger = lab.ledger()
     ledger.get("run", run, RunSetup)
-    closed = [fact.says.readings - 1 for fact in ledger.facts(f"run/{run}", RunClosed)]
+    closed = [fact.payload.readings - 1 for fact in ledger.facts(f"run/{run}", RunClosed)]
     end = max([*closed, ledger.tallies[run].last_index if run in ledger.tallies else -1])
     readings = []
     for span in (span for text in spans for span in text.split(",")):
@@ -69,7 +69,7 @@ def run_correction(lab: Lab, run: str, changes: dict[str, str | None], **decisio
         return RunOpened(
             run=run, started_at=started_at, **{"bench": run.rpartition("/")[0]} | given
         )
-    setup = ledger.get("run", run, RunSetup).says
+    setup = ledger.get("run", run, RunSetup).payload
     values = {name: getattr(setup, name) for name in RunSetup.model_fields}
     return RunCorrected(**values | given, **decision)
 
@@ -77,7 +77,7 @@ def run_correction(lab: Lab, run: str, changes: dict[str, str | None], **decisio
 def job_correction(
     lab: Lab, name: str, settings: Sequence[str], **decision: str
 ) -> CalibrationCorrected:
-    job = lab.ledger().get("calibration", name, CalibrationEvent).says.job
+    job = lab.ledger().get("calibration", name, CalibrationEvent).payload.job
     return CalibrationCorrected(calibration=name, job=_changed(job, settings), **decision)
 
 
@@ -86,15 +86,15 @@ def equipment_correction(
 ) -> EquipmentEvent:
     item, ledger = equipment(lab, name), lab.ledger()
     if certificate is None:
-        registered = ledger.get(item["kind"], item["id"], Registered).says
+        registered = ledger.get(item["kind"], item["id"], Registered).payload
         return type(registered)(item=_changed(registered.item, settings), **decision)
     facts = ledger.current(f"{item['kind']}/{item['id']}", Certified)
-    by_number = {fact.says.certificate.number: fact.says for fact in facts}
+    by_number = {fact.payload.certificate.number: fact.payload for fact in facts}
     if certificate not in by_number:
         raise unknown(f"certificate of {item['id']},", certificate, by_number)
-    says = by_number[certificate]
-    return type(says)(
-        standard=says.standard, certificate=_changed(says.certificate, settings), **decision
+    payload = by_number[certificate]
+    return type(payload)(
+        standard=payload.standard, certificate=_changed(payload.certificate, settings), **decision
     )
 
 

@@ -8,30 +8,30 @@ from pathlib import Path
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
+from calrec.base.readings import Readings, from_us
+from calrec.base.version import __version__
 from calrec.compute.plausibility import implausible
 from calrec.compute.run_steps import MOST_STEPS
-from calrec.equipment import Bench, Cell, Resistor, Thermometer
-from calrec.errors import CalrecError
-from calrec.events.drafts import Draft, checked, reading_drafts
-from calrec.events.equipment import (
+from calrec.domain.equipment import BenchWiring, Cell, Resistor, Thermometer
+from calrec.lab.lab import Lab, Progress, Row
+from calrec.record.events.drafts import Draft, checked, reading_drafts
+from calrec.record.events.equipment import (
     BenchRegistered,
     CellRegistered,
     ResistorRegistered,
     ThermometerRegistered,
 )
-from calrec.events.measurement import (
+from calrec.record.events.measurement import (
     CalibrationEvent,
     FileImported,
     RunClosed,
     RunOpened,
     RunSetup,
 )
-from calrec.lab import Lab, Progress, Row
-from calrec.readings import Readings, from_us
-from calrec.store.files import keep
+from calrec.record.store.kept_files import keep
 from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions
-from calrec.version import __version__
 
 _NEW_SET_POINT = 1e-3  # of the resistance, between two means in a bath: about 0.25 K
 
@@ -97,15 +97,15 @@ class _Importer:
         self.lab, self.path, self.to = lab, path, to
         self.options = options.model_copy(update={"timezone": options.timezone or lab.timezone})
         self.ledger = ledger = lab.ledger()
-        job = ledger.get("calibration", to.calibration, CalibrationEvent).says.job
+        job = ledger.get("calibration", to.calibration, CalibrationEvent).payload.job
         registered = ledger.get("thermometer", job.thermometer, ThermometerRegistered)
-        self.thermometer: Thermometer = registered.says.item
-        self.bench: Bench = ledger.get("bench", to.bench, BenchRegistered).says.item
+        self.thermometer: Thermometer = registered.payload.item
+        self.bench: BenchWiring = ledger.get("bench", to.bench, BenchRegistered).payload.item
         self.resistor: Resistor | None = None
         if self.bench.resistor:
             self.resistor = ledger.get(
                 "resistor", self.bench.resistor, ResistorRegistered
-            ).says.item
+            ).payload.item
         if to.cell:
             ledger.get("cell", to.cell, CellRegistered)
 
@@ -150,7 +150,7 @@ class _Importer:
         if named and self.to.cell and named != self.to.cell:
             raise self._error(line, f"the file says cell {named!r}, but --cell {self.to.cell!r}.")
         try:
-            return self.ledger.get("cell", named or self.to.cell or "", CellRegistered).says.item
+            return self.ledger.get("cell", named or self.to.cell or "", CellRegistered).payload.item
         except CalrecError as error:
             raise self._error(line, str(error)) from None
 
@@ -263,7 +263,7 @@ class _Importer:
         raise AssertionError
 
     def _difference(self, stay: _Stay, run: str, stored: Readings) -> CalrecError | None:
-        setup = self.ledger.get("run", run, RunSetup).says
+        setup = self.ledger.get("run", run, RunSetup).payload
         given = (self.to.calibration, stay.cell.id, self.bench.id, self.to.reference)
         if (setup.calibration, setup.cell, setup.bench, setup.reference) != given:
             return self._error(
@@ -271,7 +271,7 @@ class _Importer:
                 f"these readings are already run {run}, of {setup.calibration!r} in {setup.cell!r} "
                 f"on {setup.bench!r}. To change that, use `calrec correct run {run}`.",
             )
-        if self.ledger.get("run", run, RunOpened).says.summary != self.to.summary:
+        if self.ledger.get("run", run, RunOpened).payload.summary != self.to.summary:
             return self._error(
                 stay.lines[0],
                 f"these rows are run {run}, imported with{'out' if self.to.summary else ''} "
@@ -292,7 +292,7 @@ class _Importer:
         first_us, last_us = int(times.min()), int(times.max())
         own = self.ledger.members(f"calibration/{self.to.calibration}", "run", RunSetup)
         for run in sorted(
-            {fact.says.run for fact in own} | self.ledger.runs_by_start.get(first_us, set())
+            {fact.payload.run for fact in own} | self.ledger.runs_by_start.get(first_us, set())
         ):
             tally = self.ledger.tallies.get(run)
             if tally is None or tally.first_us > last_us or tally.last_us < first_us:
@@ -301,12 +301,12 @@ class _Importer:
             setup = self.ledger.latest(subject, RunSetup)
             if not setup or self.ledger.is_void(run):
                 continue
-            other = setup.says
+            other = setup.payload
             if (other.calibration, other.cell) == (self.to.calibration, stay.cell.id):
                 raise self._error(
                     stay.lines[0],
                     f"these times overlap run {run}, in the same cell and calibration. If "
                     f"this file is to replace it, first `calrec correct void {run}`.",
                 )
-            if any(f.says.fingerprint == mark for f in self.ledger.facts(subject, FileImported)):
+            if any(f.payload.fingerprint == mark for f in self.ledger.facts(subject, FileImported)):
                 notes.append(f"The same readings are also run {run} of {other.calibration!r}.")

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from calrec.certificates.letterhead import read_lab
-from calrec.equipment import Correlation
-from calrec.errors import CalrecError, suggestion
-from calrec.events.drafts import Draft
-from calrec.events.equipment import (
+from calrec.actions.letterhead import read_lab
+from calrec.base.errors import CalrecError, suggestion
+from calrec.base.model import Frozen
+from calrec.domain.equipment import Correlation
+from calrec.lab.lab import Lab, Row
+from calrec.record.events.drafts import Draft
+from calrec.record.events.equipment import (
     CERTIFIED,
     REGISTERED,
     Certified,
@@ -17,11 +19,9 @@ from calrec.events.equipment import (
     EquipmentEvent,
     LabRegistered,
 )
-from calrec.lab import Lab, Row
-from calrec.ledger.ledger import Ledger
-from calrec.model import Frozen
-from calrec.recording.rules import supposing
-from calrec.toml_files import TomlFile, Where
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.recording.rules import supposing
+from calrec.tables.toml_file import TomlFile, Where
 
 _TABLES = (*REGISTERED, "correlation", "lab")
 _NAMES = ("id", "model", "serial", "number", "bridge", "resistor")  # may look like numbers
@@ -42,7 +42,7 @@ def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Row:
         entries.append((["lab"], LabRegistered(lab=details, **decision)))
     if not entries:
         raise CalrecError(f"{path} lists no equipment. Begin with a table such as [[thermometer]].")
-    return record_changes(lab, [(file.place(where), says) for where, says in entries], files)
+    return record_changes(lab, [(file.place(where), payload) for where, payload in entries], files)
 
 
 def record_changes(
@@ -51,18 +51,18 @@ def record_changes(
     """Each event comes with its place in a file, for error messages. `files` are those they cite."""
     ledger = lab.ledger()
     seen: set[tuple[str, str]] = set()
-    for place, says in entries:
-        if (says.subject, says.slot) in seen:
-            raise CalrecError(f"{place}: {describe(says)} is given twice.")
-        seen.add((says.subject, says.slot))
-    changes = {id(says): change_to(ledger, says) for _, says in entries}
+    for place, payload in entries:
+        if (payload.subject, payload.slot) in seen:
+            raise CalrecError(f"{place}: {describe(payload)} is given twice.")
+        seen.add((payload.subject, payload.slot))
+    changes = {id(payload): change_to(ledger, payload) for _, payload in entries}
     reached: list[str] = []
 
     def drafts() -> Iterator[Draft]:
         yield from files
-        for place, says in entries:
+        for place, payload in entries:
             reached.append(place)
-            yield Draft(says)
+            yield Draft(payload)
 
     with contextlib.ExitStack() as stack:
         try:
@@ -74,25 +74,31 @@ def record_changes(
     return {"recorded": recorded, "unchanged": len(entries) - len(recorded)}
 
 
-def describe(says: EquipmentEvent) -> str:
-    if isinstance(says, CorrelationStated):
-        return f"correlation {says.slot}"
-    what = says.subject.replace("/", " ", 1)
-    return f"{what}, certificate {says.certificate.number}" if isinstance(says, Certified) else what
+def describe(payload: EquipmentEvent) -> str:
+    if isinstance(payload, CorrelationStated):
+        return f"correlation {payload.slot}"
+    what = payload.subject.replace("/", " ", 1)
+    return (
+        f"{what}, certificate {payload.certificate.number}"
+        if isinstance(payload, Certified)
+        else what
+    )
 
 
-def change_to(ledger: Ledger, says: EquipmentEvent) -> Row:
+def change_to(ledger: Ledger, payload: EquipmentEvent) -> Row:
     """What an event would change, with old and new values; none for something new."""
-    current = {fact.says.slot: fact.says for fact in ledger.current(says.subject, EquipmentEvent)}
-    if says.slot not in current:
-        return {"what": describe(says), "new": True, "changed": {}}
-    old, new = _values(current[says.slot]), _values(says)
+    current = {
+        fact.payload.slot: fact.payload for fact in ledger.current(payload.subject, EquipmentEvent)
+    }
+    if payload.slot not in current:
+        return {"what": describe(payload), "new": True, "changed": {}}
+    old, new = _values(current[payload.slot]), _values(payload)
     changed = {key: {"old": old[key], "new": new[key]} for key in new if old[key] != new[key]}
-    return {"what": describe(says), "new": False, "changed": changed}
+    return {"what": describe(payload), "new": False, "changed": changed}
 
 
-def _values(says: EquipmentEvent) -> dict[str, Any]:
-    return next(value for _, value in says if isinstance(value, Frozen)).model_dump(mode="json")
+def _values(payload: EquipmentEvent) -> dict[str, Any]:
+    return next(value for _, value in payload if isinstance(value, Frozen)).model_dump(mode="json")
 
 
 def _entries(

@@ -10,12 +10,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from calrec.actions.registering import record_changes
-from calrec.equipment import Resistor, ResistorCertificate
-from calrec.errors import CalrecError, unknown
-from calrec.events.equipment import EquipmentEvent, ResistorCertified, ResistorRegistered
-from calrec.lab import Lab, Row
-from calrec.ledger.ledger import Ledger
-from calrec.model import explain
+from calrec.base.errors import CalrecError, unknown
+from calrec.base.model import explain
+from calrec.domain.equipment import Resistor, ResistorCertificate
+from calrec.lab.lab import Lab, Row
+from calrec.record.events.equipment import EquipmentEvent, ResistorCertified, ResistorRegistered
+from calrec.record.ledger.ledger import Ledger
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.table import read_table
@@ -57,9 +57,9 @@ def import_history(
         entries = list(_table(path, resistor, options, notes))
     decision = {"by": by, "reason": f"Imported from {path.name}."}
     events = [
-        (f"{path}, {entry[0]}", says)
+        (f"{path}, {entry[0]}", payload)
         for entry in entries
-        for says in _events(f"{path}, {entry[0]}", entry, issued_by, ledger, decision)
+        for payload in _events(f"{path}, {entry[0]}", entry, issued_by, ledger, decision)
     ]
     return record_changes(lab, events) | {"notes": notes}
 
@@ -130,7 +130,7 @@ def _database(
             unused.append(serial or f"[{section.name}]")
             continue
         known = ledger.latest(f"resistor/{serial}", ResistorRegistered)
-        if known and known.says.item.nominal_ohm != nominal:
+        if known and known.payload.item.nominal_ohm != nominal:
             notes.append(f"Left out {serial}: it is {nominal:g} Ω here, but registered otherwise.")
             continue
         item = {"nominal_ohm": nominal, "reference_temp_c": temp_c}

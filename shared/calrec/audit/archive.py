@@ -14,16 +14,13 @@ import pydantic_core
 
 from calrec.audit.chain import Broken, chained
 from calrec.audit.verify import Anchor, verify, verify_events
-from calrec.errors import CalrecError
-from calrec.events.drafts import readings_from
-from calrec.events.envelope import Event
-from calrec.files import replacing
-from calrec.folder import Folder
-from calrec.founding import lay_out
-from calrec.lab import Progress, Row
-from calrec.readings import MEASURED, make_readings, to_us
-from calrec.store.record import Record, whole
-from calrec.store.store import Store
+from calrec.base.files import replacing
+from calrec.base.readings import MEASURED, make_readings, to_us
+from calrec.lab.lab import Progress, Row
+from calrec.record.events.drafts import readings_from
+from calrec.record.events.envelope import Event
+from calrec.record.store.interface import Record, whole
+from calrec.record.store.store import Store
 
 MAX_LINE_BYTES = 64 << 20
 _DATA = b',"data":'
@@ -126,21 +123,13 @@ def verify_archive(
         )
     if not (report["ok"] and recompute):
         return report
-    with tempfile.TemporaryDirectory() as scratch:
-        events = restore(path, Path(scratch)).events
-        with contextlib.closing(Store(events, read_only=True)) as store:
-            return verify(store, anchors, recompute, progress)
-
-
-def restore(archive: Path, folder: Path, timezone: str | None = None) -> Folder:
-    def fill(store: Store) -> str:
-        with archive.open("rb") as file:
-            copy_into(store, chained(events_in(file, str(archive))))
-        if not (created := store.events(["lab:created"])):
-            raise CalrecError(f"{archive} holds no record.")
-        return str(created[0].fields["lab"])
-
-    return lay_out(folder, fill, timezone)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        contextlib.closing(Store(Path(scratch, "events.duckdb"), create=True)) as store,
+        path.open("rb") as file,
+    ):
+        copy_into(store, chained(events_in(file, str(path))))
+        return verify(store, anchors, recompute, progress)
 
 
 def copy_into(store: Store, events: Iterable[Event]) -> None:

@@ -10,15 +10,16 @@ from calrec.audit.chain import Broken
 from calrec.audit.recompute import Recomputation
 from calrec.audit.trace import evidence
 from calrec.audit.verify import Anchor, failure
+from calrec.base.errors import CalrecError
+from calrec.base.files import replacing
 from calrec.certificates.content import SUFFIXES, Content
-from calrec.errors import CalrecError
-from calrec.events.envelope import GENESIS, READINGS, Event, link
-from calrec.files import replacing
-from calrec.lab import Lab, Progress, Row
+from calrec.lab.lab import Lab, Progress, Row
 from calrec.queries.lookup import one
-from calrec.store.files import content_of, parts_of
-from calrec.store.record import Record, whole
-from calrec.store.store import Store
+from calrec.record.events.envelope import GENESIS, Event, link
+from calrec.record.events.names import READINGS
+from calrec.record.store.interface import Record, whole
+from calrec.record.store.kept_files import content_of, parts_of
+from calrec.record.store.store import Store
 
 FORMAT = "calrec-bundle-1"
 MAX_BYTES = 2 << 30

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from calrec.errors import CalrecError
-from calrec.events.envelope import GENESIS, Event, link
-from calrec.store.record import Head
+from calrec.base.errors import CalrecError
+from calrec.record.events.envelope import GENESIS, Event, link
+from calrec.record.store.interface import Head
 
 
 class Broken(CalrecError):

@@ -10,9 +10,9 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from pydantic import ValidationError
 
 from calrec.audit.verify import Anchor
-from calrec.errors import CalrecError
-from calrec.files import replacing, write_private
-from calrec.model import Frozen
+from calrec.base.errors import CalrecError
+from calrec.base.files import replacing, write_private
+from calrec.base.model import Frozen
 from calrec.tables.text import read_text
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from calrec.compute.calibration_result import Calibration, CalibrationFlag
 from calrec.compute.shift import shift, shifts_over_range
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec.metrology.covariance import coverage_factor
 from calrec.metrology.numerics import Floats
 

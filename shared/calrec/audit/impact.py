@@ -6,20 +6,21 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from calrec.audit.what_if import reference_calibration, what_if
+from calrec.base.errors import CalrecError
+from calrec.base.readings import Readings
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.facts import RunFacts
-from calrec.equipment import CellCertificate
-from calrec.errors import CalrecError
-from calrec.events.decisions import CertificateIssued
-from calrec.events.measurement import RunSetup
-from calrec.lab import Lab, Progress, Row
-from calrec.ledger import derive
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import Plan, plan
-from calrec.period import Period
+from calrec.domain.equipment import CellCertificate
+from calrec.lab.lab import Lab, Progress, Row
+from calrec.lab.period import Period
 from calrec.queries.lookup import equipment
-from calrec.readings import Readings
-from calrec.recording.issuance import issued_for
+from calrec.record.events.decisions import CertificateIssued
+from calrec.record.events.measurement import RunSetup
+from calrec.record.ledger import derive
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
+from calrec.record.ledger.planning import plan
+from calrec.record.recording.issuance import issued_for
 
 _SCALED = ("ratio", "resistance_ohm", "reference_ratio", "reference_ohm")
 
@@ -161,13 +162,13 @@ def _once_used(ledger: Ledger, calibration: str, suspect: Suspect) -> list[str]:
         f.event.position for f in ledger.members(subject, "certificate", CertificateIssued)
     ]
     return [
-        run.says.run
+        run.payload.run
         for run in ledger.members(subject, "run", RunSetup)
         for versions in [ledger.facts(run.event.subject, RunSetup)]
-        if suspect.period.holds(getattr(versions[0].says, "started_at", None))
+        if suspect.period.holds(getattr(versions[0].payload, "started_at", None))
         and any(
-            getattr(old.says, field) == suspect.id
-            and old.says.calibration == calibration
+            getattr(old.payload, field) == suspect.id
+            and old.payload.calibration == calibration
             and any(old.event.position < at < new.event.position for at in certified)
             for old, new in pairwise(versions)
         )

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from calrec.compute.budget import Source
+from calrec.base.errors import CalrecError
+from calrec.compute.budget import UncertaintySource
 from calrec.compute.calibration import fitting
 from calrec.compute.run_results import ZeroPower
-from calrec.errors import CalrecError
-from calrec.lab import Progress, Row
-from calrec.ledger.plan import Plan
+from calrec.lab.lab import Progress, Row
 from calrec.metrology.numerics import Floats, flat
+from calrec.record.ledger.plan import Plan
 
 
 def monte_carlo(
@@ -53,7 +53,9 @@ def monte_carlo(
     ]
 
 
-def _draw(source: Source, correlated: bool, trials: int, random: np.random.Generator) -> Floats:
+def _draw(
+    source: UncertaintySource, correlated: bool, trials: int, random: np.random.Generator
+) -> Floats:
     from scipy.special import ndtr
 
     count = len(source.u_ohm)

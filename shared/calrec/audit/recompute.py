@@ -4,19 +4,25 @@ import math
 from typing import Any
 
 from calrec.audit.chain import Broken
+from calrec.base.errors import CalrecError
+from calrec.base.model import Frozen
 from calrec.certificates.content import Content
-from calrec.errors import CalrecError
-from calrec.events.decisions import CertificateIssued
-from calrec.events.derived import CalibrationComputed, Derived, PlateauStabilized, ZeroPowerComputed
-from calrec.events.envelope import READINGS, Event
-from calrec.events.measurement import FileKept, RunSetup
-from calrec.ledger import derive
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import plan
-from calrec.model import Frozen
-from calrec.recording.recorder import tally_of
-from calrec.store.files import content_of
-from calrec.store.record import Record
+from calrec.record.events.decisions import CertificateIssued
+from calrec.record.events.derived import (
+    CalibrationComputed,
+    Derived,
+    PlateauStabilized,
+    ZeroPowerComputed,
+)
+from calrec.record.events.envelope import Event
+from calrec.record.events.measurement import FileKept, RunSetup
+from calrec.record.events.names import READINGS
+from calrec.record.ledger import derive
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.planning import plan
+from calrec.record.recording.recorder import tally_of
+from calrec.record.store.interface import Record
+from calrec.record.store.kept_files import content_of
 
 # Another machine's linear algebra differs in the last bits, and later software in its wording.
 _TO_THE_LAST_DIGIT = ("resistance_ohm", "w", "rtpw_ohm", "r0_ohm", "t90_c", "temperature_c")
@@ -43,45 +49,45 @@ class Recomputation:
             raise Broken(event.position, f"{event.type} of {event.subject} {fault}")
 
     def _fault(self, event: Event) -> str | None:
-        says = event.payload
-        if isinstance(says, Derived):
+        payload = event.payload
+        if isinstance(payload, Derived):
             self.results += 1
-            id, recorded, again = self._again(says)
-            if id != event.id or id != says.natural_id:
+            id, recorded, again = self._again(payload)
+            if id != event.id or id != payload.natural_id:
                 return "does not name the inputs that were in force."
             if where := _difference(
                 recorded.model_dump(mode="json"), again.model_dump(mode="json")
             ):
                 return f"differs from its recomputation in {where}."
-        elif isinstance(says, FileKept) and says.part == says.parts - 1:
-            content_of(says.sha256, self._record.events)
-        elif isinstance(says, CertificateIssued):
+        elif isinstance(payload, FileKept) and payload.part == payload.parts - 1:
+            content_of(payload.sha256, self._record.events)
+        elif isinstance(payload, CertificateIssued):
             content = Content.model_validate_json(
-                content_of(says.documents["json"], self._record.events)
+                content_of(payload.documents["json"], self._record.events)
             )
-            result = derive.recorded_calibrations(self._record, [says.result])[says.result]
+            result = derive.recorded_calibrations(self._record, [payload.result])[payload.result]
             if (content.result, content.number, content.chain_hash) != (
                 result,
-                says.number,
-                says.chain_hash,
+                payload.number,
+                payload.chain_hash,
             ):
                 return "says something other than its result."
         return None
 
-    def _again(self, says: Derived) -> tuple[str, Frozen, Frozen]:
-        ledger, record, method = self._ledger, self._record, self._ledger.method(says.method)
-        if isinstance(says, CalibrationComputed):
-            whole = plan(ledger, says.calibration, method)
+    def _again(self, payload: Derived) -> tuple[str, Frozen, Frozen]:
+        ledger, record, method = self._ledger, self._record, self._ledger.method(payload.method)
+        if isinstance(payload, CalibrationComputed):
+            whole = plan(ledger, payload.calibration, method)
             [values] = derive.recorded_zero_powers_of(record, [whole])
-            return whole.result_id, says.result, derive.calibration(whole, values)
-        assert isinstance(says, PlateauStabilized | ZeroPowerComputed)
-        calibration = ledger.get("run", says.run, RunSetup).says.calibration
-        [run] = (whole := plan(ledger, calibration, method, only_run=says.run)).runs
-        if isinstance(says, PlateauStabilized):
-            readings = derive.readings_of(record, [run])[says.run]
-            return run.plateau_id, says.result, derive.plateaus(whole, run, readings)
+            return whole.result_id, payload.result, derive.calibration(whole, values)
+        assert isinstance(payload, PlateauStabilized | ZeroPowerComputed)
+        calibration = ledger.get("run", payload.run, RunSetup).payload.calibration
+        [run] = (whole := plan(ledger, calibration, method, only_run=payload.run)).runs
+        if isinstance(payload, PlateauStabilized):
+            readings = derive.readings_of(record, [run])[payload.run]
+            return run.plateau_id, payload.result, derive.plateaus(whole, run, readings)
         found = derive.recorded_plateaus(record, [run.plateau_id])[run.plateau_id]
-        return run.zero_power_id, says.result, derive.zero_power(whole, run, found)
+        return run.zero_power_id, payload.result, derive.zero_power(whole, run, found)
 
 
 def _difference(a: Any, b: Any, key: str = "result", scale: float = 0.0) -> str | None:

@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Callable, Iterable, Sequence
 
-from calrec.actions.methods import differences
 from calrec.audit.what_if import what_if
-from calrec.lab import Lab, Progress, Row
-from calrec.method import Method
-from calrec.period import Period
+from calrec.domain.method import Method
+from calrec.lab.lab import Lab, Progress, Row
+from calrec.lab.period import Period
 from calrec.queries.lookup import known
+from calrec.queries.methods import differences
 
 
 def select(

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from calrec.events.envelope import Event
-from calrec.lab import Lab, Progress
-from calrec.store.columns import event_table, reading_table
-from calrec.store.database import connect
-from calrec.store.store import SCHEMA
-from calrec.store.views import ViewStore
+from calrec.lab.lab import Lab, Progress
+from calrec.record.events.envelope import Event
+from calrec.record.store.columns import event_table, reading_table
+from calrec.record.store.database import connect
+from calrec.record.store.store import SCHEMA
 from calrec.views.projection import all_views
+from calrec.views.store import ViewStore
 
 _RECORD = {
     "events": "SELECT * EXCLUDE (occurred_us, recorded_us, data), make_timestamp(occurred_us) "

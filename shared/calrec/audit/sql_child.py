@@ -9,7 +9,7 @@ from typing import Any
 
 import duckdb
 
-from calrec.store.database import SETTINGS
+from calrec.record.store.database import SETTINGS
 
 _OVERHEAD_MIB = 1024  # Python, DuckDB's threads, and the answer
 

@@ -3,13 +3,13 @@
 import datetime as dt
 from collections.abc import Iterable
 
-from calrec.errors import CalrecError, suggestion
-from calrec.events.envelope import Event, iso_time
-from calrec.lab import Lab, Progress, Row
+from calrec.base.errors import CalrecError, suggestion
+from calrec.lab.lab import Lab, Progress, Row
+from calrec.lab.period import Period
 from calrec.metrology.validity import due_date
-from calrec.period import Period
 from calrec.queries.lookup import one
-from calrec.store.record import Record, fetch
+from calrec.record.events.envelope import Event, iso_time
+from calrec.record.store.interface import Record, fetch
 
 _CORRECTIONS = ("run.voided", "run.restored", "run.corrected", "calibration.corrected")
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from calrec.audit.chain import Broken, chained
-from calrec.events.envelope import Event
-from calrec.lab import Progress, Row
-from calrec.readings import READING
-from calrec.store.record import Record, whole
+from calrec.base.readings import READING
+from calrec.lab.lab import Progress, Row
+from calrec.record.events.envelope import Event
+from calrec.record.store.interface import Record, whole
 
 
 class Anchor(NamedTuple):

@@ -4,17 +4,18 @@ import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping
 
 from calrec.audit.comparison import compare
+from calrec.base.readings import Readings
 from calrec.compute.calibration_result import Calibration
-from calrec.events.decisions import CertificateIssued, CertificateWithdrawn
-from calrec.lab import Progress, Row
-from calrec.ledger import derive
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import INPUT_SECTIONS, Plan, RunPlan, plan
-from calrec.method import Method
+from calrec.domain.method import Method
+from calrec.lab.lab import Progress, Row
 from calrec.metrology.scale import Scale
-from calrec.readings import Readings
-from calrec.recording.issuance import issued_for
-from calrec.store.record import Record
+from calrec.record.events.decisions import CertificateIssued, CertificateWithdrawn
+from calrec.record.ledger import derive
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan, RunPlan
+from calrec.record.ledger.planning import INPUT_SECTIONS, plan
+from calrec.record.recording.issuance import issued_for
+from calrec.record.store.interface import Record
 
 Computation = Callable[[Plan, Mapping[str, Readings]], Calibration]
 
@@ -24,7 +25,7 @@ def reference_calibration(ledger: Ledger, run: RunPlan) -> str | None:
     reference = run.facts.reference
     if reference is None or reference.issued_by is not None:
         return None
-    return ledger.get("certificate", reference.certificate, CertificateIssued).says.calibration
+    return ledger.get("certificate", reference.certificate, CertificateIssued).payload.calibration
 
 
 def what_if(

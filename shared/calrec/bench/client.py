@@ -9,11 +9,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from calrec.bench.courier import Courier
+from calrec.base.errors import CalrecError
 from calrec.bench.outbox import Outbox
+from calrec.bench.sender import OutboxSender
 from calrec.bus.address import token
-from calrec.errors import CalrecError
-from calrec.place import Place
+from calrec.site.location import Location
 
 _FIELDS = (
     "current_ma", "ratio", "resistance_ohm", "resistor_temp_c",
@@ -36,20 +36,20 @@ class Bench:
         *,
         outbox: str | os.PathLike[str] | None = None,
     ) -> None:
-        place = Place.open(path := Path(lab))
-        if place.identity.role == "bench":
-            if name not in (None, place.identity.name):
-                raise CalrecError(f"{path} is the connection of bench {place.identity.name!r}.")
-            name = place.identity.name
+        location = Location.open(path := Path(lab))
+        if location.identity.role == "bench":
+            if name not in (None, location.identity.name):
+                raise CalrecError(f"{path} is the connection of bench {location.identity.name!r}.")
+            name = location.identity.name
         if not name:
             raise CalrecError(f"{path} is not a bench's connection file, so name the bench.")
         self.name = name
-        beside = path if place.folder else path.parent
+        beside = path if location.folder else path.parent
         self._outbox = Outbox(
-            Path(outbox or beside / f"outbox-{token(name)}.sqlite"), place.lab, name
+            Path(outbox or beside / f"outbox-{token(name)}.sqlite"), location.lab, name
         )
         self._outbox.try_refused_again()
-        self._courier = Courier(self._outbox, lambda: place.address("bench", name))
+        self._sender = OutboxSender(self._outbox, lambda: location.address("bench", name))
         self._closed = False
 
     def open_run(
@@ -74,9 +74,9 @@ class Bench:
         opening |= {"cell": cell, "started_at": started.isoformat()}
         opening |= {"reference": reference} if reference else {}
         if number := self._outbox.open_run(opening):
-            self._courier.nudge()
-            self._courier.wait(
-                lambda: bool(self._courier.fault) or not self._outbox.waiting(number), _VERDICT_S
+            self._sender.nudge()
+            self._sender.wait(
+                lambda: bool(self._sender.fault) or not self._outbox.waiting(number), _VERDICT_S
             )
             if reason := self._outbox.refusals().get(number):
                 self._outbox.forget_run(opening["run"], number)
@@ -99,14 +99,14 @@ class Bench:
 
     def flush(self, timeout_s: float | None = None) -> bool:
         """Wait until the recorder has answered everything. False if the time ran out first."""
-        return self._courier.wait(lambda: not self._outbox.waiting(), timeout_s)
+        return self._sender.wait(lambda: not self._outbox.waiting(), timeout_s)
 
     def close(self, timeout_s: float = 5.0) -> None:
         """Deliver for a while, then stop. What is left stays in the outbox for next time."""
         if not self._closed:
             self._closed = True
             self.flush(timeout_s)
-            self._courier.stop()
+            self._sender.stop()
             self._outbox.close()
 
     def __enter__(self) -> Self:
@@ -148,7 +148,7 @@ class Run:
     def send_many(self, readings: Iterable[Mapping[str, Any]]) -> int:
         """Several, each with the keys of `send`, all or none. Returns the index of the first."""
         first = self._bench._outbox.add_readings(self.id, list(map(_checked, readings)))
-        self._bench._courier.nudge()
+        self._bench._sender.nudge()
         return first
 
     def _had(self, readings: Iterable[Mapping[str, Any]]) -> bool:
@@ -156,7 +156,7 @@ class Run:
 
     def close(self) -> None:
         self._bench._outbox.close_run(self.id)
-        self._bench._courier.nudge()
+        self._bench._sender.nudge()
 
     def __enter__(self) -> Self:
         return self

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 
 FORMAT = 1
 BLOCK = 1_000

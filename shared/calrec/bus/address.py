@@ -8,7 +8,7 @@ import ipaddress
 from dataclasses import dataclass, field
 from urllib.parse import quote, unquote, urlsplit
 
-from calrec.identity import Identity
+from calrec.base.identity import Identity
 
 RECEIPT_HEADER = "Calrec-Receipt"
 PART_HEADER = "Calrec-Part"

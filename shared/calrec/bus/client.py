@@ -18,8 +18,8 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
+from calrec.base.errors import CalrecError
 from calrec.bus.address import MAX_BODY, PART_HEADER, RECEIPT_HEADER, Address, Subjects, sender_of
-from calrec.errors import CalrecError
 
 log = logging.getLogger(__name__)
 # asyncio says this of every TLS connection that nats-py closes, and it is harmless.

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
+from calrec.base.errors import CalrecError
+from calrec.base.files import read_settings, write_private
+from calrec.base.identity import DUTIES, Identity
 from calrec.bus.address import Address
-from calrec.errors import CalrecError
-from calrec.files import read_settings, write_private
-from calrec.identity import DUTIES, Identity
 
 _KEYS = {
     "lab": str,

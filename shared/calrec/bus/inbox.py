@@ -10,9 +10,9 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import NotFoundError
 
+from calrec.base.identity import Identity
 from calrec.bus.address import PART_HEADER, RECEIPT_HEADER, sender_of
 from calrec.bus.client import Bus, Unavailable
-from calrec.identity import Identity
 
 CONSUMER = "recorder"
 MAX_BYTES = 256 << 20
@@ -29,7 +29,7 @@ _PART = re.compile(r"([1-9]\d{0,5})/([1-9]\d{0,5})", re.ASCII)
 
 
 @dataclass
-class Letter:
+class InboxMessage:
     sender: Identity
     body: bytes
     receipt_subject: str | None
@@ -103,7 +103,7 @@ class Inbox:
             now = time.monotonic()
             self._parts = {k: v for k, v in self._parts.items() if now - v.touched < PARTS_S}
 
-    async def take(self) -> list[Letter]:
+    async def take(self) -> list[InboxMessage]:
         """Wait for a message, then take all that have arrived."""
         if len(self._unacknowledged) >= BUSY:
             await asyncio.sleep(GATHER_S)
@@ -121,9 +121,9 @@ class Inbox:
             await self._bus.publish(message.reply, b"")
         return len(self._unacknowledged)
 
-    def _open(self, message: Msg) -> Letter | None:
+    def _open(self, message: Msg) -> InboxMessage | None:
         headers = message.headers or {}
-        letter = Letter(sender_of(message.subject), message.data, None)
+        letter = InboxMessage(sender_of(message.subject), message.data, None)
         if _RECEIPT.fullmatch(receipt := headers.get(RECEIPT_HEADER, "")):
             letter.receipt_subject = f"{self._bus.subjects.replies_to(message.subject)}.{receipt}"
         if PART_HEADER not in headers:

@@ -16,8 +16,8 @@ from nats.js.errors import NotFoundError
 
 from calrec.bus.address import MAX_BODY
 from calrec.bus.client import ACK_S, Bus
-from calrec.bus.record import pack_events, unpack_events
-from calrec.events.envelope import Event
+from calrec.bus.remote_record import pack_events, unpack_events
+from calrec.record.events.envelope import Event
 
 MAX_BYTES = 256 << 20
 _HEADER = "Calrec-Entry"

@@ -14,8 +14,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from calrec.errors import CalrecError
-from calrec.files import write_private
+from calrec.base.errors import CalrecError
+from calrec.base.files import write_private
 
 START_S = 30.0
 _PR_SET_PDEATHSIG = 1

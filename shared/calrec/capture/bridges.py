@@ -6,14 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 
 
 class BadReply(Exception):
     """This reading is lost; the next may be fine."""
 
 
-class Bridge(ABC):
+class BridgeDriver(ABC):
     def __init__(self, instrument: Any) -> None:
         self._instrument = instrument
 
@@ -48,7 +48,7 @@ class Bridge(ABC):
         raise BadReply(f"a garbled reply, {reply[:60]!r}")
 
 
-class MicroK(Bridge):
+class MicroK(BridgeDriver):
     """Isotech microK; commands from its manual, issue 1.04, section 10.2."""
 
     def __init__(self, instrument: Any, channel: int, reference: int, range_ohm: float) -> None:
@@ -60,7 +60,7 @@ class MicroK(Bridge):
         return _possible(float(reply[0]))
 
 
-class F18(Bridge):
+class F18(BridgeDriver):
     """ASL F18; commands as in a public driver that follows its manual."""
 
     CURRENTS_MA = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)

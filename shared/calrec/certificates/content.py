@@ -7,14 +7,14 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from calrec.base.errors import CalrecError
+from calrec.base.model import Frozen, Time, explain
 from calrec.certificates.figures import Figures
-from calrec.certificates.laboratory import Laboratory
 from calrec.compute.calibration_result import Calibration
-from calrec.equipment import Thermometer
-from calrec.errors import CalrecError
-from calrec.events.decisions import Acceptance
-from calrec.events.measurement import Job
-from calrec.model import Frozen, Time, explain
+from calrec.domain.equipment import Thermometer
+from calrec.domain.laboratory import Laboratory
+from calrec.record.events.decisions import Acceptance
+from calrec.record.events.measurement import Job
 from calrec.tables.text import read_text
 
 SUFFIXES = {"json": ".json", "dcc": ".xml", "pdf": ".pdf"}
@@ -57,7 +57,7 @@ class Content(Frozen):
     @property
     def stated(self) -> Figures:
         if self.figures is None:
-            from calrec.certificates.stating import state
+            from calrec.certificates.stated_figures import state
 
             return state(self.result, ())
         return self.figures

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
 from calrec.certificates.figures import CoefficientSet, TableRow
 from calrec.compute.calibration_result import Calibration
-from calrec.errors import CalrecError
 from calrec.metrology.scale import Scale
 from calrec.queries.budget import whole_range
 from calrec.queries.standards import steps

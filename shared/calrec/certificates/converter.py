@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from calrec.base.errors import CalrecError
+from calrec.base.model import explain
 from calrec.certificates.content import Content, read_content
 from calrec.certificates.figures import Floor, cmc_mk
-from calrec.errors import CalrecError
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Scale
-from calrec.model import explain
 
 _CMC_K = 2.0  # a CMC is an expanded uncertainty for about 95 %
 _MOST_BYTES = 50 << 20

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from calrec.base.errors import CalrecError
 from calrec.certificates.conversion_table import multiples, unit_ohm
 from calrec.certificates.converter import Converter
-from calrec.errors import CalrecError
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import END_ALLOWANCE_K
 from calrec.queries.standards import steps
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.sieve import LeftOut
+from calrec.tables.row_filter import LeftOut
 from calrec.tables.table import read_table
 
 Columns = dict[str, NDArray[Any]]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from lxml import etree
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 
 Element = etree._Element
 NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}

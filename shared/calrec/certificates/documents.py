@@ -1,11 +1,11 @@
 """A certificate's three documents."""
 
+from calrec.base.errors import CalrecError
 from calrec.certificates import dcc, dcc_scales, pdf
 from calrec.certificates.content import Content
 from calrec.certificates.typesetting import Artwork
-from calrec.errors import CalrecError
-from calrec.store.files import content_of
-from calrec.store.record import Record
+from calrec.record.store.interface import Record
+from calrec.record.store.kept_files import content_of
 
 
 def render(content: Content, record: Record) -> dict[str, bytes]:

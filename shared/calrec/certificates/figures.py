@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from calrec.base.model import Frozen, Positive
 from calrec.compute.calibration_result import Verdict
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import END_ALLOWANCE_K
-from calrec.model import Frozen, Positive
 
 
 class Floor(Frozen):

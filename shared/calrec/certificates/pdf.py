@@ -9,7 +9,7 @@ from typing import Any
 from calrec.certificates import wording
 from calrec.certificates.content import Content
 from calrec.certificates.conversion_table import scales_of
-from calrec.certificates.stating import expanded_mk
+from calrec.certificates.stated_figures import expanded_mk
 from calrec.certificates.typesetting import Artwork, typeset
 from calrec.metrology.scale import Equation, Scale
 from calrec.queries.budget import whole_range

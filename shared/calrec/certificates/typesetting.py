@@ -9,7 +9,7 @@ from pathlib import Path
 
 import typst
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 
 
 @dataclass(frozen=True)

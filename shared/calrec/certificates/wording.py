@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from calrec.certificates.content import Content
 from calrec.metrology.scale import Equation, Scale
-from calrec.metrology.subranges import SUBRANGES, Deviation, Term
+from calrec.metrology.subranges import SUBRANGES, Deviation, DeviationTerm
 
 UNREGISTERED = "The laboratory's details are not registered."
 THIS_ITEM_ONLY = (
@@ -111,7 +111,7 @@ def equation_note(equation: Equation) -> str:
     return "" if isinstance(equation, Deviation) else "t is in °C."
 
 
-def _term(term: Term) -> str:
+def _term(term: DeviationTerm) -> str:
     if term.above_aluminium:
         return f"{latex_name(term.name)} (W - {latex_name('w_al')})^{{2}}"
     factors = (("(W - 1)", term.power), (r"(\ln W)", term.log_power))

@@ -12,12 +12,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from calrec.base.model import Frozen
 from calrec.metrology.covariance import coverage_factor, effective_dof, independent_groups
 from calrec.metrology.numerics import Floats
-from calrec.model import Frozen
 
 
-class Source(Frozen):
+class UncertaintySource(Frozen):
     name: str
     u_ohm: tuple[float, ...]  # for each of Budget.runs
     # One figure for every two runs, or each run's with the runs before it.
@@ -41,7 +41,7 @@ class Source(Frozen):
 
 class Budget(Frozen):
     runs: tuple[str, ...] = ()  # the counted runs, in the order of every vector and matrix here
-    sources: tuple[Source, ...] = ()
+    sources: tuple[UncertaintySource, ...] = ()
     missing: tuple[str, ...] = ()  # sources that nothing recorded gives a size to
     unsized_runs: tuple[str, ...] = ()  # runs with no source at all: unknown, not exact
     impossible: tuple[str, ...] = ()  # sources whose stated correlations cannot be

@@ -16,12 +16,12 @@ from calrec.compute.calibration_result import (
 )
 from calrec.compute.conformity import conformity, conformity_flags
 from calrec.compute.facts import CalibrationFacts
-from calrec.compute.pairing import Pairing, Point, pair
+from calrec.compute.pairing import PairedPoint, Pairing, pair
 from calrec.compute.points import WATER, Measured, Unusable, place_runs, same_current
 from calrec.compute.run_results import ZeroPower
 from calrec.compute.scales import FittedScale, ScaleFitter
 from calrec.compute.sources import draw_up
-from calrec.method import Method
+from calrec.domain.method import Method
 from calrec.metrology.its90 import WATER_C
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Scale
@@ -139,7 +139,7 @@ def _working_scale(
 
 
 def _point(
-    point: Point,
+    point: PairedPoint,
     pairing: Pairing,
     ohm: Floats,
     propagation: Propagation,

@@ -4,10 +4,10 @@ from typing import Any, Literal
 
 from pydantic import AliasChoices, Field, SerializerFunctionWrapHandler, model_serializer
 
+from calrec.base.model import Frozen
 from calrec.compute.budget import Budget
 from calrec.compute.run_results import Flag
 from calrec.metrology.scale import Scale
-from calrec.model import Frozen
 
 Role = Literal["counted", "as received", "stability", "superseded", "open", "no value", "voided"]
 

@@ -9,8 +9,8 @@ import numpy as np
 from calrec.compute.calibration_result import CalibrationFlag, PointResult
 from calrec.compute.points import Measured
 from calrec.compute.scales import Residual
-from calrec.equipment import Thermometer
-from calrec.method.calibration import Limit, Limits
+from calrec.domain.equipment import Thermometer
+from calrec.domain.method.calibration import Limit, Limits
 from calrec.metrology import quality
 from calrec.metrology.its90 import FIXED_POINTS
 from calrec.metrology.subranges import Deviation

@@ -12,7 +12,7 @@ from calrec.compute.calibration_result import (
     Verdict,
 )
 from calrec.compute.facts import CalibrationFacts
-from calrec.method.calibration import Decision
+from calrec.domain.method.calibration import DecisionRule
 from calrec.metrology.iec60751 import CLASSES, nominal_curve
 
 _END_K = 0.5  # a bath set to the end of a class's range may lie just beyond it
@@ -26,7 +26,7 @@ _RULES = {
 
 
 def conformity(
-    facts: CalibrationFacts, points: Sequence[PointResult], method: Decision
+    facts: CalibrationFacts, points: Sequence[PointResult], method: DecisionRule
 ) -> Conformity | None:
     if facts.tolerance_class is None or not points:
         return None

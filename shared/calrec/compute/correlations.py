@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from calrec.equipment import Cell, Correlation
+from calrec.domain.equipment import Cell, Correlation
 from calrec.metrology.covariance import is_possible
 from calrec.metrology.numerics import Floats
 

@@ -4,8 +4,8 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
-from calrec.equipment import (
-    Bench,
+from calrec.domain.equipment import (
+    BenchWiring,
     Bridge,
     Cell,
     CellCertificate,
@@ -35,7 +35,7 @@ class RunFacts:
     started_at: dt.datetime
     thermometer: Thermometer
     cell: Cell
-    bench: Bench
+    bench: BenchWiring
     bridge: Bridge
     resistor: Resistor | None
     resistor_certificates: tuple[ResistorCertificate, ...] = ()  # oldest first

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calrec.compute.points import WATER, Measured
-from calrec.method.calibration import Water
+from calrec.domain.method.calibration import Water
 from calrec.metrology.numerics import Floats
 
 _NEEDS = {
@@ -19,14 +19,14 @@ _NEEDS = {
 
 
 @dataclass(frozen=True)
-class Point:
+class PairedPoint:
     run: Measured
     waters: tuple[Measured, ...]  # W divides by their mean; without any there is no W
 
 
 @dataclass(frozen=True)
 class Pairing:
-    points: tuple[Point, ...]  # coldest first
+    points: tuple[PairedPoint, ...]  # coldest first
     waters: tuple[Measured, ...]  # every valid water run
     rtpw: tuple[Measured, ...]  # Rtpw is their mean
     counted: tuple[Measured, ...]  # in the order of measurement, and of every vector
@@ -37,7 +37,7 @@ class Pairing:
         chosen = {run.order for run in runs}
         return np.array([(run.order in chosen) / len(chosen) for run in self.counted])
 
-    def w(self, point: Point, ohm: Floats) -> tuple[float, Floats]:
+    def w(self, point: PairedPoint, ohm: Floats) -> tuple[float, Floats]:
         """W, and its sensitivity to each counted resistance."""
         own, water = self.mean_of([point.run]), self.mean_of(point.waters)
         water_ohm = water @ ohm
@@ -62,7 +62,7 @@ def pair(measured: Sequence[Measured], method: Water, ratios: bool) -> Pairing:
     waters = tuple(run for run in measured if run.point == WATER)
     latest = {run.point: run for run in measured if run.point != WATER or not ratios}
     points = tuple(
-        Point(run, _waters_of(run, waters, method) if ratios else ())
+        PairedPoint(run, _waters_of(run, waters, method) if ratios else ())
         for run in sorted(latest.values(), key=lambda run: run.t90_c)
     )
     paired = _in_order([water for point in points for water in point.waters])

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
+from calrec.base.readings import Readings, to_us
 from calrec.compute import run_resistor
 from calrec.compute.facts import RunFacts
 from calrec.compute.plausibility import (
@@ -18,10 +20,8 @@ from calrec.compute.plausibility import (
 from calrec.compute.run_results import Plateaus
 from calrec.compute.run_steps import Signal, logged_steps, summary_steps
 from calrec.compute.run_temperature import middle, temperatures_c
-from calrec.errors import CalrecError
-from calrec.method import Method
+from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats, extremes
-from calrec.readings import Readings, to_us
 
 _EARLIEST_US = to_us(datetime(1900, 1, 1, tzinfo=UTC))
 _LATEST_US = to_us(datetime(2200, 1, 1, tzinfo=UTC))

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from calrec.equipment import Cell, Thermometer
+from calrec.domain.equipment import Cell, Thermometer
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, wr
 
 _LOWEST_C, _HIGHEST_C = FIXED_POINTS["e-H2"].t90_c, FIXED_POINTS["Ag"].t90_c

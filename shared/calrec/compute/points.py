@@ -9,9 +9,9 @@ import numpy as np
 
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import ZeroPower
-from calrec.equipment import Cell
-from calrec.method import Method
-from calrec.method.calibration import Fit
+from calrec.domain.equipment import Cell
+from calrec.domain.method import Method
+from calrec.domain.method.calibration import Fit
 from calrec.metrology.its90 import FIXED_POINTS, HIGHEST_C, LOWEST_C, WATER_C, dwr_dt, wr
 
 WATER = "H2O"

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
+from calrec.base.readings import Readings, from_us
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Flag
-from calrec.equipment import Resistor, ResistorCertificate
-from calrec.errors import CalrecError
-from calrec.method import Method
-from calrec.method.run import ResistorValue
+from calrec.domain.equipment import Resistor, ResistorCertificate
+from calrec.domain.method import Method
+from calrec.domain.method.run import ResistorValue
 from calrec.metrology import resistor as standard
 from calrec.metrology.numerics import Floats, extremes
 from calrec.metrology.validity import due_date
-from calrec.readings import Readings, from_us
 
 _EPOCH = dt.date(1970, 1, 1)
 _US_PER_DAY = 86_400e6

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from calrec.model import Frozen, Time
+from calrec.base.model import Frozen, Time
 
 
 class Flag(Frozen):

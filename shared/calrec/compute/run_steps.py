@@ -7,16 +7,16 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from calrec.base.errors import CalrecError
+from calrec.base.readings import Readings, from_us
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_clock import US_PER_H, steady_clock
 from calrec.compute.run_results import Flag, Step
 from calrec.compute.run_steadiness import drift_flags, unproven, unrepeated
-from calrec.errors import CalrecError
-from calrec.method import Method
+from calrec.domain.method import Method
 from calrec.metrology.numerics import extremes
 from calrec.metrology.plateau import Criteria, Floats, Indices, Plateau, Unsettled, find_plateau
 from calrec.metrology.self_heating import current_levels
-from calrec.readings import Readings, from_us
 
 _LONGEST_STAY_H = 24
 MOST_STEPS = 200

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
+from calrec.base.readings import Readings
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Flag
-from calrec.errors import CalrecError
 from calrec.metrology.resistor import Floats
-from calrec.readings import Readings
 
 
 def temperatures_c(

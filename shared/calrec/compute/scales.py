@@ -7,8 +7,8 @@ import numpy as np
 
 from calrec.compute.budget import Budget, Propagation
 from calrec.compute.facts import CalibrationFacts
-from calrec.compute.pairing import Pairing, Point
-from calrec.method import Method
+from calrec.compute.pairing import PairedPoint, Pairing
+from calrec.domain.method import Method
 from calrec.metrology.cvd import CallendarVanDusen
 from calrec.metrology.fit import Fitted, NoFit, fit_cvd, fit_subrange
 from calrec.metrology.its90 import WATER_C, dwr_dt, wr
@@ -73,7 +73,7 @@ class ScaleFitter:
         scale = self._scale(equations, sensitivities, ohm, current_ma)
         return FittedScale(scale, sensitivities, tuple(residuals), tuple(gaps))
 
-    def _subrange(self, number: int, ohm: Floats) -> tuple[Fitted, list[Point]]:
+    def _subrange(self, number: int, ohm: Floats) -> tuple[Fitted, list[PairedPoint]]:
         if number not in SUBRANGES:
             raise NoFit("sub-ranges are numbered 1 to 11")
         subrange, algorithm = SUBRANGES[number], self._method.fit.algorithm
@@ -96,7 +96,7 @@ class ScaleFitter:
         fitted = fit_subrange(number, _temperatures(points), w, self._covariance(rows), span_c)
         return _by_resistance(fitted, rows), points
 
-    def _in_range(self, number: int) -> list[Point]:
+    def _in_range(self, number: int) -> list[PairedPoint]:
         subrange, beyond = SUBRANGES[number], self._method.fit.beyond_range_k
         points = [
             point
@@ -112,7 +112,7 @@ class ScaleFitter:
             )
         return points
 
-    def _cvd(self, ohm: Floats) -> tuple[Fitted, list[Point]]:
+    def _cvd(self, ohm: Floats) -> tuple[Fitted, list[PairedPoint]]:
         points = list(self._pairing.points)
         t90_c = _temperatures(points)
         names = "ABC" if (t90_c < -_CLEAR_OF_ZERO_K).any() else "AB"
@@ -127,7 +127,9 @@ class ScaleFitter:
     def _covariance(self, rows: Floats) -> Floats | None:
         return rows @ self._weights.covariance @ rows.T if self._weights.is_known(rows) else None
 
-    def _residuals(self, equation: Equation, used: Sequence[Point], ohm: Floats) -> list[Residual]:
+    def _residuals(
+        self, equation: Equation, used: Sequence[PairedPoint], ohm: Floats
+    ) -> list[Residual]:
         pairing, fitted = self._pairing, {point.run.point for point in used}
         if isinstance(equation, CallendarVanDusen):
             points = list(used)
@@ -181,7 +183,7 @@ class ScaleFitter:
         )
 
 
-def _temperatures(points: Sequence[Point]) -> Floats:
+def _temperatures(points: Sequence[PairedPoint]) -> Floats:
     return np.array([point.run.t90_c for point in points])
 
 

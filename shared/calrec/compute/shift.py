@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
+from calrec.base.model import Frozen
 from calrec.compute.calibration_result import Calibration, PointResult
-from calrec.errors import CalrecError
 from calrec.metrology.numerics import Floats
-from calrec.model import Frozen
 
 _GRID = 201  # temperatures in each stretch that both scales cover
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from calrec.compute.budget import Budget, Source
+from calrec.base.errors import CalrecError
+from calrec.compute.budget import Budget, UncertaintySource
 from calrec.compute.correlations import with_statements
 from calrec.compute.points import Measured, head_mk_per_m
 from calrec.compute.run_results import Term
-from calrec.equipment import Cell, Contribution, Correlation
-from calrec.errors import CalrecError
-from calrec.method.calibration import Uncertainty
+from calrec.domain.equipment import Cell, Contribution, Correlation
+from calrec.domain.method.calibration import Uncertainty
 from calrec.metrology.covariance import effective_dof
 from calrec.metrology.numerics import Floats
 
@@ -120,7 +120,7 @@ def _source(
     by_run: Sequence[Sequence[Term]],
     statements: Sequence[Correlation],
     cells: Sequence[Cell],
-) -> Source | None:
+) -> UncertaintySource | None:
     """None if the lab's statements about it cannot be true."""
     # One column for each independent error: its size in every run that has it.
     errors: dict[object, Floats] = defaultdict(lambda: np.zeros(len(by_run)))
@@ -140,7 +140,7 @@ def _source(
     rectangular = all(
         len(terms) == 1 and terms[0].distribution == "rectangular" for terms in by_run if terms
     )
-    return Source(
+    return UncertaintySource(
         name=name,
         u_ohm=tuple(float(f"{u:.7g}") for u in u_ohm.tolist()),  # enough, and half the size
         correlation=_stored(among, touched, len(by_run)),

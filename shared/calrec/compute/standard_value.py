@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
 from calrec.compute.run_resistor import certified_ohm
-from calrec.equipment import Resistor, ResistorCertificate
-from calrec.errors import CalrecError
-from calrec.method import Method
+from calrec.domain.equipment import Resistor, ResistorCertificate
+from calrec.domain.method import Method
 from calrec.metrology.resistor import Floats, temperature_factor
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
 from calrec.compute.budget import Combined, Propagation
 from calrec.compute.calibration_result import Calibration
-from calrec.errors import CalrecError
 from calrec.metrology.numerics import flat
 
 

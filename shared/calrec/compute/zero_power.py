@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import fsum, sqrt
 
+from calrec.base.errors import CalrecError
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Flag, Plateaus, Step, Term, ZeroPower
 from calrec.compute.run_steps import criteria_for
-from calrec.errors import CalrecError
-from calrec.method import Method
+from calrec.domain.method import Method
 from calrec.metrology import self_heating
 from calrec.metrology.readout import noise_ppm
 from calrec.metrology.resistor import temperature_slope_ppm_per_k

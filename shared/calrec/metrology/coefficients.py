@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 
-from calrec.errors import CalrecError, suggestion
+from calrec.base.errors import CalrecError, suggestion
 from calrec.metrology import cvd
 from calrec.metrology.cvd import CallendarVanDusen
 from calrec.metrology.its90 import HIGHEST_C, LOWEST_C

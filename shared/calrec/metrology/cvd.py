@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from calrec.base.model import Frozen, NonNegative, Positive
 from calrec.metrology.its90 import HIGHEST_C, LOWEST_C
 from calrec.metrology.numerics import Floats, flat, newton, rising_part
-from calrec.model import Frozen, NonNegative, Positive
 
 MIN_C, MAX_C = -200.0, 850.0
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.metrology.numerics import Floats
 
 

@@ -11,7 +11,7 @@ from math import fsum, hypot, sqrt
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.metrology.validity import DAYS_PER_YEAR
 
 Floats = NDArray[np.float64]

@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
+from calrec.base.model import Frozen, NonNegative, Positive
 from calrec.metrology import non_uniqueness
 from calrec.metrology.coefficients import read_cvd, read_its90
 from calrec.metrology.cvd import CallendarVanDusen
 from calrec.metrology.its90 import HIGHEST_C, LOWEST_C, wr
 from calrec.metrology.numerics import Floats, Mask, Numbers, elementwise, flat
 from calrec.metrology.subranges import Deviation
-from calrec.model import Frozen, NonNegative, Positive
 
 Equation = Deviation | CallendarVanDusen
 

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from calrec.base.model import Frozen, NonNegative, Positive
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, t90_from_wr, wr
 from calrec.metrology.numerics import Floats, Function, flat, newton, remembered, rising_part
-from calrec.model import Frozen, NonNegative, Positive
 
 
 @dataclass(frozen=True)
-class Term:
+class DeviationTerm:
     """(W − 1)^power × (ln W)^log_power; or, above aluminium only, (W − W(Al))²."""
 
     name: str
@@ -55,25 +55,27 @@ class Subrange:
     min_c: float
     max_c: float
     points: tuple[str, ...]  # the defining points besides water
-    terms: tuple[Term, ...]
+    terms: tuple[DeviationTerm, ...]
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(term.name for term in self.terms)
 
 
-def _powers(number: int, letters: str) -> tuple[Term, ...]:
-    return tuple(Term(f"{letter}{number}", power) for power, letter in enumerate(letters, 1))
+def _powers(number: int, letters: str) -> tuple[DeviationTerm, ...]:
+    return tuple(
+        DeviationTerm(f"{letter}{number}", power) for power, letter in enumerate(letters, 1)
+    )
 
 
-def _cryogenic(number: int, count: int, n: int) -> tuple[Term, ...]:
+def _cryogenic(number: int, count: int, n: int) -> tuple[DeviationTerm, ...]:
     """Equation 12. Sub-ranges 1 to 3 each have a c1, so those names carry the sub-range too."""
-    logs = (Term(f"c{i}_sr{number}", log_power=i + n) for i in range(1, count + 1))
+    logs = (DeviationTerm(f"c{i}_sr{number}", log_power=i + n) for i in range(1, count + 1))
     return (*_powers(number, "ab"), *logs)
 
 
 _T = {name: point.t90_c for name, point in FIXED_POINTS.items()}
-_D6 = Term("d6", above_aluminium=True)
+_D6 = DeviationTerm("d6", above_aluminium=True)
 
 SUBRANGES: dict[int, Subrange] = {
     1: Subrange(
@@ -81,7 +83,12 @@ SUBRANGES: dict[int, Subrange] = {
     ),
     2: Subrange(_T["Ne"], _T["H2O"], ("e-H2", "Ne", "O2", "Ar", "Hg"), _cryogenic(2, 3, 0)),
     3: Subrange(_T["O2"], _T["H2O"], ("O2", "Ar", "Hg"), _cryogenic(3, 1, 1)),
-    4: Subrange(_T["Ar"], _T["H2O"], ("Ar", "Hg"), (Term("a4", 1), Term("b4", 1, log_power=1))),
+    4: Subrange(
+        _T["Ar"],
+        _T["H2O"],
+        ("Ar", "Hg"),
+        (DeviationTerm("a4", 1), DeviationTerm("b4", 1, log_power=1)),
+    ),
     5: Subrange(_T["Hg"], _T["Ga"], ("Hg", "Ga"), _powers(5, "ab")),
     6: Subrange(0.0, _T["Ag"], ("Sn", "Zn", "Al", "Ag"), (*_powers(6, "abc"), _D6)),
     7: Subrange(0.0, _T["Al"], ("Sn", "Zn", "Al"), _powers(7, "abc")),

@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from calrec.base.errors import CalrecError
 from calrec.compute.calibration_result import Calibration, PointResult
-from calrec.errors import CalrecError
-from calrec.events.derived import CalibrationComputed
-from calrec.lab import Lab, Row
+from calrec.lab.lab import Lab, Row
 from calrec.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED, WIDTH, legend, title
 from calrec.queries.budget import budget, whole_range
 from calrec.queries.calibration import result_of
 from calrec.queries.quality import quality
+from calrec.record.events.derived import CalibrationComputed
 
 _VERDICTS = {"pass": GREEN, "warn": AMBER, "fail": RED, None: GREY}
 

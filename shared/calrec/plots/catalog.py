@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from calrec.lab import Lab
+from calrec.lab.lab import Lab
 from calrec.plots import calibration, run, trends
 from calrec.plots.style import STYLE
 from calrec.queries import history, readings, standards

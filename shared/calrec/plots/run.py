@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from calrec.base.errors import CalrecError
 from calrec.compute.plausibility import cell_t90_c, reference_function
 from calrec.compute.run_temperature import middle
-from calrec.errors import CalrecError
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec.metrology.numerics import Floats
 from calrec.plots.decimation import extremes
 from calrec.plots.style import AMBER, BLUE, GREY, INK, PALE, RED, WIDTH, legend, title
-from calrec.queries.readings import PLATEAU, SPIKE, VOIDED, Log
+from calrec.queries.readings import PLATEAU, SPIKE, VOIDED, RunReadings
 
 _WILD_MK = 1000.0  # An open lead must not flatten everything else.
 _ZOOM = 6  # standard deviations either way
@@ -21,7 +21,7 @@ _MOST_LABELS = 12
 _BY_NUMBER = "Reading"
 
 
-def readings(figure: Figure, log: Log) -> None:
+def readings(figure: Figure, log: RunReadings) -> None:
     ohm, found = log.reduced_ohm(), log.plateaus
     ohm = np.where(np.isfinite(ohm), ohm, np.nan)
     if np.isnan(ohm).all():
@@ -69,7 +69,7 @@ def readings(figure: Figure, log: Log) -> None:
     legend(figure, *axes, columns=7)
 
 
-def _abscissa(log: Log) -> tuple[Floats, str]:
+def _abscissa(log: RunReadings) -> tuple[Floats, str]:
     """Time, unless the bench's clock stood still or went back."""
     minutes = (log.readings["time_us"] - log.readings["time_us"][0]) / 6e7
     if log.facts.summary or not minutes[-1] > 0 or (np.diff(minutes) < 0).any():
@@ -87,7 +87,7 @@ def _range(mk: Floats) -> tuple[float, float]:
     return float(tame.min()) - margin, float(tame.max()) + margin
 
 
-def _draw(axes: Axes, log: Log, x: Floats, mk: Floats, limits: tuple[float, float]) -> None:
+def _draw(axes: Axes, log: RunReadings, x: Floats, mk: Floats, limits: tuple[float, float]) -> None:
     low, high = limits
     axes.set_ylim(low, high)
     line: dict[str, Any] = {"linestyle": "-", "linewidth": 0.7}

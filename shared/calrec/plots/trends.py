@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calrec.errors import CalrecError
-from calrec.lab import Lab, Row
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Lab, Row
 from calrec.plots.style import AMBER, BLUE, GREY, INK, PALE, RED, WIDTH, legend, title
 from calrec.queries import flags
 from calrec.queries.drift_line import drift_line

@@ -7,9 +7,9 @@ from pathlib import Path
 from calrec.actions.characterising import record_sweep
 from calrec.actions.importing import Destination, prepare
 from calrec.actions.registering import register
-from calrec.events.drafts import Draft
-from calrec.events.measurement import CalibrationOpened, Job
-from calrec.lab import Lab
+from calrec.lab.lab import Lab
+from calrec.record.events.drafts import Draft
+from calrec.record.events.measurement import CalibrationOpened, Job
 from calrec.tables.options import ReadOptions
 
 FOLDER = Path(__file__).parent

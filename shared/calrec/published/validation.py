@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calrec.actions.methods import on_trial, resolve
-from calrec.lab import Lab, Row
-from calrec.ledger import derive
-from calrec.ledger.plan import plan
+from calrec.lab.lab import Lab, Row
 from calrec.metrology.its90 import FIXED_POINTS, wr
 from calrec.metrology.quality import self_heating_contribution_mk
 from calrec.metrology.readout import noise_ppm
 from calrec.metrology.scale import Scale
 from calrec.published import PAPERS, READOUT_PAPER, record_papers
 from calrec.queries import budget, calibration, quality, run, standards
+from calrec.queries.methods import on_trial, resolve
+from calrec.record.ledger import derive
+from calrec.record.ledger.planning import plan
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
 from calrec.compute.plausibility import cell_t90_c, reference_function
-from calrec.events.envelope import iso_time
-from calrec.events.measurement import RunOpened, RunSetup
-from calrec.lab import Lab, Row
-from calrec.ledger import derive
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import plan
+from calrec.lab.lab import Lab, Row
+from calrec.record.events.envelope import iso_time
+from calrec.record.events.measurement import RunOpened, RunSetup
+from calrec.record.ledger import derive
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.planning import plan
 
 SILENT_S = 60.0  # or five of its own intervals, if that is longer
 _RECENT = 60  # readings, for drift and noise while there is no plateau
@@ -23,7 +23,7 @@ def benches(lab: Lab, silent_s: float = SILENT_S, *, judge: bool = True) -> list
     latest: dict[str, tuple[int, str]] = {}
     for run in {*ledger.names("run"), *ledger.tallies}:
         opened = ledger.latest(f"run/{run}", RunOpened)
-        bench = ledger.get("run", run, RunSetup).says.bench if opened else run.rpartition("/")[0]
+        bench = ledger.get("run", run, RunSetup).payload.bench if opened else run.rpartition("/")[0]
         tally = ledger.tallies.get(run)
         heard = max(opened.event.position if opened else 0, tally.last_position if tally else 0)
         latest[bench] = max(latest.get(bench, (0, "")), (heard, run))
@@ -54,7 +54,7 @@ def _state(lab: Lab, ledger: Ledger, position: int, name: str, silent_s: float, 
     if (setup := ledger.latest(f"run/{name}", RunSetup)) is None:
         note = "Its opening was refused or is still to come. See `calrec list refusals`."
         return row | {"status": "unopened", "note": note}
-    whole = plan(ledger, setup.says.calibration, only_run=name)
+    whole = plan(ledger, setup.payload.calibration, only_run=name)
     [run] = whole.runs
     row |= {
         "calibration": whole.facts.id,

@@ -7,7 +7,7 @@ import numpy as np
 
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.uncertainty import uncertainty_mk
-from calrec.lab import Row
+from calrec.lab.lab import Row
 from calrec.metrology.scale import Scale
 
 

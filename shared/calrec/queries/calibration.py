@@ -1,11 +1,11 @@
 """One calibration in full."""
 
-from calrec.errors import CalrecError
-from calrec.events.derived import CalibrationComputed
-from calrec.lab import Lab, Row
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Lab, Row
 from calrec.queries.flags import history_flags
 from calrec.queries.lookup import one
-from calrec.store.record import fetch
+from calrec.record.events.derived import CalibrationComputed
+from calrec.record.store.interface import fetch
 
 
 def result_of(lab: Lab, name: str) -> tuple[Row, CalibrationComputed]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calrec.lab import Row
+from calrec.lab.lab import Row
 
 
 def drift_line(resistor: Row, days: Sequence[dt.date]) -> list[Row]:

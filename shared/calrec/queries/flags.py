@@ -1,6 +1,6 @@
 """Quality flags: each calibration's own checks, and what its thermometer's history adds."""
 
-from calrec.lab import Lab, Row
+from calrec.lab.lab import Lab, Row
 from calrec.queries.lookup import known
 
 _FINDINGS = {"self_heating_finding": "self_heating_history", "chart_finding": "control_chart"}

@@ -1,6 +1,6 @@
 """A thermometer's Rtpw and W over time."""
 
-from calrec.lab import Lab, Row
+from calrec.lab.lab import Lab, Row
 from calrec.queries.lookup import known
 
 

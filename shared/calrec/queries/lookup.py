@@ -2,8 +2,8 @@
 
 import unicodedata
 
-from calrec.errors import CalrecError, unknown
-from calrec.lab import Lab, Row
+from calrec.base.errors import CalrecError, unknown
+from calrec.lab.lab import Lab, Row
 
 _WHERE = {"calibration": ("calibrations", "calibration"), "run": ("runs", "run")} | {
     "certificate": ("certificates", "number")

@@ -10,19 +10,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from calrec.base.errors import CalrecError
+from calrec.base.readings import MEASURED, Readings
 from calrec.compute import run_resistor
 from calrec.compute.facts import RunFacts
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
 from calrec.compute.run_results import Plateaus
 from calrec.compute.run_temperature import temperatures_c
-from calrec.errors import CalrecError
-from calrec.events.envelope import iso_time
-from calrec.lab import Lab, Row
-from calrec.ledger import derive
-from calrec.method import Method
+from calrec.domain.method import Method
+from calrec.lab.lab import Lab, Row
 from calrec.metrology.numerics import Floats
 from calrec.queries.run import planned
-from calrec.readings import MEASURED, Readings
+from calrec.record.events.envelope import iso_time
+from calrec.record.ledger import derive
 
 USES = ("not used", "plateau", "spike", "voided")
 UNUSED, PLATEAU, SPIKE, VOIDED = range(len(USES))
@@ -30,7 +30,7 @@ COLUMNS = ("index", "time", *MEASURED, "computed_ohm", "use")
 
 
 @dataclass(frozen=True)
-class Log:
+class RunReadings:
     """It needs no lab, so the work on a long run is done after the lab has been let go."""
 
     facts: RunFacts
@@ -104,14 +104,16 @@ class Log:
             yield dict(zip(COLUMNS, (index, iso_time(time_us), *values, USES[use]), strict=True))
 
 
-def log(lab: Lab, name: str) -> Log:
+def log(lab: Lab, name: str) -> RunReadings:
     row, whole, own = planned(lab, name)
     plateau = row["plateau"]
     recorded = derive.recorded_plateaus(lab.record, [plateau])[plateau] if plateau else None
-    return Log(own.facts, whole.method, derive.readings_of(lab.record, [own])[row["run"]], recorded)
+    return RunReadings(
+        own.facts, whole.method, derive.readings_of(lab.record, [own])[row["run"]], recorded
+    )
 
 
-def stretch(whole: Log, first: int, count: int) -> Row:
+def stretch(whole: RunReadings, first: int, count: int) -> Row:
     """So many readings from number `first`, with the numbers at which their neighbours start."""
     index, start = whole.readings["index"], whole.span(first, first).start
     return {

@@ -7,11 +7,12 @@ import numpy as np
 
 from calrec.compute.run_results import Plateaus, Step
 from calrec.compute.zero_power import extrapolate, predicted_noise_ohm
-from calrec.lab import Lab, Row
-from calrec.ledger.derive import recorded_plateaus
-from calrec.ledger.plan import Plan, RunPlan, plan
+from calrec.lab.lab import Lab, Row
 from calrec.metrology.self_heating import current_levels
 from calrec.queries.lookup import one
+from calrec.record.ledger.derive import recorded_plateaus
+from calrec.record.ledger.plan import Plan, RunPlan
+from calrec.record.ledger.planning import plan
 
 ALGORITHMS = ("sequence", "least_squares", "pairs", "quadratic")
 

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterator
 
-from calrec.lab import Lab, Row
+from calrec.lab.lab import Lab, Row
 
 
 def folded(text: str) -> str:

@@ -3,8 +3,8 @@
 import datetime as dt
 import math
 
-from calrec.errors import CalrecError
-from calrec.lab import Lab, Row
+from calrec.base.errors import CalrecError
+from calrec.lab.lab import Lab, Row
 from calrec.metrology.validity import DAYS_PER_YEAR
 from calrec.queries.lookup import known
 
@@ -66,12 +66,12 @@ def look_up_table(lab: Lab, name: str, temp_c: list[float], day: dt.date | None 
     import numpy as np
 
     from calrec.compute.standard_value import value_ohm
-    from calrec.ledger.standards import resistor_certificates, resistor_in_use
+    from calrec.record.ledger.standards import resistor_certificates, resistor_in_use
 
     ledger = lab.ledger()
     method = ledger.method().parameters
     resistor, _ = resistor_in_use(ledger, name, method)
-    certificates = [fact.says.certificate for fact in resistor_certificates(ledger, name)]
+    certificates = [fact.payload.certificate for fact in resistor_certificates(ledger, name)]
     ohm, used = value_ohm(resistor, certificates, day or lab.today(), np.array(temp_c), method)
     low = -math.inf if resistor.min_temp_c is None else resistor.min_temp_c
     high = math.inf if resistor.max_temp_c is None else resistor.max_temp_c

@@ -4,7 +4,7 @@ import datetime as dt
 import time
 from collections.abc import Callable, Sequence
 
-from calrec.lab import Lab, Row
+from calrec.lab.lab import Lab, Row
 
 LAG_S = 30.0
 FAULT_S = 60.0

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.tables import limits
-from calrec.tables.cells import SEPARATORS, is_comment, is_value, split_line, trimmed
 from calrec.tables.fields import Field
 from calrec.tables.matching import count_names
 from calrec.tables.options import ReadOptions
+from calrec.tables.splitting import SEPARATORS, is_comment, is_value, split_line, trimmed
 from calrec.tables.units import is_unit
 from calrec.tables.workbook import CELL_BREAK
 

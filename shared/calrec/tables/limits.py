@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 
 ROWS = 5_000_000
 LINES = ROWS + 10_000  # room for titles and repeated headers

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
+from calrec.base.readings import MEASURED, Readings, make_readings
 from calrec.metrology.readout import ratio_from_emf
-from calrec.readings import MEASURED, Readings, make_readings
-from calrec.tables.cells import name_key
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.sieve import CUT_OFF, LeftOut, cut_off
-from calrec.tables.table import Progress, Table, read_table
+from calrec.tables.row_filter import CUT_OFF, LeftOut, cut_off
+from calrec.tables.splitting import name_key
+from calrec.tables.table import ParsedTable, Progress, read_table
 
 _RESISTOR = ("resistor", "standard resistor", "std resistor", "reference resistor", "rs")
 _REFERENCE = ("reference", "ref")
@@ -138,7 +138,7 @@ def _narrow(offered: set[str], options: ReadOptions, notes: list[tuple[str, str]
     return [replace(f, required=True) if f.name in needed else f for f in fields.values()]
 
 
-def _ratio_from_emf(path: Path, table: Table) -> NDArray[np.float64]:
+def _ratio_from_emf(path: Path, table: ParsedTable) -> NDArray[np.float64]:
     samples = [table.columns[name] for name in _EMF]
     # Magnitudes would cancel the signal and leave the ratio of two offsets.
     if not (sound := (samples[0] * samples[1] < 0) & (samples[2] * samples[3] < 0)).all():
@@ -149,7 +149,7 @@ def _ratio_from_emf(path: Path, table: Table) -> NDArray[np.float64]:
     return ratio_from_emf(*samples)
 
 
-def _check(path: Path, table: Table) -> None:
+def _check(path: Path, table: ParsedTable) -> None:
     times = table.columns["time"]
     if "cell" not in table.columns:
         if len(times) > 10 and times[0] == times[-1]:

@@ -5,10 +5,10 @@ from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 
-from calrec.errors import CalrecError, suggestion
-from calrec.tables.cells import channel_key, name_key, split_header
+from calrec.base.errors import CalrecError, suggestion
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
+from calrec.tables.splitting import channel_key, name_key, split_header
 from calrec.tables.text import ENCODING_HINT, UNKNOWN
 from calrec.tables.units import SECONDS, find_time_unit, find_unit
 

@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from calrec.tables.cells import OVERLOAD
 from calrec.tables.fields import Quantity
+from calrec.tables.row_filter import RowFilter
 from calrec.tables.rows import Mask, Strings, distinct, mask
-from calrec.tables.sieve import Sieve
+from calrec.tables.splitting import OVERLOAD
 from calrec.tables.units import OURS, Unit, find_unit
 
 
-class Cell(IntEnum):
+class Parsed(IntEnum):
     BARE = 0
     WITH_UNIT = 1
     EMPTY = 2
@@ -52,22 +52,24 @@ _PLAIN = r"^[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,4})?$"
 _THOUSANDS = r"^[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*([^0-9eE\s\p{Z}.,].*)?$"
 
 
-def find_mark(sieve: Sieve, columns: Iterable[Strings]) -> str:
+def find_mark(row_filter: RowFilter, columns: Iterable[Strings]) -> str:
     """The decimal mark, from the values that can be read in only one way."""
     columns = list(columns)
-    commas = [mask(pc.match_substring(values, ",")) & sieve.keep for values in columns]
+    commas = [mask(pc.match_substring(values, ",")) & row_filter.keep for values in columns]
     if not any(rows.any() for rows in commas):
         return "."
     votes = dict.fromkeys(".,", 0)
     for values in columns:
-        telling = values.filter(sieve.keep & ~mask(pc.match_substring_regex(values, _THOUSANDS)))
+        telling = values.filter(
+            row_filter.keep & ~mask(pc.match_substring_regex(values, _THOUSANDS))
+        )
         for mark in votes:
             last = rf"^[^{mark}]*[{mark}][0-9][^.,]*$"
             votes[mark] += int(mask(pc.match_substring_regex(telling, last)).sum())
     if votes["."] == votes[","] == 0:
         values, rows = next(pair for pair in zip(columns, commas, strict=True) if pair[1].any())
         row = int(rows.argmax())
-        raise sieve.error(
+        raise row_filter.error(
             row,
             f"the comma in {values[row].as_py()[:40]!r} may mark decimals or thousands. "
             "Give the decimal mark: --decimal , or --decimal .",
@@ -110,31 +112,31 @@ def _parse_plain(values: Strings, unit: Unit, mark: str) -> NDArray[np.float64]:
 
 def parse_number(
     text: str, quantity: Quantity, unit: Unit, mark: str, mark_is_stated: bool
-) -> tuple[float, Cell, Unit | None]:
+) -> tuple[float, Parsed, Unit | None]:
     """The value in our unit, what kind of cell it was, and the unit if the cell has its own."""
     if not text:
-        return np.nan, Cell.EMPTY, None
+        return np.nan, Parsed.EMPTY, None
     if OVERLOAD.fullmatch(text):
-        return np.nan, Cell.OVERLOAD, None
+        return np.nan, Parsed.OVERLOAD, None
     text = text.translate(_SIGNS)
     match = _NUMBER[mark].fullmatch(text) if len(text) < 100 else None
     if not match or not (match["whole"] or match["part"]):
         other = re.fullmatch(r"[-+]?\d+[.,]\d+([eE][-+]?\d+)?", text)
-        return np.nan, Cell.WRONG_MARK if other else Cell.NOT_A_NUMBER, None
+        return np.nan, Parsed.WRONG_MARK if other else Parsed.NOT_A_NUMBER, None
     if match["grouped"] and match["part"] is None and not mark_is_stated:
-        return np.nan, Cell.WRONG_MARK, None
+        return np.nan, Parsed.WRONG_MARK, None
     digits = re.sub(r"\D", "", match["whole"]) + "." + re.sub(r"\D", "", match["part"] or "")
     value = Decimal(f"{match['sign']}{digits}e{match['power'] or 0}")
     if value.copy_abs() >= Decimal("9e37"):
-        return np.nan, Cell.OVERLOAD, None
+        return np.nan, Parsed.OVERLOAD, None
     own = None
     if quantity == "ratio" and match["unit"] in ("B", "L", "H", "E"):  # an F18's reply as sent
         if match["unit"] != "B":
-            return np.nan, Cell.OVERLOAD if match["unit"] == "E" else Cell.UNBALANCED, None
+            return np.nan, Parsed.OVERLOAD if match["unit"] == "E" else Parsed.UNBALANCED, None
     elif match["unit"]:
         own = find_unit(match["unit"], quantity)
         if own is None:
-            return np.nan, Cell.WRONG_UNIT if OURS[quantity].symbol else Cell.NOT_A_NUMBER, None
+            return np.nan, Parsed.WRONG_UNIT if OURS[quantity].symbol else Parsed.NOT_A_NUMBER, None
     _, power, offset = own or unit
     number = float(_EXACT.add(value.scaleb(power, _EXACT), offset))
-    return number + 0.0, Cell.WITH_UNIT if own else Cell.BARE, own
+    return number + 0.0, Parsed.WITH_UNIT if own else Parsed.BARE, own

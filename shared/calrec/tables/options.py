@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from calrec.model import Frozen
+from calrec.base.model import Frozen
 
 
 class ReadOptions(Frozen):

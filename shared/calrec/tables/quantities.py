@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.tables.fields import Field
-from calrec.tables.numbers import Cell, Numbers
+from calrec.tables.numbers import Numbers, Parsed
+from calrec.tables.row_filter import RowFilter
 from calrec.tables.rows import Mask, Strings
-from calrec.tables.sieve import Sieve
 from calrec.tables.text import ENCODING_HINT, UNKNOWN
 from calrec.tables.units import OURS, Unit, find_unit, symbols
 
 
 @dataclass(frozen=True)
-class Column:
+class RawColumn:
     """A field's cells as the file has them."""
 
     field: Field
@@ -28,7 +28,7 @@ class Column:
         return f"{self.field.name} {self.values[row].as_py()[:60]!r}"
 
 
-def stated_unit(sieve: Sieve, column: Column) -> Unit | None:
+def stated_unit(row_filter: RowFilter, column: RawColumn) -> Unit | None:
     name, quantity = column.field.name, column.field.quantity
     if quantity == "plain":
         return None
@@ -41,22 +41,22 @@ def stated_unit(sieve: Sieve, column: Column) -> Unit | None:
     said = " and ".join(map(repr, filter(None, (*column.file_units, column.option_unit))))
     if None in units:
         raise CalrecError(
-            f"{sieve.path}: {column.place} is in {said}, but {name} takes {symbols(quantity)}. "
+            f"{row_filter.path}: {column.place} is in {said}, but {name} takes {symbols(quantity)}. "
             f"Say which with --unit {name}=UNIT, or choose another column with --column "
             f"{name}=NUMBER (or none).{f' {ENCODING_HINT}' if UNKNOWN in said else ''}"
         )
     if len(units) > 1:
         raise CalrecError(
-            f"{sieve.path}: {column.place} is said to be in both {said}. "
+            f"{row_filter.path}: {column.place} is said to be in both {said}. "
             "Correct the header, the units row or --unit."
         )
     return units.pop() if units else None
 
 
-def check_unstated_unit(sieve: Sieve, column: Column, numbers: Numbers) -> None:
+def check_unstated_unit(row_filter: RowFilter, column: RawColumn, numbers: Numbers) -> None:
     """Bare numbers under a bare header are in our unit only where nothing else makes sense."""
     field = column.field
-    doubtful = (numbers.cells == Cell.BARE) & sieve.keep
+    doubtful = (numbers.cells == Parsed.BARE) & row_filter.keep
     if field.quantity == "current":
         doubtful &= numbers.values > 0
     if numbers.units <= {OURS[field.quantity]}:
@@ -67,23 +67,27 @@ def check_unstated_unit(sieve: Sieve, column: Column, numbers: Numbers) -> None:
     if doubtful.any():
         row = int(doubtful.argmax())
         ignore = "" if field.required else f", or ignore it with --column {field.name}=none"
-        raise sieve.error(
+        raise row_filter.error(
             row,
             f"{column.shown(row)} in {column.place} has no unit. Give it with "
             f"--unit {field.name}=UNIT ({symbols(field.quantity)}){ignore}.",
         )
 
 
-def reject_bad_numbers(sieve: Sieve, column: Column, numbers: Numbers, mark: str) -> None:
+def reject_bad_numbers(
+    row_filter: RowFilter, column: RawColumn, numbers: Numbers, mark: str
+) -> None:
     field, values = column.field, numbers.values
 
     def reject(rows: Mask, fault: str, cause: str = "") -> None:
-        sieve.reject(rows, f"{field.name} {fault}", lambda r: f"{column.shown(r)} {fault}{cause}")
+        row_filter.reject(
+            rows, f"{field.name} {fault}", lambda r: f"{column.shown(r)} {fault}{cause}"
+        )
 
-    reject(numbers.cells == Cell.NOT_A_NUMBER, "is not a number")
-    reject(numbers.cells == Cell.WRONG_UNIT, f"is not a number in {symbols(field.quantity)}")
+    reject(numbers.cells == Parsed.NOT_A_NUMBER, "is not a number")
+    reject(numbers.cells == Parsed.WRONG_UNIT, f"is not a number in {symbols(field.quantity)}")
     reject(
-        numbers.cells == Cell.WRONG_MARK,
+        numbers.cells == Parsed.WRONG_MARK,
         "has the wrong decimal mark",
         f": the file's is taken to be {mark!r} (see --decimal)",
     )

@@ -8,18 +8,18 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from calrec.errors import CalrecError
-from calrec.readings import from_us
+from calrec.base.errors import CalrecError
+from calrec.base.readings import from_us
 from calrec.tables import limits, matching
-from calrec.tables.cells import SEPARATORS, split_header
 from calrec.tables.fields import Field
+from calrec.tables.input_file import InputFile, open_input
 from calrec.tables.layout import Layout, find_layout
 from calrec.tables.options import ReadOptions
-from calrec.tables.quantities import Column
+from calrec.tables.quantities import RawColumn
+from calrec.tables.row_filter import CUT_OFF, LeftOut, RowFilter, cut_off
 from calrec.tables.rows import Line, Mask, Rows, RowSplitter
 from calrec.tables.selection import apply_status, may_be_cut, pick_channel, pick_probe
-from calrec.tables.sieve import CUT_OFF, LeftOut, Sieve, cut_off
-from calrec.tables.source import Source, open_source
+from calrec.tables.splitting import SEPARATORS, split_header
 from calrec.tables.times import evenly_spaced
 from calrec.tables.values import Arrays, read_values
 
@@ -33,7 +33,7 @@ def read(
 ) -> tuple[Arrays, NDArray[np.int64], dict[str, LeftOut], list[tuple[str, str]]]:
     fields = matching.with_day(fields)
     options = matching.settle_names(options, fields)
-    with open_source(path, options) as source:
+    with open_input(path, options) as source:
         blocks = _reporting(source, progress)
         head, taken = _head(blocks, options.header_line or 0)
         layout = find_layout(path, head, source.is_workbook, fields, options)
@@ -57,26 +57,26 @@ def read(
         for field in wanted
         if field.name in found or field.name in options.constants
     }
-    sieve = Sieve(path, rows.lines)
-    others = _select(sieve, rows, layout, columns, found, options)
-    arrays, notes = read_values(sieve, columns, options)
+    row_filter = RowFilter(path, rows.lines)
+    others = _select(row_filter, rows, layout, columns, found, options)
+    arrays, notes = read_values(row_filter, columns, options)
     understood = _understood(source, layout, columns, found, notes)
-    sieve.finish(options.skip_bad_rows)
+    row_filter.finish(options.skip_bad_rows)
     for field in wanted:
         if field.kind == "time" and field.name not in columns and options.interval:
             arrays[field.name] = evenly_spaced(np.cumsum(~others) - 1, options, options.interval)
             understood.append((field.name, f"every {options.interval:g} s from {options.start}"))
         if field.ordered and field.name in arrays:
-            _check_order(sieve, arrays[field.name])
+            _check_order(row_filter, arrays[field.name])
     if options.channel:
         turn = f" of {options.probes} probes in turn" if options.probes else ""
         understood.append(("rows of channel", options.channel + turn))
-    if not sieve.keep.all():
-        arrays = {name: values[sieve.keep] for name, values in arrays.items()}
-    return arrays, rows.lines[sieve.keep], sieve.left_out, understood
+    if not row_filter.keep.all():
+        arrays = {name: values[row_filter.keep] for name, values in arrays.items()}
+    return arrays, rows.lines[row_filter.keep], row_filter.left_out, understood
 
 
-def _reporting(source: Source, progress: Callable[[int, int], None] | None) -> Iterator[str]:
+def _reporting(source: InputFile, progress: Callable[[int, int], None] | None) -> Iterator[str]:
     for block, done in source.blocks:
         yield block
         if progress and done < source.size:
@@ -102,25 +102,25 @@ def _head(blocks: Iterator[str], header_line: int) -> tuple[list[str], list[str]
 
 def _column(
     field: Field, layout: Layout, rows: Rows, index: int | None, options: ReadOptions
-) -> Column:
+) -> RawColumn:
     unit = options.units.get(field.name)
     if index is None:
         value = options.constants[field.name]
         own_unit = () if unit else tuple(filter(None, split_header(field.name)[1:]))
         values = pa.repeat(pa.scalar(value, pa.string()), len(rows.lines))
-        return Column(field, values, f"--value {value}", "", own_unit, unit)
+        return RawColumn(field, values, f"--value {value}", "", own_unit, unit)
     header = layout.headers[index]
     stated = [split_header(header)[1], *layout.units[index : index + 1]]
     units = tuple(filter(None, (text.strip("()[]-–— ") for text in stated)))
     place = matching.describe(layout.headers, index)
-    return Column(field, rows.cells[index], place, header, units, unit)
+    return RawColumn(field, rows.cells[index], place, header, units, unit)
 
 
 def _select(
-    sieve: Sieve,
+    row_filter: RowFilter,
     rows: Rows,
     layout: Layout,
-    columns: dict[str, Column],
+    columns: dict[str, RawColumn],
     found: dict[str, int],
     options: ReadOptions,
 ) -> Mask:
@@ -131,50 +131,52 @@ def _select(
             may_be_cut(column.values, column.field) for column in last
         ):
             if not any(columns[name].field.kind == "time" for name in found):
-                raise cut_off(sieve.path, rows.lines[-1])  # no running log, so each row counts
-            sieve.leave_out(rows.lines == rows.lines[-1], CUT_OFF)
-    sieve.leave_out(rows.kinds == Line.COMMENTED_OUT, "commented out")
-    sieve.reject(rows.kinds == Line.RAGGED, "wrong number of columns", lambda _: rows.first_ragged)
+                raise cut_off(row_filter.path, rows.lines[-1])  # no running log, so each row counts
+            row_filter.leave_out(rows.lines == rows.lines[-1], CUT_OFF)
+    row_filter.leave_out(rows.kinds == Line.COMMENTED_OUT, "commented out")
+    row_filter.reject(
+        rows.kinds == Line.RAGGED, "wrong number of columns", lambda _: rows.first_ragged
+    )
     by_kind = {column.field.kind: column for column in columns.values()}
     others = np.zeros(len(rows.lines), np.bool_)
     if options.probes:
         if "channel" in by_kind:
-            raise CalrecError(f"{sieve.path} names each row's channel, so drop --probes.")
-        others = pick_probe(sieve, rows, options, options.probes)
+            raise CalrecError(f"{row_filter.path} names each row's channel, so drop --probes.")
+        others = pick_probe(row_filter, rows, options, options.probes)
     elif "channel" in by_kind:
-        others = pick_channel(sieve, by_kind["channel"].values, options.channel)
+        others = pick_channel(row_filter, by_kind["channel"].values, options.channel)
     elif options.channel and not any(
         column.field.per_channel and matching.is_channel(column.header, options.channel)
         for column in columns.values()
     ):
         raise CalrecError(
-            f"{sieve.path} has no column of channels, and none is read as channel "
+            f"{row_filter.path} has no column of channels, and none is read as channel "
             f"{options.channel!r}. Give --column channel=NUMBER or --probes, or drop --channel. "
             f"{matching.listing(layout.headers)}"
         )
     if "status" in by_kind:
-        apply_status(sieve, by_kind["status"].values, by_kind["status"].field)
+        apply_status(row_filter, by_kind["status"].values, by_kind["status"].field)
     return others
 
 
-def _check_order(sieve: Sieve, times: NDArray[np.int64]) -> None:
-    rows = np.flatnonzero(sieve.keep)
+def _check_order(row_filter: RowFilter, times: NDArray[np.int64]) -> None:
+    rows = np.flatnonzero(row_filter.keep)
     back = np.flatnonzero(times[rows[1:]] < times[rows[:-1]])
     if len(back):
         # Not a row to skip: either of the two times may be the wrong one.
         before, after = rows[back[0]], rows[back[0] + 1]
-        raise sieve.error(
+        raise row_filter.error(
             after,
             f"time goes backwards, to {from_us(times[after]).isoformat()} from "
-            f"{from_us(times[before]).isoformat()} in line {sieve.lines[before]}. Put the rows in "
+            f"{from_us(times[before]).isoformat()} in line {row_filter.lines[before]}. Put the rows in "
             "order, or check --timezone and --date-order.",
         )
 
 
 def _understood(
-    source: Source,
+    source: InputFile,
     layout: Layout,
-    columns: dict[str, Column],
+    columns: dict[str, RawColumn],
     found: dict[str, int],
     notes: dict[str, str],
 ) -> list[tuple[str, str]]:

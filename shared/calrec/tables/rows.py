@@ -12,11 +12,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.tables import limits
-from calrec.tables.cells import ALIGNED, SPACE, is_comment, is_value, name_key, split_line, trimmed
 from calrec.tables.fields import Quantity
 from calrec.tables.layout import Layout
+from calrec.tables.splitting import (
+    ALIGNED,
+    SPACE,
+    is_comment,
+    is_value,
+    name_key,
+    split_line,
+    trimmed,
+)
 from calrec.tables.units import find_unit
 from calrec.tables.workbook import CELL_BREAK
 

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from calrec.errors import CalrecError
-from calrec.tables.cells import OVERLOAD, channel_key
+from calrec.base.errors import CalrecError
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
+from calrec.tables.row_filter import OTHER_CHANNEL, OVERLOADED, UNBALANCED, RowFilter
 from calrec.tables.rows import Mask, Rows, Strings, distinct
-from calrec.tables.sieve import OTHER_CHANNEL, OVERLOADED, UNBALANCED, Sieve
+from calrec.tables.splitting import OVERLOAD, channel_key
 
 _GOOD = {"b", "bal", "balanced", "ok", "good", "valid"}
 _UNBALANCED = {"l", "h", "low", "high", "unbalanced"}
@@ -38,28 +38,30 @@ def _shape(cell: str) -> str:
     return re.sub(r"^\+?9+(?=[.,])", "9", re.sub(r"\d", "9", cell).replace("-", "+"))
 
 
-def pick_channel(sieve: Sieve, values: Strings, wanted: str | None) -> Mask:
+def pick_channel(row_filter: RowFilter, values: Strings, wanted: str | None) -> Mask:
     """Keep one channel's rows. Returns the rows of all other channels."""
     names, which = distinct(values)
-    sieve.reject(
+    row_filter.reject(
         np.array([not name for name in names])[which],
         "no channel",
         lambda _: "the channel is empty",
     )
-    present = {channel_key(names[i]): names[i] for i in np.unique(which[sieve.keep])}
+    present = {channel_key(names[i]): names[i] for i in np.unique(which[row_filter.keep])}
     listed = ", ".join(list(present.values())[:20])
     if wanted is None and len(present) > 1:
-        raise CalrecError(f"{sieve.path} holds several channels: {listed}. Choose with --channel.")
+        raise CalrecError(
+            f"{row_filter.path} holds several channels: {listed}. Choose with --channel."
+        )
     if wanted is None or not present:
         return np.zeros(len(which), np.bool_)
     if channel_key(wanted) not in present:
-        raise CalrecError(f"{sieve.path} has no channel {wanted!r}, only {listed}.")
+        raise CalrecError(f"{row_filter.path} has no channel {wanted!r}, only {listed}.")
     others: Mask = np.array([channel_key(name) != channel_key(wanted) for name in names])[which]
-    sieve.leave_out(others, OTHER_CHANNEL)
+    row_filter.leave_out(others, OTHER_CHANNEL)
     return others
 
 
-def pick_probe(sieve: Sieve, rows: Rows, options: ReadOptions, probes: int) -> Mask:
+def pick_probe(row_filter: RowFilter, rows: Rows, options: ReadOptions, probes: int) -> Mask:
     """Keep one probe's rows where only their order tells whose they are. Returns the others."""
     wanted = channel_key(options.channel or "")
     if wanted not in map(str, range(1, probes + 1)):
@@ -67,24 +69,24 @@ def pick_probe(sieve: Sieve, rows: Rows, options: ReadOptions, probes: int) -> M
     bounds = np.unique([0, *np.searchsorted(rows.lines, rows.header_lines), len(rows.lines)])
     for first, count in zip(bounds, np.diff(bounds), strict=False):
         if count % probes:
-            raise sieve.error(
+            raise row_filter.error(
                 first,
                 f"the {count} rows from here to the next header or the end are not whole rounds "
                 f"of {probes} probes, so it is not certain whose they are. Check --probes, "
                 "or remove the incomplete round.",
             )
     others: Mask = np.arange(len(rows.lines)) % probes != int(wanted) - 1
-    sieve.leave_out(others, OTHER_CHANNEL)
+    row_filter.leave_out(others, OTHER_CHANNEL)
     return others
 
 
-def apply_status(sieve: Sieve, values: Strings, field: Field) -> None:
+def apply_status(row_filter: RowFilter, values: Strings, field: Field) -> None:
     words, which = distinct(values)
     folded = [word.casefold() for word in words]
-    sieve.leave_out(np.array([word in _UNBALANCED for word in folded])[which], UNBALANCED)
+    row_filter.leave_out(np.array([word in _UNBALANCED for word in folded])[which], UNBALANCED)
     failed = [word == "e" or bool(OVERLOAD.fullmatch(word)) for word in folded]
-    sieve.leave_out(np.array(failed)[which], OVERLOADED)
-    sieve.reject(
+    row_filter.leave_out(np.array(failed)[which], OVERLOADED)
+    row_filter.reject(
         np.array([word not in _GOOD for word in folded])[which],
         "unknown status",
         lambda row: (

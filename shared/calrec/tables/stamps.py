@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 from calrec.tables.rows import Mask, Strings, distinct
 
 SECOND = 1_000_000

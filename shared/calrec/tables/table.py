@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.sieve import LeftOut
+from calrec.tables.row_filter import LeftOut
 
 Progress = Callable[[int, int], None]  # bytes done, bytes in all
 
 
 @dataclass(frozen=True)
-class Table:
+class ParsedTable:
     # By field name; an optional field that the file lacks is absent. A number is float64 (NaN
     # where empty), a time int64 microseconds of UTC, a date datetime64[D], text an array of str.
     columns: dict[str, NDArray[Any]]
@@ -31,7 +31,7 @@ def read_table(
     options: ReadOptions,
     progress: Progress | None = None,
     narrow: Callable[[set[str]], Sequence[Field]] | None = None,
-) -> Table:
+) -> ParsedTable:
     """At least one row, or a CalrecError.
 
     `narrow` is told which fields the file offers, and returns those to read.
@@ -39,4 +39,4 @@ def read_table(
     from calrec.tables.reader import read  # pyarrow is slow to import
 
     columns, lines, left_out, understood = read(path, fields, options, progress, narrow)
-    return Table(columns, lines, left_out, tuple(understood))
+    return ParsedTable(columns, lines, left_out, tuple(understood))

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from calrec.errors import CalrecError
+from calrec.base.errors import CalrecError
 
 BLOCK_BYTES = 4 << 20
 MAX_TEXT_BYTES = 16 << 20

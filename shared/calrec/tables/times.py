@@ -7,14 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from calrec.errors import CalrecError
-from calrec.tables.cells import split_header
+from calrec.base.errors import CalrecError
 from calrec.tables.matching import ELAPSED
 from calrec.tables.numbers import parse_numbers
 from calrec.tables.options import ReadOptions
-from calrec.tables.quantities import Column
+from calrec.tables.quantities import RawColumn
+from calrec.tables.row_filter import RowFilter
 from calrec.tables.rows import Mask, Strings, distinct, is_empty, mask
-from calrec.tables.sieve import Sieve
+from calrec.tables.splitting import split_header
 from calrec.tables.stamps import (
     CLOCK,
     DAY,
@@ -56,10 +56,12 @@ def evenly_spaced(positions: Micros, options: ReadOptions, interval: float) -> M
     return start + positions * round(interval * SECOND)
 
 
-def read_times(sieve: Sieve, column: Column, options: ReadOptions) -> tuple[Micros, str]:
+def read_times(
+    row_filter: RowFilter, column: RawColumn, options: ReadOptions
+) -> tuple[Micros, str]:
     """UTC microseconds for a time field, local ones for a date field, and how they were read."""
-    rows = np.flatnonzero(sieve.keep)
-    result = np.zeros(len(sieve.keep), np.int64)
+    rows = np.flatnonzero(row_filter.keep)
+    result = np.zeros(len(row_filter.keep), np.int64)
     if not len(rows):
         return result, ""
     values = column.values if len(rows) == len(result) else column.values.take(rows)
@@ -70,11 +72,11 @@ def read_times(sieve: Sieve, column: Column, options: ReadOptions) -> tuple[Micr
         return everywhere
 
     name, kind = column.field.name, column.field.kind
-    (us, valid, local, order), how = _parse(sieve, column, values, rows, options)
+    (us, valid, local, order), how = _parse(row_filter, column, values, rows, options)
     how += f", {order}" if order else ""
     valid &= (us >= _FIRST) & (us <= _LAST)
     filled = ~is_empty(values)
-    sieve.reject(
+    row_filter.reject(
         spread(~valid & filled),
         f"{name} is not a {kind}",
         lambda row: (
@@ -87,7 +89,7 @@ def read_times(sieve: Sieve, column: Column, options: ReadOptions) -> tuple[Micr
         zone = _header_zone(column) or options.timezone
         if zone is None:
             row = int(rows[local.argmax()])
-            raise sieve.error(
+            raise row_filter.error(
                 row,
                 f"{column.shown(row)} states no time zone. Give --timezone, such as "
                 "Europe/Berlin or UTC.",
@@ -96,14 +98,14 @@ def read_times(sieve: Sieve, column: Column, options: ReadOptions) -> tuple[Micr
         us[local], skipped[local], unresolved[local] = to_utc(us[local], find_zone(zone))
         if unresolved.any():
             row = int(rows[unresolved.argmax()])
-            raise sieve.error(
+            raise row_filter.error(
                 row,
                 f"{column.shown(row)} came twice in {zone} as the clocks went back, and the order "
                 "of rows does not tell which is meant. Give the offset, such as --timezone +01:00.",
             )
         if skipped.any():
             row = int(rows[skipped.argmax()])
-            raise sieve.error(
+            raise row_filter.error(
                 row,
                 f"{column.shown(row)} never came in {zone}, as the clocks went forward. If the "
                 "logger ignores daylight saving, give its offset, such as --timezone +01:00.",
@@ -113,7 +115,7 @@ def read_times(sieve: Sieve, column: Column, options: ReadOptions) -> tuple[Micr
     return result, how
 
 
-def _header_zone(column: Column) -> str | None:
+def _header_zone(column: RawColumn) -> str | None:
     for unit in column.file_units:
         if re.fullmatch(r"(?i)(UTC|GMT)([-+][\d:]+)?|Z", packed := unit.replace(" ", "")):
             return packed.upper()
@@ -121,23 +123,27 @@ def _header_zone(column: Column) -> str | None:
 
 
 def _parse(
-    sieve: Sieve, column: Column, values: Strings, rows: NDArray[np.intp], options: ReadOptions
+    row_filter: RowFilter,
+    column: RawColumn,
+    values: Strings,
+    rows: NDArray[np.intp],
+    options: ReadOptions,
 ) -> tuple[Stamps, str]:
     sample = [text for text in values[:100].to_pylist() if text]
     if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in sample) > len(sample):
-        return _parse_counted(sieve, column, values, int(rows[0]), options)
+        return _parse_counted(row_filter, column, values, int(rows[0]), options)
     if 2 * sum(bool(CLOCK.fullmatch(text)) for text in sample) > len(sample):
-        return _parse_clocks(sieve, column, values, int(rows[0]), options)
+        return _parse_clocks(row_filter, column, values, int(rows[0]), options)
     if column.field.kind == "date":  # the day as written, whatever its offset
         values = pc.replace_substring_regex(values, r"(:[\d.]+) ?(Z|[-+][\d:]+)$", r"\1")
     try:
         return parse_stamps(values, options.date_order), f"written {column.field.kind}s"
     except AmbiguousDateError as error:
         row = rows[mask(pc.match_substring(values, error.date)).argmax()]
-        raise sieve.error(row, str(error)) from None
+        raise row_filter.error(row, str(error)) from None
 
 
-def _unit(column: Column) -> str | None:
+def _unit(column: RawColumn) -> str | None:
     if column.option_unit is not None:
         unit = find_time_unit(column.option_unit)
         if unit in (None, "utc"):
@@ -151,7 +157,7 @@ def _unit(column: Column) -> str | None:
 
 
 def _parse_counted(
-    sieve: Sieve, column: Column, values: Strings, row: int, options: ReadOptions
+    row_filter: RowFilter, column: RawColumn, values: Strings, row: int, options: ReadOptions
 ) -> tuple[Stamps, str]:
     values = pc.replace_substring(values, ",", ".")  # clocks do not group thousands
     counts = parse_numbers(values, "plain", OURS["plain"], ".", False).values
@@ -160,7 +166,7 @@ def _parse_counted(
     if unit is None and options.start is None and _are_excel_days(counts[valid], column):
         unit = "excel"
     if unit is None or (unit in SECONDS and options.start is None):
-        raise sieve.error(
+        raise row_filter.error(
             row,
             f"{column.shown(row)} is only a number. For elapsed time give --start"
             f"{'' if unit else f' and --unit {name}=s (or ms, min, h, d)'}; for a serial date, "
@@ -185,7 +191,7 @@ def _parse_counted(
     return Stamps(us.astype(np.int64) + zero, valid, np.full(len(us), local)), how
 
 
-def _are_excel_days(counts: NDArray[np.float64], column: Column) -> bool:
+def _are_excel_days(counts: NDArray[np.float64], column: RawColumn) -> bool:
     """Seconds since midnight are as large, but do not advance by small fractions."""
     if not len(counts) or not _EXCEL_DAYS[0] < np.median(counts) < _EXCEL_DAYS[1]:
         return False
@@ -197,10 +203,10 @@ def _are_excel_days(counts: NDArray[np.float64], column: Column) -> bool:
 
 
 def _parse_clocks(
-    sieve: Sieve, column: Column, values: Strings, row: int, options: ReadOptions
+    row_filter: RowFilter, column: RawColumn, values: Strings, row: int, options: ReadOptions
 ) -> tuple[Stamps, str]:
     if options.start is None:
-        raise sieve.error(
+        raise row_filter.error(
             row,
             f"{column.shown(row)} has no date. Give the first day, such as --start 2026-03-02, "
             "or name the column of dates with --column date=NUMBER.",
@@ -214,11 +220,11 @@ def _parse_clocks(
     named_elapsed = split_header(column.header)[0] in ELAPSED or column.option_unit is not None
     if named_elapsed or (":" in options.start and first == 0):
         if any(text.count(":") == 1 for text in texts):
-            raise sieve.error(row, f"{column.shown(row)} may be h:mm or mm:ss. Write h:mm:ss.")
+            raise row_filter.error(row, f"{column.shown(row)} may be h:mm or mm:ss. Write h:mm:ss.")
         how = f"time since {options.start}"
         return Stamps(us + _start(options), valid, np.zeros(len(us), np.bool_)), how
     if ":" in options.start and not (start.local[0] and clock == first):
-        raise sieve.error(
+        raise row_filter.error(
             row,
             f"{column.shown(row)} may be a time of day or elapsed time. For the first give "
             f"--start a date alone; for the second add --unit {column.field.name}=h.",

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calrec.tables.matching import DAY
-from calrec.tables.numbers import Cell, find_mark, parse_numbers
+from calrec.tables.numbers import Parsed, find_mark, parse_numbers
 from calrec.tables.options import ReadOptions
-from calrec.tables.quantities import Column, check_unstated_unit, reject_bad_numbers, stated_unit
+from calrec.tables.quantities import RawColumn, check_unstated_unit, reject_bad_numbers, stated_unit
+from calrec.tables.row_filter import OVERLOADED, UNBALANCED, RowFilter
 from calrec.tables.rows import Mask, distinct, is_empty
-from calrec.tables.sieve import OVERLOADED, UNBALANCED, Sieve
 from calrec.tables.text import ENCODING_HINT, UNKNOWN
 from calrec.tables.times import join_day, read_times
 from calrec.tables.units import OURS
@@ -20,50 +20,52 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def read_values(
-    sieve: Sieve, columns: dict[str, Column], options: ReadOptions
+    row_filter: RowFilter, columns: dict[str, RawColumn], options: ReadOptions
 ) -> tuple[Arrays, dict[str, str]]:
     """An array for each field, over all rows, and notes on how each was read."""
     arrays: Arrays = {}
     notes: dict[str, str] = {}
-    _read_numbers(sieve, columns, options, arrays, notes)
+    _read_numbers(row_filter, columns, options, arrays, notes)
     day = next((column for column in columns.values() if column.field is DAY), None)
     for name, column in columns.items():
         if column.field.kind == "time":
             if day:
                 column = replace(column, values=join_day(day.values, column.values))
-            arrays[name], notes[name] = read_times(sieve, column, options)
+            arrays[name], notes[name] = read_times(row_filter, column, options)
         elif column.field.kind == "date":
-            us, notes[name] = read_times(sieve, column, options)
+            us, notes[name] = read_times(row_filter, column, options)
             arrays[name] = us.view("datetime64[us]").astype("datetime64[D]")
         elif column.field.kind != "number" and column is not day:
-            arrays[name] = _read_text(sieve, column)
+            arrays[name] = _read_text(row_filter, column)
     empty = {name: is_empty(column.values) for name, column in columns.items()}
     for name, column in columns.items():
         if column.field.required:
             other = column.field.or_else or name
             fault = f"{name} and {other} are empty" if other in empty.keys() - {name} else None
-            _reject_empty(sieve, empty[name] & empty.get(other, True), fault or f"{name} is empty")
+            _reject_empty(
+                row_filter, empty[name] & empty.get(other, True), fault or f"{name} is empty"
+            )
     for name in arrays:
-        if count := int((empty[name] & sieve.keep).sum()):
+        if count := int((empty[name] & row_filter.keep).sum()):
             notes[name] = ", ".join(filter(None, (notes.get(name), f"empty in {count:,} rows")))
     return arrays, notes
 
 
-def _reject_empty(sieve: Sieve, rows: Mask, fault: str) -> None:
-    sieve.reject(rows, fault, lambda _: fault)
+def _reject_empty(row_filter: RowFilter, rows: Mask, fault: str) -> None:
+    row_filter.reject(rows, fault, lambda _: fault)
 
 
 def _read_numbers(
-    sieve: Sieve,
-    columns: dict[str, Column],
+    row_filter: RowFilter,
+    columns: dict[str, RawColumn],
     options: ReadOptions,
     arrays: Arrays,
     notes: dict[str, str],
 ) -> None:
     numeric = {name: column for name, column in columns.items() if column.field.kind == "number"}
     in_file = [column.values for name, column in numeric.items() if name not in options.constants]
-    mark = notes["decimal mark"] = options.decimal or find_mark(sieve, in_file)
-    units = {name: stated_unit(sieve, column) for name, column in numeric.items()}
+    mark = notes["decimal mark"] = options.decimal or find_mark(row_filter, in_file)
+    units = {name: stated_unit(row_filter, column) for name, column in numeric.items()}
     parsed = {}
     for name, column in numeric.items():
         quantity = column.field.quantity
@@ -73,13 +75,13 @@ def _read_numbers(
         unit = units[name] or OURS[quantity]
         parsed[name] = parse_numbers(column.values, quantity, unit, own_mark, stated)
         # First, since the other cells of a marked row are often nonsense.
-        sieve.leave_out(parsed[name].cells == Cell.OVERLOAD, OVERLOADED)
-        sieve.leave_out(parsed[name].cells == Cell.UNBALANCED, UNBALANCED)
+        row_filter.leave_out(parsed[name].cells == Parsed.OVERLOAD, OVERLOADED)
+        row_filter.leave_out(parsed[name].cells == Parsed.UNBALANCED, UNBALANCED)
     for name, column in numeric.items():
         numbers = parsed[name]
-        reject_bad_numbers(sieve, column, numbers, mark)
+        reject_bad_numbers(row_filter, column, numbers, mark)
         if units[name] is None:
-            check_unstated_unit(sieve, column, numbers)
+            check_unstated_unit(row_filter, column, numbers)
         arrays[name] = numbers.values
         used = {unit.symbol for unit in (*numbers.units, units[name]) if unit and unit.symbol}
         if used:
@@ -88,10 +90,12 @@ def _read_numbers(
             notes[name] = f"no unit stated, taken as {symbol}"
 
 
-def _read_text(sieve: Sieve, column: Column) -> NDArray[np.object_]:
+def _read_text(row_filter: RowFilter, column: RawColumn) -> NDArray[np.object_]:
     texts, which = distinct(column.values)
-    doubtful = np.array([UNKNOWN in text for text in texts])[which] & sieve.keep
+    doubtful = np.array([UNKNOWN in text for text in texts])[which] & row_filter.keep
     if doubtful.any():
         row = int(doubtful.argmax())
-        raise sieve.error(row, f"{column.shown(row)} depends on the code page. {ENCODING_HINT}")
+        raise row_filter.error(
+            row, f"{column.shown(row)} depends on the code page. {ENCODING_HINT}"
+        )
     return np.array(texts, dtype=object)[which]

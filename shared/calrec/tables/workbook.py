@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from calrec.errors import CalrecError, suggestion
+from calrec.base.errors import CalrecError, suggestion
 from calrec.tables import limits
 from calrec.tables.options import ReadOptions
 

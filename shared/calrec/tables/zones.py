@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 from numpy.typing import NDArray
 
-from calrec.errors import CalrecError, suggestion
+from calrec.base.errors import CalrecError, suggestion
 from calrec.tables.stamps import SECOND
 
 _MINUTE = 60 * SECOND

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calrec.base.errors import CalrecError
 from calrec.compute.standard_value import value_ohm
-from calrec.errors import CalrecError
-from calrec.events.equipment import BridgeCharacterised, BridgeChecked, Measurement
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.standards import resistor_certificates, resistor_in_use
 from calrec.metrology.resistor import MK_PER_PPM
+from calrec.record.events.equipment import BridgeCharacterised, BridgeChecked, Measurement
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.standards import resistor_certificates, resistor_in_use
 from calrec.views.view import LabView, Row, columns
 
 
 def rows(ledger: Ledger) -> Iterator[Row]:
     for name in sorted(ledger.names("bridge")):
-        tests = [fact.says for fact in ledger.current(f"bridge/{name}", Measurement)]
+        tests = [fact.payload for fact in ledger.current(f"bridge/{name}", Measurement)]
         for test in sorted(tests, key=lambda test: test.measured_on):
             row = {"bridge": name, "measured_on": test.measured_on, "by": test.by}
             if isinstance(test, BridgeCharacterised):
@@ -45,7 +45,7 @@ def check_result(ledger: Ledger, check: BridgeChecked) -> Row:
 
     def value(name: str, temp_c: float) -> tuple[float, float | None]:
         resistor, _ = resistor_in_use(ledger, name, method)
-        certificates = [fact.says.certificate for fact in resistor_certificates(ledger, name)]
+        certificates = [fact.payload.certificate for fact in resistor_certificates(ledger, name)]
         ohm, used = value_ohm(resistor, certificates, check.measured_on, np.array([temp_c]), method)
         return float(ohm[0]), None if used.u_ohm is None else 1e6 * used.u_ohm / used.value_ohm
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from calrec.events.decisions import CertificateWithdrawn
-from calrec.recording.issuance import issued_for
+from calrec.record.events.decisions import CertificateWithdrawn
+from calrec.record.recording.issuance import issued_for
 from calrec.views.view import CalibrationView, Row, State, columns
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.shift import shift
-from calrec.events.decisions import CertificateWithdrawn
-from calrec.events.equipment import ResistorCertified
-from calrec.recording.issuance import issued_for
+from calrec.record.events.decisions import CertificateWithdrawn
+from calrec.record.events.equipment import ResistorCertified
+from calrec.record.recording.issuance import issued_for
 from calrec.views.view import CalibrationView, Row, State, columns
 
 
@@ -38,11 +38,11 @@ def _revalued(state: State, since: int) -> str | None:
     }
     for name, number in sorted(used):
         facts = state.ledger.facts(f"resistor/{name}", ResistorCertified)
-        versions = [fact for fact in facts if fact.says.certificate.number == number]
+        versions = [fact for fact in facts if fact.payload.certificate.number == number]
         then = [
-            fact.says.certificate.value_ohm for fact in versions if fact.event.position <= since
+            fact.payload.certificate.value_ohm for fact in versions if fact.event.position <= since
         ]
-        if then and then[-1] != versions[-1].says.certificate.value_ohm:
+        if then and then[-1] != versions[-1].payload.certificate.value_ohm:
             return (
                 f"The value of {name} was corrected, but readings given in ohms cannot be "
                 f"recomputed. `calrec impact {name} --ppm` estimates the shift."
@@ -62,7 +62,10 @@ def rows(state: State) -> Iterator[Row]:
         note = note or (_revalued(state, issued.chain_position) if changed else None)
         status = "affected" if note else "valid"
         if withdrawn := state.ledger.latest(issued.subject, CertificateWithdrawn):
-            status, note = "withdrawn", f"Withdrawn by {withdrawn.says.by}: {withdrawn.says.reason}"
+            status, note = (
+                "withdrawn",
+                f"Withdrawn by {withdrawn.payload.by}: {withdrawn.payload.reason}",
+            )
         if successor := successors.get(issued.number):
             status, note = "replaced", f"Replaced by {successor}."
         yield {

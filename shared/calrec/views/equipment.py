@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from calrec.events.equipment import REGISTERED, Certified
-from calrec.ledger.ledger import Ledger
+from calrec.record.events.equipment import REGISTERED, Certified
+from calrec.record.ledger.ledger import Ledger
 from calrec.views.view import LabView, Row, columns
 
 
 def rows(ledger: Ledger) -> Iterator[Row]:
     for kind, event in REGISTERED.items():
         for name in sorted(ledger.names(kind)):
-            item = ledger.get(kind, name, event).says.item
+            item = ledger.get(kind, name, event).payload.item
             certified = ledger.current(f"{kind}/{name}", Certified)
-            certificates = sorted((f.says.certificate for f in certified), key=lambda c: c.date)
+            certificates = sorted((f.payload.certificate for f in certified), key=lambda c: c.date)
             yield {
                 "kind": kind,
                 "id": name,

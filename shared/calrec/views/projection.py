@@ -10,13 +10,13 @@ from typing import Any
 import duckdb
 
 import calrec.views
-from calrec.events.measurement import CalibrationEvent
-from calrec.ledger.derive import recorded_calibrations, recorded_zero_powers
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import plan
-from calrec.recording.issuance import issued_for
-from calrec.store.record import Record
-from calrec.store.views import Row, ViewStore
+from calrec.record.events.measurement import CalibrationEvent
+from calrec.record.ledger.derive import recorded_calibrations, recorded_zero_powers
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.planning import plan
+from calrec.record.recording.issuance import issued_for
+from calrec.record.store.interface import Record
+from calrec.views.store import Row, ViewStore
 from calrec.views.view import CalibrationView, LabView, State, ThermometerView, View
 
 CALIBRATIONS_AT_ONCE = 100
@@ -104,7 +104,9 @@ def _write(
             if isinstance(view, CalibrationView)
         }
         views.replace(group, tables, None)
-    jobs = (f.says.job for n in names for f in ledger.facts(f"calibration/{n}", CalibrationEvent))
+    jobs = (
+        f.payload.job for n in names for f in ledger.facts(f"calibration/{n}", CalibrationEvent)
+    )
     runs: dict[str, list[Row]] = {job.thermometer: [] for job in jobs}
     for run in views.select("runs", {"thermometer": list(runs)}) if runs else ():
         runs[run["thermometer"]].append(run)

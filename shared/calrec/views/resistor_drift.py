@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Iterator
 
 from calrec.compute.run_resistor import certified_ohm
-from calrec.equipment import ResistorCertificate
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.standards import latest_sweep, resistor_certificates, resistor_in_use
+from calrec.domain.equipment import ResistorCertificate
 from calrec.metrology.resistor import MK_PER_PPM, drift, loading_factor
 from calrec.metrology.validity import due_date
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.standards import latest_sweep, resistor_certificates, resistor_in_use
 from calrec.views.view import LabView, Row, columns
 
 
@@ -16,7 +16,7 @@ def rows(ledger: Ledger) -> Iterator[Row]:
     method = ledger.method().parameters
     for name in sorted(ledger.names("resistor")):
         resistor, _ = resistor_in_use(ledger, name, method)
-        certificates = [fact.says.certificate for fact in resistor_certificates(ledger, name)]
+        certificates = [fact.payload.certificate for fact in resistor_certificates(ledger, name)]
         values = [certified_ohm(c, resistor, method.resistor) for c in certificates]
         dates = [c.date for c in certificates]
         row: Row = {
@@ -35,14 +35,14 @@ def rows(ledger: Ledger) -> Iterator[Row]:
             factor = loading_factor(1.0, resistor.nominal_ohm, resistor.loading_ppm_per_w)
             row["loading_at_1_ma_ohm"] = resistor.nominal_ohm * (float(factor) - 1)
         if sweep := latest_sweep(ledger, name):
-            curve, day = sweep.says.curve(resistor.reference_temp_c), sweep.says.measured_on
+            curve, day = sweep.payload.curve(resistor.reference_temp_c), sweep.payload.measured_on
             row["curve"] = {
                 "measured_on": day,
-                "unit": sweep.says.unit,
+                "unit": sweep.payload.unit,
                 **dataclasses.asdict(curve),
             }
             then = [ohm for date, ohm in zip(dates, values, strict=True) if date <= day]
-            anchored = then and sweep.says.unit == "ohm"
+            anchored = then and sweep.payload.unit == "ohm"
             row["curve"]["shift_ohm"] = curve.reference_value - then[-1] if anchored else None
         yield row
 

@@ -4,11 +4,11 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 
-from calrec.events.equipment import ThermometerRegistered
-from calrec.ledger.ledger import Ledger
-from calrec.method.monitoring import Monitoring
+from calrec.domain.method.monitoring import Monitoring
 from calrec.metrology.its90 import dwr_dt
 from calrec.metrology.statistics import control_chart
+from calrec.record.events.equipment import ThermometerRegistered
+from calrec.record.ledger.ledger import Ledger
 from calrec.views.view import Row, ThermometerView, columns
 
 _COPIED = (
@@ -24,7 +24,7 @@ _COPIED = (
 
 
 def rows(ledger: Ledger, name: str, runs: list[Row]) -> Iterator[Row]:
-    thermometer = ledger.get("thermometer", name, ThermometerRegistered).says.item
+    thermometer = ledger.get("thermometer", name, ThermometerRegistered).payload.item
     method = ledger.method().parameters.monitoring
     runs = sorted((run for run in runs if run["resistance_ohm"]), key=lambda run: run["started_at"])
     trends = {run["run"]: {key: run[key] for key in _COPIED} for run in runs}

@@ -6,8 +6,8 @@ from typing import Any
 
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.run_results import ZeroPower
-from calrec.ledger.ledger import Ledger
-from calrec.ledger.plan import Plan
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
 
 Row = dict[str, Any]
 

@@ -1,0 +1,53 @@
+"""What a replacement certificate says has changed."""
+
+from collections.abc import Iterator
+
+from calrec.audit.comparison import compare
+from calrec.certificates.content import Content
+from calrec.queries.methods import differences
+from calrec.record.ledger.ledger import Ledger
+
+
+def _shown(value: object) -> str:
+    if value in (None, ()):
+        return "not stated"
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def changes(ledger: Ledger, old: Content, new: Content) -> Iterator[str]:
+    if old.method != new.method:
+        parameters = differences(*(ledger.method(each.method).parameters for each in (old, new)))
+        listed = "; ".join(
+            "{parameter} from {old} to {new}".format_map(each) for each in parameters
+        )
+        yield f"The method is {new.method} in place of {old.method}: {listed or 'no parameter differs'}."
+    for before, after in ((old.job, new.job), (old.thermometer, new.thermometer)):
+        for key, value in after:
+            if (was := getattr(before, key)) != value and key != "uncertainty":
+                yield f"The {key.replace('_', ' ')} is {_shown(value)} in place of {_shown(was)}."
+    details, earlier = dict(new.lab or ()), dict(old.lab or ())
+    if keys := [key.replace("_", " ") for key in details if details[key] != earlier.get(key)]:
+        which = f"have changed: {', '.join(keys)}" if old.lab else "are now given"
+        yield f"The laboratory's details {which}."
+    stated = {point.point: point.expanded_u_mk for point in old.stated.points}
+    if moved := [
+        f"at {point.point} from {stated[point.point]} to {point.expanded_u_mk} mK"
+        for point in new.stated.points
+        if stated.get(point.point, point.expanded_u_mk) != point.expanded_u_mk
+    ]:
+        yield f"U changes {', '.join(moved)}."
+    if old.stated.verdict and new.stated.verdict not in (None, old.stated.verdict):
+        yield f"The IEC 60751 verdict is '{new.stated.verdict}' in place of '{old.stated.verdict}'."
+    if old.result.budget.runs != new.result.budget.runs:
+        yield "The results rest on other runs."
+    change = compare(old.result, new.result)
+    if change["shift_mk"] is None:
+        yield "The coefficients cover another range."
+    elif change["max_shift_mk"] >= 0.0005:
+        yield "Temperatures move by up to {shift_mk:+.3f} mK, at {at_t90_c:.0f} °C.".format_map(
+            change
+        )
+    else:
+        yield "Temperatures are unchanged."
+    if change["u_before_mk"] and abs(change["u_after_mk"] - change["u_before_mk"]) >= 0.005:
+        yield "u changes most from {u_before_mk:.2f} to {u_after_mk:.2f} mK.".format_map(change)

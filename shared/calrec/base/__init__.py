@@ -1,0 +1,1 @@
+"""What every layer uses: errors, field types, readings in memory, identities and files."""

@@ -1,0 +1,66 @@
+"""Writing files so that nobody sees half of one, and reading small ones of settings."""
+
+import contextlib
+import os
+import re
+import tomllib
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from calrec.base.errors import CalrecError, suggestion
+
+
+@contextlib.contextmanager
+def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only if the block completes."""
+    if path.suffix in (".duckdb", ".wal") or not path.name:
+        raise CalrecError(f"Cannot write {path}: that name is a folder's or a database's.")
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise CalrecError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_private(path: Path, text: str) -> None:
+    with replacing(path, 0o600) as file:
+        file.write(text.encode())
+
+
+def read_settings(path: Path, keys: Mapping[str, type], required: Sequence[str]) -> dict[str, Any]:
+    """A small TOML file, its tables flattened to table.key.
+
+    Checked by hand: every query and every bench reads one, and pydantic would slow their start.
+    """
+    try:
+        with path.open("rb") as file:
+            content = file.read(1 << 20)
+        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        tables = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise CalrecError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise CalrecError(f"{path}: {error}.") from None
+    settings: dict[str, Any] = {}
+    for name, value in tables.items():
+        inner = isinstance(value, dict)
+        settings |= {f"{name}.{key}": v for key, v in value.items()} if inner else {name: value}
+    for key, value in settings.items():
+        if key not in keys:
+            raise CalrecError(f"{path}: unknown key {key!r}.{suggestion(key, keys)}")
+        if not isinstance(value, keys[key]):
+            raise CalrecError(f"{path}: {key} must be of type {keys[key].__name__}.")
+    if missing := [key for key in required if key not in settings]:
+        raise CalrecError(f"{path}: {missing[0]} is missing.")
+    if not re.fullmatch(r"[\w-]{1,64}", settings.get("lab", "lab"), re.ASCII):
+        raise CalrecError(f"{path}: `lab` must be in letters, digits, - and _.")
+    return settings

@@ -1,0 +1,51 @@
+"""What a lab says about itself on its certificates: the [lab] table of an equipment file."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from calrec.base.model import Frozen, Name, Positive, Text
+from calrec.domain.equipment import Celsius, Point, ThermometerKind
+
+DEFAULT_PREFIX = "CERT"
+
+
+class Cmc(Frozen):
+    """The smallest expanded uncertainty that the lab may state, at a point or over a range."""
+
+    expanded_u_mk: Positive
+    point: Point | None = None
+    min_c: Celsius | None = None
+    max_c: Celsius | None = None
+    kind: ThermometerKind | None = None  # None is every kind
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if {self.min_c is None, self.max_c is None} != {self.point is not None}:
+            raise ValueError("give either point, or min_c and max_c")
+        if self.point in ("bath", "secondary"):
+            raise ValueError(f"give min_c and max_c in place of the point {self.point!r}")
+        if self.min_c is not None and self.max_c is not None and self.min_c > self.max_c:
+            raise ValueError("min_c must not be above max_c")
+        return self
+
+
+class Laboratory(Frozen):
+    name: Name
+    address: Annotated[Text, Field(pattern=r"\S")]
+    country: Annotated[str, Field(pattern=r"^[A-Z]{2}$")] | None = None  # ISO 3166-1
+    place: Text | None = None  # of the work, if not at the address
+    accreditation: Text | None = None
+    conditions: Text | None = None
+    statements: tuple[Text, ...] = ()
+    number_prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,19}$")] = (
+        DEFAULT_PREFIX
+    )
+    cmc: tuple[Cmc, ...] = ()
+    # Paths in the equipment file; in the record, the SHA-256 of each kept file.
+    logo: str | None = None
+    fonts: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.logo, *self.fonts) if self.logo else self.fonts

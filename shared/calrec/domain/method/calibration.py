@@ -1,0 +1,162 @@
+"""Method parameters from runs' resistances to a calibration."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from calrec.base.model import Frozen
+from calrec.domain.equipment import ThermometerKind
+
+
+class Water(Frozen):
+    pairing: Literal["following", "preceding", "nearest", "mean"] = Field(
+        default="following",
+        description="The water run that W divides by: the one after the point, the one before, "
+        "the nearest in time, or the mean of the ones before and after.",
+    )
+    rtpw: Literal["mean", "last"] = Field(
+        default="mean",
+        description="The certificate's Rtpw: the mean of the water runs that W divides by, or "
+        "the calibration's last water run.",
+    )
+
+
+class Fit(Frozen):
+    algorithm: Literal["auto", "exact", "least_squares"] = Field(
+        default="auto",
+        description="How a sub-range is fitted: exactly through its defining points, or by "
+        "weighted least squares over all points in range. auto is exact for SPRTs only.",
+    )
+    near_fixed_point_k: float = Field(
+        default=0.5,
+        ge=0.02,
+        le=1,
+        description="A run at a measured temperature this close to a defining fixed point serves "
+        "as that point, at its own temperature. Our default.",
+    )
+    same_point_k: float = Field(
+        default=0.5,
+        ge=0.1,
+        le=10,
+        description="Other runs this close to each other are one point measured again, and the "
+        "latest counts. Our default.",
+    )
+    beyond_range_k: float = Field(
+        default=1.0,
+        ge=0,
+        le=20,
+        description="Points this far outside a sub-range still enter its least-squares fit; 7 "
+        "admits liquid nitrogen to sub-range 4. The valid range does not grow. Our default.",
+    )
+
+
+class Uncertainty(Frozen):
+    coverage_probability: float = Field(
+        default=0.9545,
+        ge=0.5,
+        le=0.9999,
+        description="Of expanded uncertainties. 0.9545 gives k = 2 at infinite degrees of freedom.",
+    )
+    covariances: bool = Field(
+        default=True,
+        description="Allow for errors that runs share. Off treats every run as independent.",
+    )
+    non_uniqueness: bool = Field(
+        default=True,
+        description="Add the ITS-90's type 1 and type 3 non-uniqueness between the fixed points "
+        "(CCT/08-19-rev2, section 7).",
+    )
+    lack_of_fit: bool = Field(
+        default=True,
+        description="Add the scatter about a least-squares fit that the points' uncertainties do "
+        "not explain.",
+    )
+    rtpw_in_use: Literal["calibration", "user"] = Field(
+        default="calibration",
+        description="Whose Rtpw the user divides by: the certificate's, or their own.",
+    )
+    user_rtpw_u_mk: float | None = Field(
+        default=None,
+        ge=0,
+        le=1000,
+        description="Standard uncertainty of the user's own Rtpw, for rtpw_in_use = user.",
+    )
+
+    @model_validator(mode="after")
+    def _own_rtpw_has_an_uncertainty(self) -> Self:
+        if self.rtpw_in_use == "user" and self.user_rtpw_u_mk is None:
+            raise ValueError("rtpw_in_use = user needs user_rtpw_u_mk")
+        return self
+
+
+class Limit(Frozen):
+    warn_mk: float = Field(gt=0, le=1e5, description="A larger value warns. Our default.")
+    fail_mk: float = Field(gt=0, le=1e5, description="A larger value fails. Our default.")
+
+
+class PairLimit(Limit):
+    """On a residual's distance from what is usual for a model of thermometer."""
+
+    mean_mk: float = Field(default=0.0, ge=-1e5, le=1e5, description="The usual residual.")
+
+
+class DecisionRule(Frozen):
+    rule: Literal["guarded", "simple"] = Field(
+        default="guarded",
+        description="For an IEC 60751 class: guarded narrows the tolerance by the expanded "
+        "uncertainty, and simple ignores the uncertainty.",
+    )
+
+
+class KindLimits(Frozen):
+    linear_prediction: Limit = Field(
+        description="On the residual of a prediction from a point no hotter than zinc."
+    )
+    rtpw_stability: Limit = Field(description="On the spread of all water runs.")
+    fit_residual: Limit = Field(description="On a point that the fit need not pass through.")
+
+
+def _defaults(
+    prediction: tuple[float, float], stability: tuple[float, float], residual: tuple[float, float]
+) -> KindLimits:
+    return KindLimits(
+        linear_prediction=Limit(warn_mk=prediction[0], fail_mk=prediction[1]),
+        rtpw_stability=Limit(warn_mk=stability[0], fail_mk=stability[1]),
+        fit_residual=Limit(warn_mk=residual[0], fail_mk=residual[1]),
+    )
+
+
+class Limits(Frozen):
+    # A good SPRT leaves up to 3 mK from Zn to Sn, and 30 mK at Zn adds 16 mK.
+    sprt: KindLimits = Field(
+        default_factory=lambda: _defaults((5, 8), (1, 3), (2, 5)),
+        description="Limits for SPRTs. Our defaults.",
+    )
+    # Ainsworth's worst model has a mean of −12 mK and scatters by 5.6 mK about it.
+    secondary: KindLimits = Field(
+        default_factory=lambda: _defaults((25, 35), (5, 15), (10, 25)),
+        description="Limits for secondary PRTs. Our defaults.",
+    )
+    industrial: KindLimits = Field(
+        default_factory=lambda: _defaults((250, 500), (25, 75), (50, 150)),
+        description="Limits for industrial PRTs. Our defaults.",
+    )
+    aluminium_factor: float = Field(
+        default=1.4,
+        ge=1,
+        le=10,
+        description="Widens the linear prediction limits from aluminium, where a good "
+        "thermometer's curvature shows more. Our default.",
+    )
+    silver_factor: float = Field(
+        default=2.0, ge=1, le=10, description="The same from silver. Our default."
+    )
+
+    models: dict[str, dict[Annotated[str, Field(pattern="^[^>]+>[^>]+$")], PairLimit]] = Field(
+        default_factory=dict,
+        description="Linear prediction limits by model and pair, such as 'Zn>Sn', in place of "
+        "those of the kind. `calrec statistics --limits` writes them from the lab's history.",
+    )
+
+    def of(self, kind: ThermometerKind) -> KindLimits:
+        return {"sprt": self.sprt, "secondary": self.secondary, "industrial": self.industrial}[kind]

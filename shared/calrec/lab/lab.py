@@ -1,0 +1,92 @@
+"""A lab as commands and queries see it, whether its service is running or not."""
+
+import datetime as dt
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+from calrec.base.errors import CalrecError
+from calrec.base.identity import Identity
+from calrec.record.store.interface import Record
+
+if TYPE_CHECKING:
+    from calrec.record.events.drafts import Draft
+    from calrec.record.ledger.ledger import Ledger
+    from calrec.views.store import ViewStore
+
+Row = dict[str, Any]
+Progress = Callable[[int, int], None]
+
+
+class Refused(CalrecError):
+    """The recorder turned a message down, and has kept it with the reason."""
+
+
+class Lab(ABC):
+    identity: Identity
+    timezone: str | None = None
+    as_of: int | None = None  # a position: queries then show what was known there
+    _ledger: "Ledger | None" = None
+    _past: "ViewStore | None" = None
+
+    @property
+    @abstractmethod
+    def record(self) -> Record: ...
+
+    @abstractmethod
+    def _select(self, view: str, where: dict[str, Any]) -> list[Row]: ...
+
+    @abstractmethod
+    def send(self, message: bytes) -> dict[str, Any]:
+        """Hand the recorder a message. Returns its receipt."""
+
+    @abstractmethod
+    def settle(
+        self, calibrations: Collection[str] | None = None, progress: Progress | None = None
+    ) -> None:
+        """Wait until the results of these calibrations, or of all, are recorded."""
+
+    def today(self) -> dt.date:
+        """In UTC; with `as_of`, the day on which that event was recorded."""
+        if self.as_of is None:
+            return dt.datetime.now(dt.UTC).date()
+        [event] = self.record.search(self.as_of, None, None, 1)
+        return dt.datetime.fromtimestamp(event.recorded_us // 10**6, dt.UTC).date()
+
+    def ledger(self) -> "Ledger":
+        """The facts up to now, or up to `as_of`."""
+        from calrec.record.ledger.ledger import NEVER, Ledger
+
+        self._ledger = self._ledger or Ledger()
+        self._ledger.catch_up(self.record, self.as_of, since=NEVER)
+        return self._ledger
+
+    def select(self, view: str, **where: Any) -> list[Row]:
+        """Rows of a view whose columns equal the given values, or are in the given lists."""
+        where = {column: value for column, value in where.items() if value is not None}
+        if self.as_of is None:
+            return self._select(view, where)
+        if self._past is None:
+            from calrec.views.projection import project_in_memory
+
+            self._past = project_in_memory(self.record, self.ledger())
+        return self._past.select(view, where)
+
+    def submit(self, drafts: Sequence["Draft"], progress: Progress | None = None) -> int:
+        """Record events, all or none, and wait for what follows. Returns how many were new."""
+        from calrec.record.events.drafts import encode
+        from calrec.record.recording.rules import permit, supposing
+
+        for draft in drafts:
+            permit(self.identity, draft.payload)
+        ledger = self.ledger()
+        before = ledger.position
+        with supposing(ledger, drafts):
+            pass  # What the recorder would refuse is refused here, before anything is sent.
+        if not drafts:
+            return 0
+        receipt = self.send(encode(drafts))
+        if receipt["status"] != "recorded":
+            raise Refused(receipt["reason"])
+        self.settle(ledger.catch_up(self.record, since=before), progress)
+        return int(receipt["added"])

@@ -1,0 +1,1 @@
+"""The record: its events, their store, the facts that they add up to, and what may be added."""

@@ -1,0 +1,124 @@
+"""Plans into results: the one path that workers and replay both take."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from calrec.base.readings import READING, Readings
+from calrec.base.version import __version__
+from calrec.compute.calibration import calibrate
+from calrec.compute.calibration_result import Calibration
+from calrec.compute.plateaus import find_plateaus
+from calrec.compute.run_results import Plateaus, ZeroPower
+from calrec.compute.zero_power import extrapolate
+from calrec.record.events.derived import (
+    CalibrationComputed,
+    Derived,
+    PlateauStabilized,
+    ZeroPowerComputed,
+)
+from calrec.record.ledger.plan import Plan, RunPlan
+from calrec.record.store.interface import Record, fetch
+
+READINGS_AT_ONCE, PLANS_AT_ONCE = 400_000, 100
+D = TypeVar("D", bound=Derived)
+
+# The computations state their own reasons for bad data. Should one still trip over a value,
+# the fault becomes that result's reason: visible, blocking a certificate, stalling nothing.
+_TRIPS = (ArithmeticError, ValueError, LookupError, np.linalg.LinAlgError)
+
+
+def _tripped(error: Exception) -> str:
+    cause = str(error).partition("\n")[0]
+    return f"The computation failed ({type(error).__name__}: {cause}). Please report this."
+
+
+def plateaus(plan: Plan, run: RunPlan, readings: Readings) -> Plateaus:
+    try:
+        return find_plateaus(run.facts, readings, plan.method)
+    except _TRIPS as error:
+        return Plateaus(readings=len(readings), readings_sha256="", reason=_tripped(error))
+
+
+def zero_power(plan: Plan, run: RunPlan, found: Plateaus) -> ZeroPower:
+    try:
+        return extrapolate(run.facts, found, plan.method)
+    except _TRIPS as error:
+        return ZeroPower(reason=_tripped(error))
+
+
+def calibration(plan: Plan, values: Mapping[str, ZeroPower]) -> Calibration:
+    try:
+        return calibrate(plan.facts, values, plan.method)
+    except _TRIPS as error:
+        return Calibration(gaps=(_tripped(error),))
+
+
+def zero_powers(plan: Plan, readings: Mapping[str, Readings]) -> dict[str, ZeroPower]:
+    return {
+        run.facts.id: zero_power(plan, run, plateaus(plan, run, readings[run.facts.id]))
+        for run in plan.ended_runs
+    }
+
+
+def from_readings(plan: Plan, readings: Mapping[str, Readings]) -> Calibration:
+    """All three stages at once."""
+    return calibration(plan, zero_powers(plan, readings))
+
+
+def stamp(plan: Plan) -> dict[str, Any]:
+    return {"method": plan.method_name, "software": __version__}
+
+
+def readings_of(record: Record, runs: Sequence[RunPlan]) -> dict[str, Readings]:
+    """Exactly the readings that the plans counted, whatever has arrived since."""
+    tallies = {run.facts.id: run.tally for run in runs if run.tally}
+    found = {run.facts.id: np.empty(0, READING) for run in runs}
+    if tallies:
+        after = min(tally.first_position for tally in tallies.values()) - 1
+        until = max(tally.last_position for tally in tallies.values())
+        found |= record.readings(list(tallies), after, until)
+    return found
+
+
+def with_readings(
+    record: Record, plans: Iterable[Plan]
+) -> Iterator[tuple[list[Plan], dict[str, Readings]]]:
+    """Plans in groups, each with its few hundred thousand readings."""
+
+    def fetched(group: list[Plan]) -> tuple[list[Plan], dict[str, Readings]]:
+        return group, readings_of(record, [run for plan in group for run in plan.ended_runs])
+
+    group: list[Plan] = []
+    count = 0
+    for plan in plans:
+        group.append(plan)
+        count += sum(run.facts.recorded for run in plan.ended_runs)
+        if count >= READINGS_AT_ONCE or len(group) >= PLANS_AT_ONCE:
+            yield fetched(group)
+            group, count = [], 0
+    yield fetched(group)
+
+
+def _recorded(record: Record, ids: Sequence[str], cls: type[D]) -> dict[str, D]:
+    events = fetch(record, ids)
+    return {id: event.payload for id, event in events.items() if isinstance(event.payload, cls)}
+
+
+def recorded_plateaus(record: Record, ids: Sequence[str]) -> dict[str, Plateaus]:
+    return {id: e.result for id, e in _recorded(record, ids, PlateauStabilized).items()}
+
+
+def recorded_zero_powers(record: Record, ids: Sequence[str]) -> dict[str, ZeroPower]:
+    return {id: e.result for id, e in _recorded(record, ids, ZeroPowerComputed).items()}
+
+
+def recorded_calibrations(record: Record, ids: Sequence[str]) -> dict[str, Calibration]:
+    return {id: e.result for id, e in _recorded(record, ids, CalibrationComputed).items()}
+
+
+def recorded_zero_powers_of(record: Record, plans: Sequence[Plan]) -> list[dict[str, ZeroPower]]:
+    """For each plan, by run."""
+    by_id = recorded_zero_powers(record, [run.zero_power_id for p in plans for run in p.ended_runs])
+    return [{run.facts.id: by_id[run.zero_power_id] for run in p.ended_runs} for p in plans]

@@ -1,0 +1,229 @@
+"""The inputs of a calibration's results, and so the ids those results must have.
+
+Ids follow from facts alone. Anyone with a ledger can therefore tell, without computing, which
+results are current, which are still due, and whether a certificate rests on a stale one.
+"""
+
+import datetime as dt
+
+from calrec.base.readings import from_us
+from calrec.compute.facts import CalibrationFacts, Reference, RunFacts
+from calrec.compute.run_resistor import certificates_in_force
+from calrec.domain.method import Method
+from calrec.metrology.scale import Scale
+from calrec.record.events.decisions import CertificateIssued, CertificateWithdrawn, MethodRegistered
+from calrec.record.events.derived import CalibrationComputed, PlateauStabilized, ZeroPowerComputed
+from calrec.record.events.equipment import (
+    BenchRegistered,
+    CellCertified,
+    CellRegistered,
+    CorrelationStated,
+    ResistorCertified,
+    ThermometerCertified,
+    ThermometerRegistered,
+)
+from calrec.record.events.measurement import (
+    CalibrationEvent,
+    RunClosed,
+    RunOpened,
+    RunSetup,
+)
+from calrec.record.ledger.ledger import Fact, Ledger
+from calrec.record.ledger.plan import Plan, RunPlan
+from calrec.record.ledger.standards import bridge_in_use, resistor_certificates, resistor_in_use
+
+_PLANS_KEPT = 2_000
+INPUT_SECTIONS = ("resistor", "readout")  # the parts of a method that planning reads
+
+
+def plan(
+    ledger: Ledger,
+    calibration: str,
+    method: MethodRegistered | None = None,
+    only_run: str | None = None,
+) -> Plan:
+    """Under the method in force, unless another is given."""
+    if method or only_run:
+        return _plan(ledger, calibration, method or ledger.method(), only_run)
+    if calibration not in ledger.plans:
+        if len(ledger.plans) >= _PLANS_KEPT:
+            del ledger.plans[next(iter(ledger.plans))]
+        ledger.plans[calibration] = _plan(ledger, calibration, ledger.method(), None)
+    return ledger.plans[calibration]
+
+
+def _plan(ledger: Ledger, calibration: str, method: MethodRegistered, only_run: str | None) -> Plan:
+    opened = ledger.get("calibration", calibration, CalibrationEvent)
+    job = opened.payload.job
+    thermometer = ledger.get("thermometer", job.thermometer, ThermometerRegistered)
+    runs = sorted(
+        (
+            _plan_run(ledger, setup, thermometer, method)
+            for setup in ledger.members(opened.event.subject, "run", RunSetup)
+            if setup.payload.calibration == calibration and only_run in (None, setup.payload.run)
+        ),
+        key=lambda run: run.order,
+    )
+    correlations = ledger.current(CorrelationStated.SUBJECT, CorrelationStated)
+    inputs = _distinct(
+        *(event.id for event in ledger.history(opened.event.subject)),
+        thermometer.id,
+        *(id for run in runs for id in run.calibration_inputs),
+        *(fact.id for fact in correlations),
+    )
+    facts = CalibrationFacts(
+        id=calibration,
+        thermometer=thermometer.payload.item,
+        runs=tuple(run.facts for run in runs),
+        subranges=job.subranges,
+        equation=job.equation,
+        working_current_ma=job.working_current_ma,
+        tolerance_class=job.tolerance_class,
+        element=job.element,
+        correlations=tuple(fact.payload.correlation for fact in correlations),
+    )
+    result_id = CalibrationComputed.id_for(calibration, inputs, method.name)
+    return Plan(facts, job, method.name, method.parameters, tuple(runs), inputs, result_id)
+
+
+def _plan_run(
+    ledger: Ledger,
+    setup: Fact[RunSetup],
+    thermometer: Fact[ThermometerRegistered],
+    method: MethodRegistered,
+) -> RunPlan:
+    run, subject = setup.payload.run, setup.event.subject
+    opened = ledger.get("run", run, RunOpened).payload
+    tally = ledger.tallies.get(run)
+    day = opened.started_at.date()
+
+    wiring = ledger.wiring(run)
+    bench = ledger.get("bench", setup.payload.bench, BenchRegistered)
+    bridge_id = setup.payload.bridge or wiring.payload.item.bridge
+    bridge, bridge_ids = bridge_in_use(ledger, bridge_id, day, method.parameters)
+    resistor_id = setup.payload.resistor or wiring.payload.item.resistor
+    resistor, resistor_ids = (
+        resistor_in_use(ledger, resistor_id, method.parameters) if resistor_id else (None, [])
+    )
+    span = (from_us(tally.first_us).date(), from_us(tally.last_us).date()) if tally else (day, day)
+    in_force = _in_force(ledger, resistor_id, span, method.parameters)
+    cell = ledger.get("cell", setup.payload.cell, CellRegistered)
+    cell_certificate = max(
+        (
+            fact
+            for fact in ledger.current(cell.event.subject, CellCertified)
+            if fact.payload.certificate.date <= day
+        ),
+        key=lambda fact: (fact.payload.certificate.date, fact.event.position),
+        default=None,
+    )
+    reference, reference_inputs = _reference(ledger, setup.payload.reference, opened.started_at)
+    voids = ledger.voids(run)
+    closings = [fact.payload.readings for fact in ledger.facts(subject, RunClosed)]
+
+    facts = RunFacts(
+        id=run,
+        started_at=opened.started_at,
+        thermometer=thermometer.payload.item,
+        cell=cell.payload.item,
+        bench=bench.payload.item,
+        bridge=bridge,
+        resistor=resistor,
+        resistor_certificates=tuple(fact.payload.certificate for fact in in_force),
+        cell_certificate=cell_certificate.payload.certificate if cell_certificate else None,
+        reference_id=setup.payload.reference,
+        reference=reference,
+        summary=opened.summary,
+        recorded=tally.readings if tally else 0,
+        stated=max(closings, default=None),
+        voided=next((void.reason for void in voids if not void.readings), None),
+        voided_readings=tuple(span for void in voids for span in void.readings),
+    )
+    own = sorted(event.id for event in ledger.history(subject))
+    plateau_inputs = _distinct(
+        *own,
+        *(thermometer.id, cell.id, wiring.id, bench.id),
+        *resistor_ids,
+        *(fact.id for fact in in_force),
+        *reference_inputs,
+    )
+    plateau_id = PlateauStabilized.id_for(run, plateau_inputs, method.name, facts.recorded)
+    zero_power_inputs = (plateau_id, *bridge_ids, *resistor_ids)
+    zero_power_id = ZeroPowerComputed.id_for(run, zero_power_inputs, method.name)
+    calibration_inputs: tuple[str, ...]
+    if closings or facts.voided is not None:
+        calibration_inputs = (zero_power_id, cell.id)
+    else:  # Nothing that each new reading would change.
+        calibration_inputs = (*own, cell.id, wiring.id, bench.id, *bridge_ids, *resistor_ids)
+    return RunPlan(
+        facts,
+        (opened.started_at, opened.sequence, run),
+        tally,
+        plateau_inputs,
+        plateau_id,
+        zero_power_inputs,
+        zero_power_id,
+        calibration_inputs + ((cell_certificate.id,) if cell_certificate else ()),
+    )
+
+
+def _in_force(
+    ledger: Ledger, resistor: str | None, span: tuple[dt.date, dt.date], method: Method
+) -> list[Fact[ResistorCertified]]:
+    facts = resistor_certificates(ledger, resistor or "")
+    by_number = {fact.payload.certificate.number: fact for fact in facts}
+    certificates = tuple(fact.payload.certificate for fact in facts)
+    return [
+        by_number[certificate.number]
+        for certificate in certificates_in_force(certificates, *span, method.resistor)
+    ]
+
+
+def _reference(
+    ledger: Ledger, name: str | None, time: dt.datetime
+) -> tuple[Reference | None, tuple[str, ...]]:
+    """The reference thermometer under its latest calibration before `time`, ours or not."""
+    if name is None:
+        return None, ()
+    registered = ledger.get("thermometer", name, ThermometerRegistered)
+    subject, thermometer = registered.event.subject, registered.payload.item
+    candidates: list[tuple[dt.date, int, str, Reference]] = []
+    for outside in ledger.current(subject, ThermometerCertified):
+        c = outside.payload.certificate
+        if c.date <= time.date():
+            reference = Reference(
+                thermometer,
+                c.number,
+                c.date,
+                c.valid_until,
+                outside_scale(outside.payload),
+                c.issued_by,
+            )
+            candidates.append((c.date, outside.event.position, outside.id, reference))
+    for ours in ledger.members(subject, "certificate", CertificateIssued):
+        issued = ours.payload
+        if issued.calibrated_at < time and not ledger.latest(issued.subject, CertificateWithdrawn):
+            day = issued.calibrated_on
+            reference = Reference(thermometer, issued.number, day, None, issued.scale)
+            candidates.append((day, ours.event.position, ours.id, reference))
+    if not candidates:
+        return None, (registered.id,)
+    _, _, id, reference = max(candidates, key=lambda candidate: candidate[:2])
+    return reference, (registered.id, id)
+
+
+def outside_scale(certified: ThermometerCertified) -> Scale:
+    c = certified.certificate
+    return Scale.from_coefficients(
+        c.coefficients,
+        rtpw_ohm=c.rtpw_ohm,
+        r0_ohm=c.r0_ohm,
+        current_ma=c.current_ma,
+        u_mk=c.u_mk,
+        min_c=c.min_c,
+        max_c=c.max_c,
+    )
+
+
+def _distinct(*ids: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(ids))

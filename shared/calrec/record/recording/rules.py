@@ -1,0 +1,216 @@
+"""Whether an event may follow the record so far. The CLI asks too, to refuse before sending."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from functools import singledispatch
+
+from calrec.base.errors import CalrecError
+from calrec.base.identity import DUTIES, Identity
+from calrec.compute.correlations import impossible_sources
+from calrec.record.events.decisions import (
+    CertificateIssued,
+    CertificateWithdrawn,
+    MethodAdopted,
+    MethodRegistered,
+)
+from calrec.record.events.drafts import Draft
+from calrec.record.events.envelope import Event
+from calrec.record.events.equipment import (
+    REGISTERED,
+    BenchRegistered,
+    BridgeCharacterised,
+    BridgeChecked,
+    CellRegistered,
+    Certified,
+    CorrelationStated,
+    EquipmentEvent,
+    LabRegistered,
+    Measurement,
+    ResistorCertified,
+    ResistorCharacterised,
+    ResistorRegistered,
+    ThermometerCertified,
+)
+from calrec.record.events.measurement import (
+    CalibrationCorrected,
+    CalibrationEvent,
+    FileImported,
+    RunCorrected,
+    RunEvent,
+    RunOpened,
+    RunRestored,
+    RunSetup,
+    RunVoided,
+)
+from calrec.record.events.names import BULKY, READINGS
+from calrec.record.events.payload import Payload
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.planning import outside_scale
+
+
+def permit(sender: Identity, payload: Payload) -> None:
+    if payload.DUTY not in DUTIES.get(sender.role, ()):
+        raise CalrecError(f"The role {sender.role!r} may not record {payload.TYPE}.")
+    if sender.role == "bench" and isinstance(payload, RunEvent):
+        if payload.run.rpartition("/")[0] != sender.name:
+            raise CalrecError(
+                f"Bench {sender.name!r} may only write to its own runs, whose ids are "
+                f"'{sender.name}/' and a name without a slash."
+            )
+        if isinstance(payload, RunOpened) and payload.bench != sender.name:
+            raise CalrecError(f"Bench {sender.name!r} may not open a run on {payload.bench!r}.")
+
+
+@singledispatch
+def admit(payload: Payload, ledger: Ledger) -> bool:
+    """False if the event would change nothing. Raises if it must be refused."""
+    return True
+
+
+@contextlib.contextmanager
+def supposing(ledger: Ledger, drafts: Iterable[Draft]) -> Iterator[list[Draft]]:
+    """Within the block, the ledger holds the drafts too. Gives those that are new."""
+    position = ledger.position
+    new: list[Draft] = []
+    supposed: list[Event] = []
+    try:
+        for draft in drafts:
+            payload = draft.payload
+            if draft.id in ledger.positions or not admit(payload, ledger):
+                continue
+            new.append(draft)
+            if payload.TYPE != READINGS:
+                ledger.position += 1
+                data = "" if payload.TYPE in BULKY else payload.to_json()
+                head = (ledger.position, draft.id, payload.TYPE, payload.VERSION, payload.subject)
+                ledger.add(event := Event(*head, 0, 0, "", data))
+                supposed.append(event)
+        admit_together([draft.payload for draft in new], ledger)
+        yield new
+    finally:
+        ledger.retract(supposed, position)
+
+
+def _require(ledger: Ledger, kind: str, name: str | None) -> None:
+    if name is not None:
+        ledger.get(kind, name, REGISTERED[kind])
+
+
+@admit.register
+def _(payload: EquipmentEvent, ledger: Ledger) -> bool:
+    current = {
+        fact.payload.slot: fact.payload for fact in ledger.current(payload.subject, EquipmentEvent)
+    }
+    if payload.slot in current and payload.same_content_as(current[payload.slot]):
+        return False
+    if isinstance(payload, LabRegistered) and any(
+        f"file:{sha256}:0" not in ledger.positions for sha256 in payload.lab.files
+    ):
+        raise CalrecError("The lab's logo and fonts were not sent with its details.")
+    if isinstance(payload, BenchRegistered):
+        _require(ledger, "bridge", payload.item.bridge)
+        _require(ledger, "resistor", payload.item.resistor)
+    if isinstance(payload, Certified | Measurement):
+        _require(ledger, payload.kind, payload.standard)
+    if isinstance(payload, BridgeCharacterised):
+        payload.linearity()
+    if isinstance(payload, BridgeChecked):
+        _require(ledger, "resistor", payload.resistor)
+        _require(ledger, "resistor", payload.second)
+    if isinstance(payload, ResistorCharacterised):
+        curve = payload.curve(sum(payload.temp_c) / max(len(payload.temp_c), 1))
+        if max(abs(curve.alpha_ppm_per_k), curve.rms_ppm) > 100:
+            raise CalrecError(
+                f"These values change by {curve.alpha_ppm_per_k:.0f} ppm/K and scatter by "
+                f"{curve.rms_ppm:.0f} ppm, which no standard resistor does. Check the columns."
+            )
+    if isinstance(payload, ThermometerCertified):
+        outside_scale(payload)
+    if isinstance(payload, ResistorCertified):
+        nominal_ohm = ledger.get(
+            "resistor", payload.standard, ResistorRegistered
+        ).payload.item.nominal_ohm
+        if abs(payload.certificate.value_ohm / nominal_ohm - 1) > 0.02:
+            raise CalrecError(
+                f"Certificate {payload.certificate.number!r} gives {payload.certificate.value_ohm} Ω, "
+                f"more than 2 % from the {nominal_ohm:g} Ω of resistor {payload.standard!r}."
+            )
+    return True
+
+
+def admit_together(payloads: list[Payload], ledger: Ledger) -> None:
+    """What can only be judged once a whole message is in the ledger."""
+    if any(isinstance(payload, CorrelationStated) for payload in payloads):
+        stated = ledger.current(CorrelationStated.SUBJECT, CorrelationStated)
+        cells = [
+            ledger.get("cell", name, CellRegistered).payload.item for name in ledger.names("cell")
+        ]
+        if sources := impossible_sources([fact.payload.correlation for fact in stated], cells):
+            raise CalrecError(
+                f"The correlations stated for {sources[0]!r} are impossible: they contradict each "
+                "other, or their matrix is not positive semi-definite."
+            )
+
+
+@admit.register
+def _(payload: CalibrationEvent, ledger: Ledger) -> bool:
+    _require(ledger, "thermometer", payload.job.thermometer)
+    if isinstance(payload, CalibrationCorrected):
+        return (
+            ledger.get("calibration", payload.calibration, CalibrationEvent).payload.job
+            != payload.job
+        )
+    return True
+
+
+@admit.register
+def _(payload: RunSetup, ledger: Ledger) -> bool:
+    job = ledger.get("calibration", payload.calibration, CalibrationEvent).payload.job
+    _require(ledger, "bench", payload.bench)
+    _require(ledger, "cell", payload.cell)
+    _require(ledger, "bridge", payload.bridge)
+    _require(ledger, "resistor", payload.resistor)
+    _require(ledger, "thermometer", payload.reference)
+    if payload.reference == job.thermometer:
+        raise CalrecError(f"Thermometer {payload.reference!r} cannot be its own reference.")
+    if isinstance(payload, RunCorrected):
+        before = ledger.get("run", payload.run, RunSetup).payload
+        return any(
+            getattr(before, name) != getattr(payload, name) for name in RunSetup.model_fields
+        )
+    return True
+
+
+@admit.register
+def _(payload: FileImported, ledger: Ledger) -> bool:
+    ledger.get("run", payload.run, RunOpened)
+    if f"file:{payload.sha256}:0" not in ledger.positions:
+        raise CalrecError(f"The imported file {payload.name!r} was not sent with its readings.")
+    return True
+
+
+@admit.register
+def _(payload: RunVoided, ledger: Ledger) -> bool:
+    ledger.get("run", payload.run, RunOpened)
+    if any(first > last for first, last in payload.readings):
+        raise CalrecError("A span of readings must go from the lower index to the higher.")
+    return all(void.readings != payload.readings for void in ledger.voids(payload.run))
+
+
+@admit.register
+def _(payload: RunRestored, ledger: Ledger) -> bool:
+    ledger.get("run", payload.run, RunOpened)
+    return bool(ledger.voids(payload.run))
+
+
+@admit.register
+def _(payload: MethodAdopted, ledger: Ledger) -> bool:
+    ledger.get("method", payload.name, MethodRegistered)
+    adopted = ledger.latest(payload.subject, MethodAdopted)
+    return adopted is None or adopted.payload.name != payload.name
+
+
+@admit.register
+def _(payload: CertificateWithdrawn, ledger: Ledger) -> bool:
+    ledger.get("certificate", payload.number, CertificateIssued)
+    return ledger.latest(payload.subject, CertificateWithdrawn) is None

@@ -1,0 +1,241 @@
+"""The record's file. Methods block, and may be called from several threads."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import duckdb
+
+from calrec.base.errors import CalrecError
+from calrec.record.events.envelope import GENESIS, Event, iso_time
+from calrec.record.events.names import BULKY, READINGS
+from calrec.record.store.database import IN_LIST, Cursors, as_list, connect
+from calrec.record.store.interface import Head, Page, Tally
+
+if TYPE_CHECKING:
+    from calrec.base.readings import Readings
+
+FORMAT = 1
+PAGE_EVENTS, NEAR_EVENTS = 20_000, 4096
+SCAN_EVENTS, SCAN_READINGS, SCAN_BYTES = 20_000, 200_000, 16_000_000
+END = 2**62
+
+# No table has an index: DuckDB keeps indexes in memory, and the recorder enforces unique ids.
+SCHEMA = f"""
+CREATE TABLE events (
+    position BIGINT NOT NULL, id VARCHAR NOT NULL, type VARCHAR NOT NULL,
+    version INTEGER NOT NULL, subject VARCHAR NOT NULL, occurred_us BIGINT NOT NULL,
+    recorded_us BIGINT NOT NULL, actor VARCHAR NOT NULL, data VARCHAR NOT NULL,
+    hash VARCHAR NOT NULL);
+CREATE TABLE readings (
+    position BIGINT NOT NULL, run VARCHAR NOT NULL, "index" BIGINT NOT NULL,
+    time_us BIGINT NOT NULL, current_ma DOUBLE, ratio DOUBLE, resistance_ohm DOUBLE,
+    resistor_temp_c DOUBLE, u_ohm DOUBLE, reference_ratio DOUBLE, reference_ohm DOUBLE,
+    temperature_c DOUBLE);
+CREATE TABLE refusals (
+    id VARCHAR NOT NULL, received_us BIGINT NOT NULL, actor VARCHAR NOT NULL,
+    reason VARCHAR NOT NULL, body BLOB NOT NULL);
+CREATE TABLE state (format INTEGER NOT NULL, settled BIGINT NOT NULL);
+INSERT INTO state VALUES ({FORMAT}, 0);
+CHECKPOINT;
+"""
+
+
+class Refusal(NamedTuple):
+    id: str
+    received_us: int
+    actor: str
+    reason: str
+    body: bytes
+
+
+class Store:
+    def __init__(self, path: Path | None, *, read_only: bool = False, create: bool = False) -> None:
+        """With no path it is in memory."""
+        self.positions: Mapping[str, int] | None = None  # by id; the recorder lends its ledger's
+        self._last: Head | None = None
+        if path and not create and not path.exists():
+            raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
+        try:
+            self._db = connect(path, read_only=read_only)
+            self._cursor = Cursors(self._db, trim=path is not None)
+            if create:
+                self._db.execute(SCHEMA)
+            [(stored_format,)] = self._rows("SELECT format FROM state")
+        except (duckdb.Error, ValueError) as error:
+            cause = str(error).partition("\n")[0]
+            advice = "Close that program" if "lock" in cause else "Restore it from a backup"
+            raise CalrecError(f"Cannot open the record {path}: {cause}. {advice}.") from None
+        if stored_format > FORMAT:
+            self.close()
+            raise CalrecError(f"{path} has format {stored_format}. Upgrade calrec to open it.")
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        with self._cursor() as cursor:
+            return cursor.execute(sql, parameters).fetchall()
+
+    def _events(self, where: str, *parameters: object) -> list[Event]:
+        return [Event(*row) for row in self._rows(f"FROM events WHERE {where}", *parameters)]
+
+    def append(
+        self, events: Sequence[Event], refusals: Sequence[Refusal] = (), settled: int | None = None
+    ) -> None:
+        """One transaction, on disk when this returns."""
+        from calrec.record.store.columns import event_table, reading_table, table_of
+
+        with self._cursor() as cursor:
+            cursor.begin()
+            if events:
+                cursor.from_arrow(event_table(events)).insert_into("events")
+            if captured := [event for event in events if event.readings]:
+                cursor.from_arrow(reading_table(captured)).insert_into("readings")
+            if refusals:
+                cursor.register("refused", table_of(list({r.id: r for r in refusals}.values())))
+                cursor.execute(
+                    'INSERT INTO refusals FROM refused WHERE "0" NOT IN (SELECT id FROM refusals)'
+                )
+            if settled is not None:
+                cursor.execute("UPDATE state SET settled = ?", [settled])
+            cursor.commit()
+        if events:
+            self._last = Head(events[-1].position, events[-1].hash)
+
+    def settled(self) -> int:
+        """A position up to which every result was recorded. Workers resume from it."""
+        return int(self._rows("SELECT settled FROM state")[0][0])
+
+    def head(self, until: int | None = None, until_us: int | None = None) -> Head:
+        if self._last and until_us is None and _bound(until) >= self._last.position:
+            return self._last
+        rows = self._rows(
+            "SELECT position, hash FROM events WHERE position = "
+            "(SELECT max(position) FROM events WHERE position <= ? AND recorded_us <= ?)",
+            _bound(until),
+            _bound(until_us),
+        )
+        return Head(*rows[0]) if rows else Head(0, GENESIS)
+
+    def page(self, after: int, until: int | None = None) -> Page:
+        through = max(after, self.head(until).position)
+        rows = self._rows(
+            f"SELECT * REPLACE (CASE WHEN type IN {BULKY} THEN '' ELSE data END AS data) "
+            "FROM events WHERE position > ? AND position <= ? AND type <> ? "
+            f"ORDER BY position LIMIT {PAGE_EVENTS}",
+            *(after, through, READINGS),
+        )
+        if len(rows) == PAGE_EVENTS:
+            through = rows[-1][0]
+        tallies = self._rows(
+            'SELECT run, count(*), max("index"), min(time_us), max(time_us), min(position), '
+            "max(position) FROM readings WHERE position > ? AND position <= ? GROUP BY run",
+            *(after, through),
+        )
+        events = [Event(*row) for row in rows]
+        return Page(after, through, events, {run: Tally(*rest) for run, *rest in tallies})
+
+    def events(self, ids: Sequence[str]) -> list[Event]:
+        if self.positions is None:
+            return self._few(f"id {IN_LIST}", as_list(ids))
+        return self._at(self.positions[id] for id in ids if id in self.positions)
+
+    def about(self, subjects: Sequence[str], until: int | None = None) -> list[Event]:
+        where = f"type NOT IN {BULKY} AND position <= ? AND subject {IN_LIST}"
+        return self._few(where, _bound(until), as_list(subjects))
+
+    def _few(self, where: str, *parameters: object) -> list[Event]:
+        # Positions first, so that the bulky data of other events is never read.
+        found = self._rows(
+            f"SELECT position FROM events WHERE type <> '{READINGS}' AND {where}", *parameters
+        )
+        return self._at(position for (position,) in found)
+
+    def _at(self, positions: Iterable[int]) -> list[Event]:
+        # DuckDB reads all data between the least and the greatest, so distant ones go apart.
+        groups: list[list[int]] = []
+        for position in sorted(set(positions)):
+            if not groups or position - groups[-1][-1] > NEAR_EVENTS:
+                groups.append([])
+            groups[-1].append(position)
+        return [
+            event
+            for near in groups
+            for event in self._events(
+                f"position BETWEEN {near[0]} AND {near[-1]} AND position IN {*near, 0} "
+                "ORDER BY position"
+            )
+        ]
+
+    def search(
+        self, until: int | None, type: str | None, subject: str | None, limit: int
+    ) -> list[Event]:
+        return self._events(
+            "position <= $1 AND ($2 IS NULL OR type = $2 OR starts_with(type, $2 || '.')) "
+            "AND ($3 IS NULL OR subject = $3 OR subject[strpos(subject, '/') + 1:] = $3) "
+            "ORDER BY position DESC LIMIT $4",
+            *(_bound(until), type, subject, limit),
+        )[::-1]
+
+    def readings(self, runs: Sequence[str], after: int, until: int) -> dict[str, "Readings"]:
+        from calrec.record.store.columns import readings_by_run
+
+        with self._cursor() as cursor:
+            found = cursor.sql(
+                f"FROM readings WHERE position > ? AND position <= ? AND run {IN_LIST}",
+                params=[after, until, as_list(runs)],
+            )
+            return readings_by_run(found.to_arrow_table(), runs)
+
+    def scan(self, after: int, until: int | None = None) -> list[Event]:
+        from calrec.record.store.columns import attach_readings
+
+        until = self.head(until).position
+        [(first,)] = self._rows("SELECT min(position) FROM events WHERE position > ?", after)
+        if first is None or first > until:
+            return []
+        until = min(until, first + SCAN_EVENTS)
+        [(last,)] = self._rows(
+            "SELECT max(position) FROM (SELECT position, "
+            "sum(strlen(data)) OVER earlier AS bytes, sum(coalesce(n, 0)) OVER earlier AS readings "
+            "FROM events LEFT JOIN (SELECT position, count(*) AS n FROM readings "
+            "WHERE position BETWEEN $1 AND $2 GROUP BY position) USING (position) "
+            "WHERE position BETWEEN $1 AND $2 WINDOW earlier AS (ORDER BY position)) "
+            f"WHERE position = $1 OR (bytes < {SCAN_BYTES} AND readings < {SCAN_READINGS})",
+            *(first, until),
+        )
+        events = self._events("position BETWEEN ? AND ? ORDER BY position", first, last)
+        with self._cursor() as cursor:
+            found = cursor.sql(
+                'FROM readings WHERE position BETWEEN ? AND ? ORDER BY position, "index"',
+                params=[first, last],
+            )
+            attach_readings(events, found.to_arrow_table())
+        return events
+
+    def strays(self) -> int:
+        [(readings, events)] = self._rows(
+            "SELECT (SELECT count(*) FROM readings ANTI JOIN (FROM events WHERE type = ?) AS e "
+            "ON e.position = readings.position AND e.subject = 'run/' || run), "
+            "(SELECT count(*) FROM events WHERE position < 1)",
+            READINGS,
+        )
+        return int(readings + events)
+
+    def refusals(self, limit: int) -> list[dict[str, Any]]:
+        rows = self._rows("FROM refusals ORDER BY received_us DESC, id LIMIT ?", limit)
+        return [
+            {
+                "id": id,
+                "received_at": iso_time(received_us),
+                "actor": actor,
+                "reason": reason,
+                "message": body.decode(errors="backslashreplace"),
+            }
+            for id, received_us, actor, reason, body in reversed(rows)
+        ]
+
+
+def _bound(limit: int | None) -> int:
+    return END if limit is None else limit

@@ -1,0 +1,1 @@
+"""Simulated measurements with a known truth, for the demo, benchmarks and tests."""

@@ -1,0 +1,131 @@
+"""A lab's folder: its configuration, its files, and who holds them."""
+
+import dataclasses
+import getpass
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from calrec.base.errors import CalrecError
+from calrec.base.files import read_settings, write_private
+from calrec.base.identity import Identity
+from calrec.bus.address import Address
+from calrec.bus.connection import read_connection
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+CONFIG = "calrec.toml"
+_KEYS: dict[str, type] = {
+    "lab": str,
+    "timezone": str,
+    "bus.url": str,
+    "bus.server": str,
+    "bus.replicas": int,
+    "bus.distribute": list,
+}
+
+
+def os_user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError, ImportError):
+        return "unknown"
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    lab: str
+    timezone: str | None = None
+    bus_url: str | None = None
+    bus_server: str | None = None
+    bus_replicas: int | None = None
+    bus_distribute: list[str] | None = None
+
+    @classmethod
+    def open(cls, path: Path) -> "Folder":
+        config = path / CONFIG
+        if not config.is_file():
+            raise CalrecError(
+                f"{path.resolve()} is not a lab. Name one with --lab or CALREC_LAB, "
+                "or make one with `calrec init FOLDER`."
+            )
+        settings = read_settings(config, _KEYS, required=("lab",))
+        return cls(path.resolve(), **{key.replace(".", "_"): v for key, v in settings.items()})
+
+    @property
+    def events(self) -> Path:
+        return self.path / "events.duckdb"
+
+    @property
+    def views(self) -> Path:
+        return self.path / "views.duckdb"
+
+    @property
+    def bus_storage(self) -> Path:
+        return self.path / "bus"
+
+    @property
+    def access(self) -> Path:
+        return self.path / "access"
+
+    @property
+    def connection(self) -> Path:
+        """This folder's own way onto a shared bus, once it has one."""
+        return self.access / "connection.toml"
+
+    @property
+    def shared_bus(self) -> bool:
+        return bool(self.bus_url) or self.connection.exists()
+
+    @property
+    def replicas(self) -> int:
+        """Of each stream: one on each node, up to three."""
+        address = self.address(Identity("owner", "owner")) if self.shared_bus else None
+        return self.bus_replicas or (3 if address and len(address.servers) >= 3 else 1)
+
+    @property
+    def scratch(self) -> Path:
+        """Locks and the running bus's address and secret."""
+        scratch = self.path / "run"
+        scratch.mkdir(mode=0o700, exist_ok=True)
+        return scratch
+
+    def try_lock(self, database: Path) -> "BaseFileLock | None":
+        """Whoever opens a database holds this first, so that nobody meets DuckDB's own lock."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.scratch / f"{database.stem}.lock", thread_local=False)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            return None
+        return lock
+
+    def locked(self, what: Path) -> "BaseFileLock":
+        """A lock to wait for, in a `with`."""
+        from filelock import FileLock
+
+        return FileLock(self.scratch / f"{what.stem}.lock")
+
+    def address(self, identity: Identity) -> Address | None:
+        """The configured bus, or else the embedded one if some process has it running."""
+        if self.connection.exists():
+            return dataclasses.replace(read_connection(self.connection), identity=identity)
+        if self.bus_url:
+            servers = tuple(url.strip() for url in self.bus_url.split(","))
+            return Address(servers, self.lab, identity)
+        try:
+            running = json.loads((self.scratch / "bus.json").read_text())
+        except FileNotFoundError:
+            return None
+        return Address((running["url"],), self.lab, identity, running["user"], running["password"])
+
+    def advertise(self, url: str, secret: str) -> None:
+        running = {"url": url, "lab": self.lab, "user": "owner", "password": secret}
+        write_private(self.scratch / "bus.json", json.dumps(running))
+
+    def stop_advertising(self) -> None:
+        (self.scratch / "bus.json").unlink(missing_ok=True)

@@ -1,0 +1,79 @@
+"""A text file or a workbook as blocks of lines."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from calrec.base.errors import CalrecError
+from calrec.tables import limits, text
+from calrec.tables.options import ReadOptions
+from calrec.tables.workbook import open_sheet
+
+# NULs around a reply are padding. Inside a number, or in a long run within a line, they mark
+# bytes that were lost, and closing the gap would splice two values into a plausible third.
+_HOLE = re.compile(r"(?<=[0-9.eE+-])\0+(?=[0-9.eE+-])|(?<=[^\n\0])\0{16,}+(?=[^\n])")
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: Path
+    size: int
+    form: tuple[str, str]  # for `understood`
+    is_workbook: bool
+    # Whole lines, and the bytes read so far. Only the last block may lack its line end.
+    blocks: Iterator[tuple[str, int]]
+
+
+@contextmanager
+def open_input(path: Path, options: ReadOptions) -> Iterator[InputFile]:
+    with text.opened(path, limits.FILE_BYTES) as (file, size):
+        magic = file.read(4)
+        if magic == b"\xd0\xcf\x11\xe0":
+            raise CalrecError(
+                f"{path} is an old .xls workbook or has a password. Save it as .xlsx or CSV."
+            )
+        if magic == b"PK\x03\x04":
+            with open_sheet(path, file, size, options) as (title, blocks):
+                yield InputFile(path, size, ("sheet", title), True, blocks)
+            return
+        _count_lines(path, file, size)
+        encoding = text.find_encoding(path, file, size, options.encoding)
+        blocks = _whole_lines(path, text.text_blocks(path, file, size, encoding))
+        yield InputFile(path, size, ("encoding", encoding), False, blocks)
+
+
+def _count_lines(path: Path, file: BinaryIO, size: int) -> None:
+    """Refuse an oversized file before any time goes into parsing it."""
+    lines = 0
+    for block in text.byte_blocks(file, size if size > limits.LINES else 0):
+        lines += block.count(b"\n") or block.count(b"\r")
+        if lines > limits.LINES:
+            raise limits.too_many_rows(path)
+
+
+def _whole_lines(path: Path, parts: Iterator[tuple[str, int]]) -> Iterator[tuple[str, int]]:
+    rest, done = "", 0
+    for part, done in parts:
+        block = rest + part
+        # A final CR waits for the next block, which may begin with its LF.
+        end = max(block.rfind("\n"), block.rfind("\r", 0, -1)) + 1
+        block, rest = block[:end], block[end:]
+        if rest.endswith("\0"):  # a logger may reserve space ahead of its writing
+            kept = rest.rstrip("\0")
+            rest = rest[: len(kept) + 16]
+        if len(rest) > limits.LINE_LENGTH:
+            raise limits.line_too_long(path)
+        if block:
+            yield _tidy(block), done
+    if rest:
+        yield _tidy(rest), done
+
+
+def _tidy(block: str) -> str:
+    block = text.unix_line_ends(block)
+    if "\0" in block:
+        block = _HOLE.sub("␀", block).replace("\0", "")
+    return block.replace("\x1a", "")  # the end-of-file mark of DOS programs

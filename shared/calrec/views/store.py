@@ -1,0 +1,125 @@
+"""The views' file. It is a cache: anything wrong with it is cured by building it again."""
+
+import json
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from calrec.base.errors import CalrecError
+from calrec.base.version import __version__
+from calrec.record.events.envelope import GENESIS
+from calrec.record.store.database import IN_LIST, as_list, connect, remove
+from calrec.record.store.interface import Head
+
+Row = dict[str, Any]
+# Every table also has these: whose rows they are, and their place in a listing.
+_HIDDEN = {"_owner": "VARCHAR", "_order": "VARCHAR"}
+_TO_JSON: dict[str, Any] = {
+    "TIMESTAMP": lambda time: time.isoformat() + "Z",
+    "DATE": lambda date: date.isoformat(),
+    "JSON": json.loads,
+}
+
+
+def _definition() -> str:
+    """Changes whenever a view's code does, so that no old rows are served."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return f"{__version__}:{zlib.crc32(b''.join(path.read_bytes() for path in sources))}"
+
+
+class ViewStore:
+    def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
+        self._db = connect(path, read_only=read_only)
+
+    @classmethod
+    def open(cls, path: Path, *, read_only: bool = False) -> "tuple[ViewStore, Head] | None":
+        """The file and how far it has got, unless it is missing, damaged or outdated."""
+        if not path.exists():
+            return None
+        views = None
+        try:
+            views = cls(path, read_only=read_only)
+            state = views._db.execute("FROM _state").fetchone()
+        except duckdb.Error:
+            state = None
+        if views and state and state[0] == _definition():
+            return views, Head(*state[1:])
+        if views:
+            views.close()
+        return None
+
+    @classmethod
+    def create(cls, path: Path | None, tables: Mapping[str, Mapping[str, str]]) -> "ViewStore":
+        if path:
+            remove(path)
+        views = cls(path)
+        views._db.begin()
+        for name, columns in tables.items():
+            listed = ", ".join(f'"{c}" {type}' for c, type in {**columns, **_HIDDEN}.items())
+            views._db.execute(f'CREATE TABLE "{name}" ({listed})')
+        views._db.execute(
+            "CREATE TABLE _state AS SELECT ? AS definition, 0::BIGINT AS position, ? AS hash",
+            [_definition(), GENESIS],
+        )
+        views._db.commit()
+        views._db.execute("CHECKPOINT")
+        return views
+
+    def close(self) -> None:
+        self._db.close()
+
+    def replace(
+        self,
+        owners: Iterable[str],
+        tables: Mapping[str, tuple[Mapping[str, str], Sequence[Row]]],
+        head: Head | None,
+    ) -> None:
+        """Swap the owners' rows, and commit the position that they reflect along with them."""
+        owned = as_list(owners)
+        with self._db.cursor() as cursor:
+            cursor.begin()
+            for name, (columns, rows) in tables.items():
+                cursor.execute(f'DELETE FROM "{name}" WHERE _owner {IN_LIST}', [owned])
+                if rows:
+                    shape = json.dumps([{**columns, **_HIDDEN}])
+                    cursor.execute(
+                        f'INSERT INTO "{name}" SELECT r.* '
+                        f"FROM (SELECT unnest(from_json(?, '{shape}')) AS r)",
+                        [json.dumps(rows, default=_plain)],
+                    )
+            if head:
+                cursor.execute("UPDATE _state SET position = ?, hash = ?", list(head))
+            cursor.commit()
+
+    def select(self, view: str, where: Mapping[str, Any]) -> list[Row]:
+        if not all(name.isidentifier() for name in (view, *where)):
+            raise CalrecError(f"There is no view {view!r} with the columns {', '.join(where)}.")
+        tests = [f'"{c}" {IN_LIST if isinstance(v, list) else "= ?"}' for c, v in where.items()]
+        values = [as_list(value) if isinstance(value, list) else value for value in where.values()]
+        with self._db.cursor() as cursor:
+            try:
+                cursor.execute(
+                    f'SELECT * EXCLUDE (_owner, _order) FROM "{view}" '
+                    f"WHERE {' AND '.join(tests) or 'true'} ORDER BY _order",
+                    values,
+                )
+            except (duckdb.CatalogException, duckdb.BinderException, duckdb.ConversionException):
+                raise CalrecError(f"View {view!r} cannot be selected by {dict(where)}.") from None
+            names = [column[0] for column in cursor.description]
+            convert = [
+                (c[0], _TO_JSON[str(c[1])]) for c in cursor.description if str(c[1]) in _TO_JSON
+            ]
+            rows = [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+        for name, to_json in convert:
+            for row in rows:
+                if row[name] is not None:
+                    row[name] = to_json(row[name])
+        return rows
+
+
+def _plain(value: Any) -> str:
+    """Dates, and times, which are all in UTC."""
+    return str(value.isoformat()).removesuffix("+00:00")
