@@ -4,8 +4,9 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from calrec.base.table import Column, Table
 from calrec_cli.command import Action, Invocation
-from calrec_cli.output import Column, Report, Table
+from calrec_cli.output import Report
 
 if TYPE_CHECKING:
     from calrec.record.events.payload import Payload

@@ -7,13 +7,14 @@ import shutil
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import typer
 
-from calrec.lab.lab import Row
+from calrec.base.answers import Answer, to_json
+from calrec.base.table import Column, R, Table
 
 # Escape sequences and direction overrides in a user's text must not reach the terminal.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -25,48 +26,38 @@ _COLOURS = {
 
 
 @dataclass(frozen=True)
-class Column:
-    title: str
-    key: str
-    format: str | Callable[[Any], str] = ""  # a format specification makes it a number
-
-
-@dataclass(frozen=True)
-class Table:
-    columns: Sequence[Column]
-    rows: Sequence[Row]
-    title: str = ""
-    empty: str = ""  # said in place of a table with no rows
-
-
-@dataclass(frozen=True)
 class Heading:
     text: str
 
 
-Block = str | Heading | Table
+Block = str | Heading | Table[Any]
 
 
 @dataclass
 class Report:
     data: Any
     blocks: Sequence[Block] = ()
-    rows: Sequence[Row] | None = None  # for --csv
+    rows: Sequence[object] | None = None  # for --csv
     header: Sequence[str] = field(default=())  # of the CSV when there are no rows
     failed: bool = False
 
 
-def listing(name: str, rows: list[Row], columns: Sequence[Column], empty: str) -> Report:
-    header = [column.key for column in columns]
+def listing(name: str, rows: list[Any], columns: Sequence[Column[Any]], empty: str) -> Report:
+    header = [str(column.value) for column in columns]
     return Report({name: rows}, [Table(columns, rows, empty=empty)], rows, header)
 
 
-def minute(time: str) -> str:
-    return time[:16].replace("T", " ")
+def list_report(name: str, row: type[Answer], table: Table[Any]) -> Report:
+    """Rows of one type: under `name` in JSON, as CSV, and as the table."""
+    return Report({name: table.rows}, [table], table.rows, row.__struct_encode_fields__)
 
 
-def day(time: str) -> str:
-    return time[:10]
+def minute(time: object) -> str:
+    return str(time)[:16].replace("T", " ")
+
+
+def day(time: object) -> str:
+    return str(time)[:10]
 
 
 def joined(values: Sequence[object]) -> str:
@@ -87,10 +78,13 @@ def say(text: str) -> None:
 
 
 def print_json(data: object) -> None:
-    typer.echo(json.dumps(data, indent=2 if sys.stdout.isatty() else None, allow_nan=False))
+    typer.echo(
+        json.dumps(to_json(data), indent=2 if sys.stdout.isatty() else None, allow_nan=False)
+    )
 
 
-def print_csv(rows: Sequence[Row], header: Sequence[str]) -> None:
+def print_csv(answers: Sequence[object], header: Sequence[str]) -> None:
+    rows = to_json(list(answers))
     names = list(dict.fromkeys(key for row in rows for key in row)) or list(header)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(names)
@@ -123,11 +117,11 @@ def plain(blocks: Sequence[Block]) -> str:
     return re.sub(r"\x1b\[\d+m", "", render(blocks))
 
 
-def _table(table: Table) -> str:
+def _table(table: Table[R]) -> str:
     """Only a last column of text wraps. A number is never cut, however narrow the terminal."""
-    columns = [c for c in table.columns if any(row.get(c.key) is not None for row in table.rows)]
+    columns = [c for c in table.columns if any(c.of(row) is not None for row in table.rows)]
     lines = [[column.title for column in columns]]
-    lines += [[_cell(column, row.get(column.key)) for column in columns] for row in table.rows]
+    lines += [[_cell(column, column.of(row)) for column in columns] for row in table.rows]
     widths = [max(map(_width, cells)) for cells in zip(*lines, strict=True)]
     right = [isinstance(column.format, str) and column.format != "" for column in columns]
     indent = sum(widths[:-1]) + 2 * len(widths) - 2
@@ -143,14 +137,14 @@ def _table(table: Table) -> str:
                     cell = ("\n" + " " * indent).join(textwrap.wrap(cell, room))
             if number == 0:
                 cell = typer.style(cell, underline=True)
-            elif column.key == "status" and cell in _COLOURS:
+            elif (column.status or column.value == "status") and cell in _COLOURS:
                 cell = typer.style(cell, fg=_COLOURS[cell])
             parts.append(padding + cell if flush_right else cell + padding)
         printed.append("  ".join(parts).rstrip())
     return "\n".join(printed)
 
 
-def _cell(column: Column, value: object) -> str:
+def _cell(column: Column[R], value: object) -> str:
     if value is None:
         return "" if column.format == "" else "–"
     text = column.format(value) if callable(column.format) else format(value, column.format)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from calrec.base.identity import Identity
+from calrec.base.table import Column
 from calrec.site.folder import Folder
 from calrec_cli.command import Invocation, Output, command
-from calrec_cli.output import Column, Report, day, listing
+from calrec_cli.output import Report, day, listing
 
 if TYPE_CHECKING:
     from calrec.bus.address import Address
@@ -99,4 +100,6 @@ def list_(cx: Invocation) -> Report:
         Column("Enrolled", "enrolled_at", day),
     )
     entries = Roster(Folder.open(Path(cx.path))).entries
-    return listing("enrolled", [{c.key: e[c.key] for c in columns} for e in entries], columns, "")
+    return listing(
+        "enrolled", [{str(c.value): e[str(c.value)] for c in columns} for e in entries], columns, ""
+    )

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, Settings, command
-from calrec_cli.output import Block, Column, Heading, Report, Table
+from calrec_cli.output import Block, Heading, Report
 
 app = typer.Typer()
 

@@ -8,10 +8,11 @@ from typing import Annotated, Literal
 import typer
 
 from calrec.base.errors import CalrecError
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec.queries.lookup import one
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Block, Column, Heading, Report, Table, count, minute
+from calrec_cli.output import Block, Heading, Report, count, minute
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Open a calibration, and see its results.")

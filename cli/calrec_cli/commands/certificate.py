@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.queries.lookup import one
 from calrec_cli.command import By, Invocation, Output, Reason, command
 from calrec_cli.commands.trace import trace
 from calrec_cli.consequences import decided
-from calrec_cli.output import Block, Column, Heading, Report, Table, plain, say
+from calrec_cli.output import Block, Heading, Report, plain, say
 
 if TYPE_CHECKING:
     from calrec.certificates.content import Content

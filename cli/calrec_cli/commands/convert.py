@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Column, Report, Table, count, say
+from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import left_out_lines, reads_table
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Column, Report, Table, count
+from calrec_cli.output import Report, count
 
 app = typer.Typer()
 

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Block, Column, Report, Table, count
+from calrec_cli.output import Block, Report, count
 from calrec_cli.read_options import left_out_lines, reads_table
 
 if TYPE_CHECKING:

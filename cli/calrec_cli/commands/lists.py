@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 
 import typer
 
+from calrec.base.table import Column
 from calrec.queries.lookup import known
 from calrec.record.events.envelope import iso_time
 from calrec_cli.command import Invocation, command
 from calrec_cli.commands.calibration import RUN_COLUMNS
-from calrec_cli.output import Column, Report, day, joined, listing, minute
+from calrec_cli.output import Report, day, joined, listing, minute
 
 app = typer.Typer()
 group = typer.Typer(

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 import typer
 
 from calrec.base.errors import CalrecError
+from calrec.base.table import Column
 from calrec_cli.command import By, Invocation, Reason, Settings, command
 from calrec_cli.consequences import decided
-from calrec_cli.output import Column, Report, day, listing
+from calrec_cli.output import Report, day, listing
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Show, compare, register and adopt methods.")

@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from calrec.base.errors import CalrecError
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Block, Column, Heading, Report, Table, count, minute
+from calrec_cli.output import Block, Heading, Report, count, minute
 
 app = typer.Typer()
 

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec_cli.command import Fraction, Invocation, Settings, Since, Until, command, period
-from calrec_cli.output import Block, Column, Heading, Report, Table, count, joined
+from calrec_cli.output import Block, Heading, Report, count, joined
 
 app = typer.Typer()
 

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from calrec.base.errors import CalrecError
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec.queries.lookup import known
 from calrec_cli.command import Invocation, Output, command
-from calrec_cli.output import Block, Column, Heading, Report, Table
+from calrec_cli.output import Block, Heading, Report
 
 app = typer.Typer()
 group = typer.Typer(

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec.queries import standards
 from calrec.tables.options import ReadOptions
@@ -12,7 +13,7 @@ from calrec_cli.command import By, Day, Invocation, command
 from calrec_cli.commands.equipment import changes_report
 from calrec_cli.commands.views import resistor_remarks
 from calrec_cli.consequences import affects_certificates
-from calrec_cli.output import Block, Column, Report, Table, listing
+from calrec_cli.output import Block, Report, listing
 from calrec_cli.read_options import left_out_lines, reads_table
 
 app = typer.Typer()

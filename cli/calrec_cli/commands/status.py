@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Column, Report, Table
+from calrec_cli.output import Report
 
 app = typer.Typer()
 

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from calrec.audit import trace as tracing
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, Since, Until, command, period
-from calrec_cli.output import Block, Column, Heading, Report, Table, count, day, minute
+from calrec_cli.output import Block, Heading, Report, count, day, minute
 
 app = typer.Typer()
 

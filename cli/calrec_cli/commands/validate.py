@@ -8,9 +8,10 @@ from pathlib import Path
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.base.version import __version__
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Block, Column, Heading, Report, Table
+from calrec_cli.output import Block, Heading, Report
 
 app = typer.Typer()
 

@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
 from calrec.queries import flags as flag_queries
 from calrec.queries import history as queries
 from calrec.queries import standards
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Block, Column, Heading, Report, Table, day, listing
+from calrec_cli.output import Block, Heading, Report, day, listing
 
 app = typer.Typer()
 
@@ -80,7 +81,7 @@ def drift(
         _rates(found["drift"]) if found["drift"] else "A drift rate needs two certificates.",
         "\n".join(resistor_remarks(found)),
     ]
-    return Report(found, blocks, found["certificates"], [column.key for column in columns])
+    return Report(found, blocks, found["certificates"], [str(column.value) for column in columns])
 
 
 def resistor_remarks(found: Row) -> Iterator[str]:

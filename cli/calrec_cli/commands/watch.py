@@ -7,10 +7,11 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.table import Column
 from calrec.lab.lab import Row
 from calrec.lab.period import ago
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Column, Report, listing, render
+from calrec_cli.output import Report, listing, render
 
 app = typer.Typer()
 

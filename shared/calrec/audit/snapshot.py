@@ -12,7 +12,7 @@ from calrec.record.store.columns import event_table, reading_table
 from calrec.record.store.database import connect
 from calrec.record.store.store import SCHEMA
 from calrec.views.projection import all_views
-from calrec.views.store import ViewStore
+from calrec.views.store import Owned, ViewStore
 
 _RECORD = {
     "events": "SELECT * EXCLUDE (occurred_us, recorded_us, data), make_timestamp(occurred_us) "
@@ -23,19 +23,19 @@ _RECORD = {
 
 
 def table_names() -> list[str]:
-    return [*(view.name for view in all_views()), *_RECORD]
+    return [*(view.row.TABLE for view in all_views()), *_RECORD]
 
 
 def snapshot(
     lab: Lab, path: Path, names: Collection[str], progress: Progress | None = None
 ) -> None:
-    wanted = {view.name: view.columns for view in all_views() if view.name in names}
+    wanted = [view.row for view in all_views() if view.row.TABLE in names]
     views = ViewStore.create(path, wanted)
-    views.replace((), {name: (columns, lab.select(name)) for name, columns in wanted.items()}, None)
+    views.replace((), {table: [Owned("", "", lab.rows(table))] for table in wanted}, None)
     views.close()
     with connect(path) as database:
         database.execute("DROP TABLE _state")
-        for name in wanted:
+        for name in (table.TABLE for table in wanted):
             database.execute(f"ALTER TABLE {name} DROP _owner; ALTER TABLE {name} DROP _order")
         if not _RECORD.keys() & names:
             return

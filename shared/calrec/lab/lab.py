@@ -3,11 +3,14 @@
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import msgspec
 
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
 from calrec.record.store.interface import Record
+from calrec.views.view import ViewRow
 
 if TYPE_CHECKING:
     from calrec.record.events.drafts import Draft
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     from calrec.views.store import ViewStore
 
 Row = dict[str, Any]
+V = TypeVar("V", bound=ViewRow)
 Progress = Callable[[int, int], None]
 
 
@@ -60,6 +64,15 @@ class Lab(ABC):
         self._ledger = self._ledger or Ledger()
         self._ledger.catch_up(self.record, self.as_of, since=NEVER)
         return self._ledger
+
+    def rows(self, table: type[V], **where: str | bool | list[str] | None) -> list[V]:
+        """Those whose columns equal the given values, or are in the given lists. None is any."""
+        try:
+            return msgspec.convert(self.select(table.TABLE, **where), list[table])  # type: ignore[valid-type]
+        except msgspec.ValidationError as error:
+            raise CalrecError(
+                f"The running service is of another version of calrec ({error}). Restart it."
+            ) from None
 
     def select(self, view: str, **where: Any) -> list[Row]:
         """Rows of a view whose columns equal the given values, or are in the given lists."""

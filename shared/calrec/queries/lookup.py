@@ -3,11 +3,48 @@
 import unicodedata
 
 from calrec.base.errors import CalrecError, unknown
-from calrec.lab.lab import Lab, Row
+from calrec.lab.lab import Lab, Row, V
+from calrec.views.calibrations import CalibrationRow
+from calrec.views.certificates import CertificateRow
+from calrec.views.equipment import EquipmentRow
+from calrec.views.runs import RunRow
 
 _WHERE = {"calibration": ("calibrations", "calibration"), "run": ("runs", "run")} | {
     "certificate": ("certificates", "number")
 }
+
+
+def find_calibration(lab: Lab, name: str) -> CalibrationRow:
+    return _find(lab, CalibrationRow, "calibration", name, "calibration")
+
+
+def find_run(lab: Lab, name: str) -> RunRow:
+    return _find(lab, RunRow, "run", name, "run")
+
+
+def find_certificate(lab: Lab, number: str) -> CertificateRow:
+    return _find(lab, CertificateRow, "number", number, "certificate")
+
+
+def find_equipment(lab: Lab, name: str, kind: str | None = None) -> EquipmentRow:
+    """Without a kind, the name may be kind/id, for where two kinds share an id."""
+    if kind:
+        return _find(lab, EquipmentRow, "id", name, kind, kind=kind)
+    rows = lab.rows(EquipmentRow)
+    found = [row for row in rows if name in (row.id, f"{row.kind}/{row.id}")]
+    if len(found) > 1:
+        choices = " or ".join(f"{row.kind}/{name}" for row in found)
+        raise CalrecError(f"Several things are called {name!r}. Say {choices}.")
+    if not found:
+        raise unknown("equipment", name, (row.id for row in rows))
+    return found[0]
+
+
+def _find(lab: Lab, table: type[V], column: str, name: str, noun: str, **among: str) -> V:
+    name = unicodedata.normalize("NFC", name).strip()
+    if rows := lab.rows(table, **among, **{column: name}):
+        return rows[0]
+    raise unknown(noun, name, (getattr(row, column) for row in lab.rows(table, **among)))
 
 
 def one(lab: Lab, kind: str, name: str) -> Row:

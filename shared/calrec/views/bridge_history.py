@@ -1,16 +1,35 @@
 """A row for each test of a bridge: by a calibrator, or against a second standard."""
 
+import datetime as dt
 from collections.abc import Iterator
 
+import msgspec
 import numpy as np
 
+from calrec.base.answers import JsonObject as Row
 from calrec.base.errors import CalrecError
 from calrec.compute.standard_value import value_ohm
 from calrec.metrology.resistor import MK_PER_PPM
 from calrec.record.events.equipment import BridgeCharacterised, BridgeChecked, Measurement
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.standards import resistor_certificates, resistor_in_use
-from calrec.views.view import LabView, Row, columns
+from calrec.views.view import LabView, ViewRow
+
+
+class BridgeTestRow(ViewRow):
+    TABLE = "bridge_history"
+    bridge: str
+    test: str
+    by: str
+    note: str
+    measured_on: dt.date
+    rms_ppm: float | None = None
+    u_ppm: float | None = None
+    error_micro_ohm: float | None = None
+    error_ppm: float | None = None
+    error_mk: float | None = None
+    base_ratios: dict[str, float] | None = None
+    errors: list[Row] | None = None
 
 
 def rows(ledger: Ledger) -> Iterator[Row]:
@@ -63,12 +82,5 @@ def check_result(ledger: Ledger, check: BridgeChecked) -> Row:
 
 
 VIEW = LabView(
-    "bridge_history",
-    columns(
-        VARCHAR="bridge test by note",
-        DATE="measured_on",
-        DOUBLE="rms_ppm u_ppm error_micro_ohm error_ppm error_mk",
-        JSON="base_ratios errors",
-    ),
-    rows,
+    BridgeTestRow, lambda ledger: msgspec.convert(list(rows(ledger)), list[BridgeTestRow])
 )

@@ -2,22 +2,25 @@
 
 import importlib
 import pkgutil
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import duckdb
+import msgspec
 
 import calrec.views
+from calrec.base.answers import JsonObject
 from calrec.record.events.measurement import CalibrationEvent
 from calrec.record.ledger.derive import recorded_calibrations, recorded_zero_powers
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import plan
 from calrec.record.recording.issuance import issued_for
 from calrec.record.store.interface import Record
-from calrec.views.store import Row, ViewStore
-from calrec.views.view import CalibrationView, LabView, State, ThermometerView, View
+from calrec.views.runs import RunRow, ThermometerView
+from calrec.views.store import Owned, ViewStore
+from calrec.views.view import CalibrationView, LabView, State, View
 
 CALIBRATIONS_AT_ONCE = 100
 
@@ -63,7 +66,7 @@ class Projection:
             self.rebuild()
         self.position, self.touched = self.ledger.position, set()
 
-    def select(self, view: str, where: Mapping[str, Any]) -> list[Row]:
+    def select(self, view: str, where: Mapping[str, Any]) -> list[JsonObject]:
         self.update()
         try:
             return self._views.select(view, where)
@@ -81,7 +84,7 @@ class Projection:
 
 
 def _create(path: Path | None) -> ViewStore:
-    return ViewStore.create(path, {view.name: view.columns for view in all_views()})
+    return ViewStore.create(path, [view.row for view in all_views()])
 
 
 def _write(
@@ -89,7 +92,7 @@ def _write(
 ) -> None:
     if lab_too:
         tables = {
-            view.name: (view.columns, _owned("", "", view.rows(ledger)))
+            view.row: [Owned("", "", view.rows(ledger))]
             for view in all_views()
             if isinstance(view, LabView)
         }
@@ -99,7 +102,7 @@ def _write(
         group = names[start : start + CALIBRATIONS_AT_ONCE]
         states = _states(record, ledger, group)
         tables = {
-            view.name: (view.columns, [row for state in states for row in _rows(view, state)])
+            view.row: [Owned(each.calibration, _order(each), view.rows(each)) for each in states]
             for view in all_views()
             if isinstance(view, CalibrationView)
         }
@@ -107,18 +110,12 @@ def _write(
     jobs = (
         f.payload.job for n in names for f in ledger.facts(f"calibration/{n}", CalibrationEvent)
     )
-    runs: dict[str, list[Row]] = {job.thermometer: [] for job in jobs}
-    for run in views.select("runs", {"thermometer": list(runs)}) if runs else ():
-        runs[run["thermometer"]].append(run)
+    runs: dict[str, list[RunRow]] = {job.thermometer: [] for job in jobs}
+    stored = views.select(RunRow.TABLE, {"thermometer": list(runs)}) if runs else []
+    for run in msgspec.convert(stored, list[RunRow]):
+        runs[run.thermometer].append(run)
     tables = {
-        view.name: (
-            view.columns,
-            [
-                row
-                for name, own in runs.items()
-                for row in _owned(name, name, view.rows(ledger, name, own))
-            ],
-        )
+        view.row: [Owned(name, name, view.rows(ledger, name, own)) for name, own in runs.items()]
         for view in all_views()
         if isinstance(view, ThermometerView) and runs
     }
@@ -136,12 +133,8 @@ def _states(record: Record, ledger: Ledger, calibrations: list[str]) -> list[Sta
     return [State(ledger, current, results, zero_powers) for current in plans]
 
 
-def _rows(view: CalibrationView, state: State) -> list[Row]:
+def _order(state: State) -> str:
     """Listings go by the time of a calibration's first run; those with none come last."""
-    name, runs = state.plan.facts.id, state.plan.runs
+    runs = state.plan.runs
     began = runs[0].facts.started_at.strftime("%Y%m%d%H%M%S%f") if runs else "~"
-    return _owned(name, f"{began} {name}", view.rows(state))
-
-
-def _owned(owner: str, order: str, rows: Iterable[Row]) -> list[Row]:
-    return [{**row, "_owner": owner, "_order": f"{order}\t{n:07d}"} for n, row in enumerate(rows)]
+    return f"{began} {state.calibration}"

@@ -1,15 +1,32 @@
 """A row for each standard resistor: its certificates in the 1990 ohm, its drift and its curve."""
 
 import dataclasses
+import datetime as dt
 from collections.abc import Iterator
 
+import msgspec
+
+from calrec.base.answers import JsonObject as Row
 from calrec.compute.run_resistor import certified_ohm
 from calrec.domain.equipment import ResistorCertificate
 from calrec.metrology.resistor import MK_PER_PPM, drift, loading_factor
 from calrec.metrology.validity import due_date
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.standards import latest_sweep, resistor_certificates, resistor_in_use
-from calrec.views.view import LabView, Row, columns
+from calrec.views.view import LabView, ViewRow
+
+
+class ResistorRow(ViewRow):
+    TABLE = "resistor_drift"
+    resistor: str
+    nominal_ohm: float
+    reference_temp_c: float
+    mk_per_ppm: float
+    loading_at_1_ma_ohm: float | None = None
+    due_on: dt.date | None = None
+    certificates: list[Row]
+    drift: Row | None = None
+    curve: Row | None = None
 
 
 def rows(ledger: Ledger) -> Iterator[Row]:
@@ -61,13 +78,4 @@ def _history(certificates: list[ResistorCertificate], values: list[float]) -> It
         }
 
 
-VIEW = LabView(
-    "resistor_drift",
-    columns(
-        VARCHAR="resistor",
-        DOUBLE="nominal_ohm reference_temp_c mk_per_ppm loading_at_1_ma_ohm",
-        DATE="due_on",
-        JSON="certificates drift curve",
-    ),
-    rows,
-)
+VIEW = LabView(ResistorRow, lambda ledger: msgspec.convert(list(rows(ledger)), list[ResistorRow]))

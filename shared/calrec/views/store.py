@@ -4,17 +4,18 @@ import json
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 
+from calrec.base.answers import JsonObject, to_json
 from calrec.base.errors import CalrecError
 from calrec.base.version import __version__
 from calrec.record.events.envelope import GENESIS
 from calrec.record.store.database import IN_LIST, as_list, connect, remove
 from calrec.record.store.interface import Head
+from calrec.views.view import ViewRow
 
-Row = dict[str, Any]
 # Every table also has these: whose rows they are, and their place in a listing.
 _HIDDEN = {"_owner": "VARCHAR", "_order": "VARCHAR"}
 _TO_JSON: dict[str, Any] = {
@@ -22,6 +23,37 @@ _TO_JSON: dict[str, Any] = {
     "DATE": lambda date: date.isoformat(),
     "JSON": json.loads,
 }
+
+
+_SQL_TYPES = {
+    "StrType": "VARCHAR",
+    "LiteralType": "VARCHAR",
+    "FloatType": "DOUBLE",
+    "IntType": "BIGINT",
+    "BoolType": "BOOLEAN",
+    "DateTimeType": "TIMESTAMP",
+    "DateType": "DATE",
+}
+
+
+class Owned(NamedTuple):
+    """Rows that are replaced together, such as those of one calibration."""
+
+    owner: str
+    order: str  # their place in a listing
+    rows: Iterable[ViewRow]
+
+
+def _columns(table: type[ViewRow]) -> dict[str, str]:
+    from msgspec import inspect
+
+    described = inspect.type_info(table)
+    assert isinstance(described, inspect.StructType)
+    columns = {}
+    for field in described.fields:
+        kind = field.type.types[0] if isinstance(field.type, inspect.UnionType) else field.type
+        columns[field.encode_name] = _SQL_TYPES.get(type(kind).__name__, "JSON")
+    return columns | _HIDDEN
 
 
 def _definition() -> str:
@@ -52,14 +84,14 @@ class ViewStore:
         return None
 
     @classmethod
-    def create(cls, path: Path | None, tables: Mapping[str, Mapping[str, str]]) -> "ViewStore":
+    def create(cls, path: Path | None, tables: Iterable[type[ViewRow]]) -> "ViewStore":
         if path:
             remove(path)
         views = cls(path)
         views._db.begin()
-        for name, columns in tables.items():
-            listed = ", ".join(f'"{c}" {type}' for c, type in {**columns, **_HIDDEN}.items())
-            views._db.execute(f'CREATE TABLE "{name}" ({listed})')
+        for table in tables:
+            listed = ", ".join(f'"{name}" {type}' for name, type in _columns(table).items())
+            views._db.execute(f'CREATE TABLE "{table.TABLE}" ({listed})')
         views._db.execute(
             "CREATE TABLE _state AS SELECT ? AS definition, 0::BIGINT AS position, ? AS hash",
             [_definition(), GENESIS],
@@ -74,27 +106,33 @@ class ViewStore:
     def replace(
         self,
         owners: Iterable[str],
-        tables: Mapping[str, tuple[Mapping[str, str], Sequence[Row]]],
+        tables: Mapping[type[ViewRow], Sequence[Owned]],
         head: Head | None,
     ) -> None:
         """Swap the owners' rows, and commit the position that they reflect along with them."""
         owned = as_list(owners)
         with self._db.cursor() as cursor:
             cursor.begin()
-            for name, (columns, rows) in tables.items():
+            for table, groups in tables.items():
+                name = table.TABLE
+                rows = [
+                    {**row, "_owner": group.owner, "_order": f"{group.order}\t{n:07d}"}
+                    for group in groups
+                    for n, row in enumerate(to_json(list(group.rows)))
+                ]
                 cursor.execute(f'DELETE FROM "{name}" WHERE _owner {IN_LIST}', [owned])
                 if rows:
-                    shape = json.dumps([{**columns, **_HIDDEN}])
+                    shape = json.dumps([_columns(table)])
                     cursor.execute(
                         f'INSERT INTO "{name}" SELECT r.* '
                         f"FROM (SELECT unnest(from_json(?, '{shape}')) AS r)",
-                        [json.dumps(rows, default=_plain)],
+                        [json.dumps(rows)],
                     )
             if head:
                 cursor.execute("UPDATE _state SET position = ?, hash = ?", list(head))
             cursor.commit()
 
-    def select(self, view: str, where: Mapping[str, Any]) -> list[Row]:
+    def select(self, view: str, where: Mapping[str, Any]) -> list[JsonObject]:
         if not all(name.isidentifier() for name in (view, *where)):
             raise CalrecError(f"There is no view {view!r} with the columns {', '.join(where)}.")
         tests = [f'"{c}" {IN_LIST if isinstance(v, list) else "= ?"}' for c, v in where.items()]
@@ -113,13 +151,8 @@ class ViewStore:
                 (c[0], _TO_JSON[str(c[1])]) for c in cursor.description if str(c[1]) in _TO_JSON
             ]
             rows = [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
-        for name, to_json in convert:
+        for name, converted in convert:
             for row in rows:
                 if row[name] is not None:
-                    row[name] = to_json(row[name])
+                    row[name] = converted(row[name])
         return rows
-
-
-def _plain(value: Any) -> str:
-    """Dates, and times, which are all in UTC."""
-    return str(value.isoformat()).removesuffix("+00:00")

@@ -1,15 +1,43 @@
 """A row for each run that has a value, judged by its thermometer's earlier runs."""
 
+import datetime as dt
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 
+import msgspec
+
+from calrec.base.answers import JsonObject as Row
+from calrec.base.answers import to_json
 from calrec.domain.method.monitoring import Monitoring
 from calrec.metrology.its90 import dwr_dt
 from calrec.metrology.statistics import control_chart
 from calrec.record.events.equipment import ThermometerRegistered
 from calrec.record.ledger.ledger import Ledger
-from calrec.views.view import Row, ThermometerView, columns
+from calrec.views.runs import ThermometerView
+from calrec.views.view import ViewRow
+
+
+class TrendRow(ViewRow):
+    TABLE = "trends"
+    thermometer: str
+    calibration: str
+    run: str
+    cell: str
+    bench: str
+    point: str
+    quantity: str
+    out_of_control: str | None
+    chart_finding: str | None = None
+    self_heating_finding: str | None = None
+    started_at: dt.datetime
+    current_ma: float
+    value: float
+    value_mk: float
+    centre_mk: float | None
+    limit_mk: float | None
+    flagged: bool
+
 
 _COPIED = (
     "thermometer",
@@ -89,13 +117,8 @@ def _unusual_self_heating(runs: list[Row], method: Monitoring) -> Iterator[tuple
 
 
 VIEW = ThermometerView(
-    "trends",
-    columns(
-        VARCHAR="thermometer calibration run cell bench point quantity out_of_control "
-        "chart_finding self_heating_finding",
-        TIMESTAMP="started_at",
-        DOUBLE="current_ma value value_mk centre_mk limit_mk",
-        BOOLEAN="flagged",
+    TrendRow,
+    lambda ledger, name, runs: msgspec.convert(
+        list(rows(ledger, name, to_json(runs))), list[TrendRow]
     ),
-    rows,
 )

@@ -29,6 +29,14 @@ def issued_for(ledger: Ledger, calibration: str) -> list[CertificateIssued]:
     return sorted((fact.payload for fact in facts), key=lambda issued: issued.sequence)
 
 
+def in_force(ledger: Ledger, calibration: str) -> CertificateIssued | None:
+    """Its latest certificate, unless that was withdrawn."""
+    for issued in issued_for(ledger, calibration)[-1:]:
+        if not ledger.latest(issued.subject, CertificateWithdrawn):
+            return issued
+    return None
+
+
 def check_succession(ledger: Ledger, calibration: str, replaces: str | None) -> None:
     """A calibration has one certificate in force; a further one must replace it."""
     earlier = issued_for(ledger, calibration)
