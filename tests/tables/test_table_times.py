@@ -91,6 +91,6 @@ def test_a_log_that_runs_into_the_repeated_hour_is_in_its_first_pass(read: Read)
     ],
 )
 def test_a_time_that_is_not_certain_is_refused(
-    refusal: Refusal, times: list[object], options: dict[str, Any], payload: str
+    refusal: Refusal, times: list[object], options: dict[str, Any], says: str
 ) -> None:
-    assert payload in refusal(log(times), **{"timezone": "Europe/Berlin", **options})
+    assert says in refusal(log(times), **{"timezone": "Europe/Berlin", **options})

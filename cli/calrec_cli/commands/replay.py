@@ -44,7 +44,7 @@ def replay(
         )
     rows = found["calibrations"]
     differing = [_shown(row) for row in rows if not row["identical"]]
-    changes = ["  {parameter}: {old} → {new}".format_map(change) for change in found["changes"]]
+    changes = [f"  {change}" for change in found["changes"]]
     lead = f"Replay under method {found['method']}{', changed:' if changes else '.'}"
     blocks: list[Block] = [
         "\n".join([lead, *changes]),

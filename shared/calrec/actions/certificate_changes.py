@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from calrec.audit.comparison import compare
 from calrec.certificates.content import Content
-from calrec.queries.methods import differences
+from calrec.domain.method.parameters import differences
 from calrec.record.ledger.ledger import Ledger
 
 
@@ -17,9 +17,7 @@ def _shown(value: object) -> str:
 def changes(ledger: Ledger, old: Content, new: Content) -> Iterator[str]:
     if old.method != new.method:
         parameters = differences(*(ledger.method(each.method).parameters for each in (old, new)))
-        listed = "; ".join(
-            "{parameter} from {old} to {new}".format_map(each) for each in parameters
-        )
+        listed = "; ".join(f"{each.parameter} from {each.old} to {each.new}" for each in parameters)
         yield f"The method is {new.method} in place of {old.method}: {listed or 'no parameter differs'}."
     for before, after in ((old.job, new.job), (old.thermometer, new.thermometer)):
         for key, value in after:

@@ -10,6 +10,7 @@ from calrec.base.errors import CalrecError
 from calrec.base.files import write_private
 from calrec.base.identity import Identity
 from calrec.domain.method import Method
+from calrec.domain.method.recommended import upgraded
 from calrec.record.events.decisions import LabCreated, MethodAdopted, MethodRegistered
 from calrec.record.events.drafts import Draft, encode
 from calrec.record.recording.recorder import Recorder, Submission
@@ -23,7 +24,7 @@ def found(path: Path, timezone: str | None = None, bus_url: str | None = None) -
         lab, user, reason = secrets.token_hex(4), os_user(), "The lab's first method."
         events = (
             LabCreated(lab=lab),
-            MethodRegistered(name="default", parameters=Method(), by=user, reason=reason),
+            MethodRegistered(name="default", parameters=upgraded(Method()), by=user, reason=reason),
             MethodAdopted(name="default", by=user, reason=reason),
         )
         message = encode([Draft(event) for event in events])

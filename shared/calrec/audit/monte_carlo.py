@@ -6,7 +6,7 @@ import numpy as np
 
 from calrec.base.errors import CalrecError
 from calrec.compute.budget import UncertaintySource
-from calrec.compute.calibration import fitting
+from calrec.compute.fitting import fitting
 from calrec.compute.run_results import ZeroPower
 from calrec.lab.lab import Progress, Row
 from calrec.metrology.numerics import Floats, flat

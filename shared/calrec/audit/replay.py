@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 from calrec.audit.what_if import what_if
 from calrec.domain.method import Method
+from calrec.domain.method.parameters import differences
 from calrec.lab.lab import Lab, Progress, Row
 from calrec.lab.period import Period
 from calrec.queries.lookup import known
-from calrec.queries.methods import differences
 
 
 def select(

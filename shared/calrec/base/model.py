@@ -2,15 +2,27 @@
 
 import unicodedata
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+
+T = TypeVar("T")
 
 
 class Frozen(BaseModel):
     """Immutable, finite, and strict about keys, so that a misspelling is never ignored."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def added(default: T) -> T:
+    """The default of a field that a stored model gains after its first release.
+
+    It stands for "not computed" or "not given", and is left out when stored. So an earlier method
+    still writes the very bytes that it did, and an earlier calrec can read them.
+    """
+    field: T = Field(default=default, exclude_if=lambda value: value == default)
+    return field
 
 
 def _name(text: str) -> str:

@@ -1,11 +1,9 @@
 """From runs' zero-power resistances to a calibration with its covariance."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from calrec.compute import checks, run_flags
 from calrec.compute.budget import Budget, Propagation
 from calrec.compute.calibration_result import (
     Calibration,
@@ -14,13 +12,16 @@ from calrec.compute.calibration_result import (
     Role,
     RunResult,
 )
+from calrec.compute.checks import added
+from calrec.compute.checks import results as result_checks
+from calrec.compute.checks import runs as run_checks
 from calrec.compute.conformity import conformity, conformity_flags
 from calrec.compute.facts import CalibrationFacts
-from calrec.compute.pairing import PairedPoint, Pairing, pair
-from calrec.compute.points import WATER, Measured, Unusable, place_runs, same_current
+from calrec.compute.fitting import fitting
+from calrec.compute.pairing import PairedPoint, Pairing
+from calrec.compute.points import WATER, Measured, Unusable, same_current
 from calrec.compute.run_results import ZeroPower
 from calrec.compute.scales import FittedScale, ScaleFitter
-from calrec.compute.sources import draw_up
 from calrec.domain.method import Method
 from calrec.metrology.its90 import WATER_C
 from calrec.metrology.numerics import Floats
@@ -45,37 +46,11 @@ def calibrate(
         )
 
 
-class Fitting(NamedTuple):
-    """Everything up to the fit."""
-
-    measured: Sequence[Measured]
-    unusable: Sequence[Unusable]
-    pairing: Pairing
-    current_ma: float
-    ohm: Floats  # of the counted runs
-    budget: Budget
-    fitter: ScaleFitter
-
-
-def fitting(
-    facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
-) -> Fitting:
-    measured, unusable = place_runs(facts.runs, zero_powers, method, facts.equation == "its90")
-    pairing = pair(measured, method.water, ratios=facts.equation == "its90")
-    current_ma = pairing.basis_ma()
-    # A run that cannot be brought to that current stays as measured, under a failed check.
-    ohm = np.array([run.at(current_ma) or run.resistance_ohm for run in pairing.counted])
-    budget = draw_up(pairing.counted, facts.correlations, method.uncertainty)
-    fitter = ScaleFitter(facts, method, pairing, budget)
-    return Fitting(measured, unusable, pairing, current_ma, ohm, budget, fitter)
-
-
 def _calibrate(
     facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
 ) -> Calibration:
-    measured, unusable, pairing, current_ma, ohm, budget, fitter = fitting(
-        facts, zero_powers, method
-    )
+    work = fitting(facts, zero_powers, method)
+    _, _, measured, unusable, pairing, current_ma, ohm, budget, fitter = work
     working_ma = facts.working_current_ma
     fitted = fitter.fit(ohm, current_ma)
     points = tuple(
@@ -89,14 +64,14 @@ def _calibrate(
     limits = method.limits.of(facts.thermometer.kind)
     judge_purity = facts.thermometer.kind == "sprt" and any(point.w for point in points)
     flags = (
-        *(checks.sprt_criteria(points) if judge_purity else ()),
-        *checks.rtpw_stability(pairing.waters, current_ma, limits.rtpw_stability),
-        *checks.linear_prediction(points, facts.thermometer, method.limits),
-        *checks.fit_residuals(fitted.residuals, limits.fit_residual),
+        *(result_checks.sprt_criteria(points) if judge_purity else ()),
+        *result_checks.rtpw_stability(pairing.waters, current_ma, limits.rtpw_stability),
+        *result_checks.linear_prediction(points, facts.thermometer, method.limits),
+        *result_checks.fit_residuals(fitted.residuals, limits.fit_residual),
         *conformity_flags(verdict),
-        *run_flags.current(pairing, current_ma),
-        *run_flags.without_value(unusable, measured),
-        *run_flags.carried_up(pairing),
+        *run_checks.current(pairing, current_ma),
+        *run_checks.without_value(unusable, measured),
+        *run_checks.carried_up(pairing),
         *_budget_flags(budget),
     )
     gaps = (
@@ -109,7 +84,7 @@ def _calibrate(
             for source in budget.impossible
         ),
     )
-    return Calibration(
+    result = Calibration(
         rtpw_ohm=water.resistance_ohm if water else None,
         u_rtpw_ohm=water.u_ohm if water else None,
         rtpw_start_ohm=pairing.waters[0].at(current_ma) if water else None,
@@ -125,6 +100,7 @@ def _calibrate(
         conformity=verdict,
         budget=budget.model_copy(update={"sensitivities": _sensitivities(pairing, ohm, fitted)}),
     )
+    return added.checked(work, result)
 
 
 def _working_scale(

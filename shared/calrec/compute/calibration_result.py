@@ -1,5 +1,6 @@
-"""What the calibration stage gives. This is stored, so fields are only ever added."""
+"""What the calibration stage gives. This is stored, so it only gains fields, with `added`."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from pydantic import AliasChoices, Field, SerializerFunctionWrapHandler, model_serializer
@@ -110,6 +111,9 @@ class Calibration(Frozen):
     gaps: tuple[str, ...] = ()  # any of these blocks a certificate
     conformity: Conformity | None = None
     budget: Budget = Field(default_factory=Budget)
+
+    def with_flags(self, flags: Iterable[CalibrationFlag]) -> "Calibration":
+        return self.model_copy(update={"flags": (*self.flags, *flags)})
 
     @property
     def coefficients(self) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""What the plateau and zero-power stages give. These are stored, so fields are only ever added."""
+"""What the plateau and zero-power stages give. It is stored, and only gains `added` fields."""
 
 from typing import Literal
 

@@ -3,41 +3,119 @@
 import json
 import textwrap
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
-from calrec.base.errors import CalrecError, suggestion
+from calrec.base.answers import Answer
+from calrec.base.errors import CalrecError, suggestion, unknown
+from calrec.base.version import __version__
 from calrec.domain.method import Method
-from calrec.record.events.decisions import MethodRegistered
+from calrec.domain.method.parameters import merged, parameters, with_parameters
+from calrec.domain.method.recommended import missed, upgraded
+from calrec.lab.lab import Lab
+from calrec.record.events.decisions import MethodAdopted, MethodRegistered
+from calrec.record.events.envelope import iso_time
 from calrec.record.ledger.ledger import Ledger
 from calrec.tables.toml_file import TomlFile, first_fault
+
+RECOMMENDED = "recommended"
+VERSIONED = f"{RECOMMENDED}-{__version__}"  # the name under which it enters a lab's record
+
+
+class MethodEntry(Answer):
+    name: str
+    state: Literal["in force", "earlier", "registered"]
+    since: str
+    by: str
+    reason: str
+
+
+def methods(ledger: Ledger) -> list[MethodEntry]:
+    adoptions = {f.payload.name: f for f in ledger.facts(MethodAdopted.SUBJECT, MethodAdopted)}
+    in_force = ledger.method().name
+    entries = []
+    for name in ledger.names("method"):
+        registered = ledger.get("method", name, MethodRegistered)
+        latest = adoptions.get(name, registered)
+        entries.append(
+            MethodEntry(
+                name=name,
+                state="in force"
+                if name == in_force
+                else "earlier"
+                if name in adoptions
+                else "registered",
+                since=iso_time(latest.event.recorded_us),
+                by=latest.payload.by,
+                reason=latest.payload.reason,
+            )
+        )
+    return entries
+
+
+def means_recommended(ledger: Ledger, name: str | None) -> bool:
+    """A method that the lab has itself registered under such a name keeps its meaning."""
+    return name in (RECOMMENDED, VERSIONED) and not ledger.has("method", str(name))
 
 
 def resolve(ledger: Ledger, source: str | None = None, settings: Sequence[str] = ()) -> Method:
     """A file and KEY=VALUE settings change the method in force; a name starts from that method."""
-    if source is None or ledger.has("method", source) or not _is_file(source):
-        values = ledger.method(source).parameters.model_dump()
+    if means_recommended(ledger, source):
+        method = upgraded(ledger.method().parameters)
+    elif source is None or ledger.has("method", source) or not _is_file(source):
+        method = named(ledger, source).parameters
     else:
         file = TomlFile(Path(source))
-        merged = _merged(ledger.method().parameters.model_dump(), file.content)
-        values = file.parse(Method, merged).model_dump()
-    keys = [key for key, _ in flatten(values)]
-    for setting in settings:
-        key, value = parse_setting(setting)
+        method = file.parse(Method, merged(ledger.method().parameters.model_dump(), file.content))
+    values, keys = dict(map(parse_setting, settings)), parameters(method)
+    for key in values:
         if key not in keys:
             ending = [known for known in keys if known.endswith(f".{key}")]
             advice = f" Did you mean {ending[0]!r}?" if ending else suggestion(key, keys)
             raise CalrecError(f"Unknown parameter {key!r}.{advice} See `calrec method show`.")
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        values = _merged(values, value)
     try:
-        return Method.model_validate(values)
+        return with_parameters(method, values)
     except ValidationError as error:
         raise CalrecError(f"--set: {first_fault(Method, error)[1]}") from None
+
+
+def named(ledger: Ledger, name: str | None) -> MethodRegistered:
+    if name is not None and not ledger.has("method", name):
+        raise unknown("method", name, [*ledger.names("method"), RECOMMENDED])
+    return ledger.method(name)
+
+
+class Behind(NamedTuple):
+    """What the method in force misses of the recommended one."""
+
+    method: str
+    misses: list[str]
+    upgrade: str  # the name that reaches the recommended method in this lab
+
+    def __str__(self) -> str:
+        if not self.misses:
+            return ""
+        return (
+            f"The method in force, {self.method}, is behind the recommended one, which also does "
+            "this:" + "".join(f"\n  - {gain}" for gain in self.misses) + "\n"
+            f"To see which results and certificates would move: calrec replay --method {self.upgrade}"
+        )
+
+
+def behind(lab: Lab) -> Behind:
+    """It reads only the few events that it needs, so that `status` stays quick in a large lab."""
+    adopted = lab.record.about([MethodAdopted.SUBJECT], lab.as_of)[-1].payload
+    assert isinstance(adopted, MethodAdopted)
+    events = lab.record.events([f"method:{adopted.name}", f"method:{RECOMMENDED}"])
+    registered = {p.name: p for e in events if isinstance(p := e.payload, MethodRegistered)}
+    return Behind(
+        adopted.name,
+        [each.gain for each in missed(registered[adopted.name].parameters)],
+        VERSIONED if RECOMMENDED in registered else RECOMMENDED,
+    )
 
 
 def on_trial(method: Method) -> MethodRegistered:
@@ -53,14 +131,6 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {text}")["value"]
     except ValueError:
         return key, None if text.lower() == "none" else text
-
-
-def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, dict):
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def as_toml(model: BaseModel, table: str = "") -> str:
@@ -86,23 +156,5 @@ def _toml_value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def differences(old: Method, new: Method) -> list[dict[str, Any]]:
-    before, after = dict(flatten(old.model_dump())), dict(flatten(new.model_dump()))
-    return [
-        {"parameter": key, "old": before.get(key), "new": after.get(key)}
-        for key in before | after
-        if before.get(key) != after.get(key)
-    ]
-
-
 def _is_file(source: str) -> bool:
     return source.lower().endswith(".toml") or Path(source).is_file()
-
-
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    return base | {
-        key: _merged(base[key], value)
-        if isinstance(value, dict) and isinstance(base.get(key), dict)
-        else value
-        for key, value in changes.items()
-    }

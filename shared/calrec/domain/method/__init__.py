@@ -4,12 +4,17 @@ from pydantic import Field
 
 from calrec.base.model import Frozen
 from calrec.domain.method.calibration import DecisionRule, Fit, Limits, Uncertainty, Water
+from calrec.domain.method.checks import Checks
 from calrec.domain.method.monitoring import Monitoring
 from calrec.domain.method.run import Corrections, PlateauSearch, Readout, ResistorValue, SelfHeating
 
 
 class Method(Frozen):
-    """A parameter added later must default to the behaviour that came before it."""
+    """Its defaults are the first release's behaviour, and never change.
+
+    That is what a stored method means by a parameter that it lacks. What a lab should use today
+    is `recommended.upgraded(Method())`.
+    """
 
     corrections: Corrections = Field(default_factory=Corrections)
     resistor: ResistorValue = Field(default_factory=ResistorValue)
@@ -20,5 +25,6 @@ class Method(Frozen):
     fit: Fit = Field(default_factory=Fit)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     limits: Limits = Field(default_factory=Limits)
+    checks: Checks = Field(default_factory=Checks)
     conformity: DecisionRule = Field(default_factory=DecisionRule)
     monitoring: Monitoring = Field(default_factory=Monitoring)

@@ -1,4 +1,4 @@
-"""The quality checks on a calibration's results."""
+"""The checks that every method makes on a calibration's results."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
