@@ -5,6 +5,13 @@ from datetime import UTC, datetime
 from typing import Annotated, TypeVar
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+from pydantic.config import JsonDict
+
+
+def _summary_only(schema: JsonDict) -> None:
+    """A JSON Schema describes a model by its docstring, less the parts for Python's readers."""
+    if isinstance(description := schema.get("description"), str):
+        schema["description"] = description.partition("\n\nAttributes:")[0]
 
 T = TypeVar("T")
 
@@ -12,7 +19,13 @@ T = TypeVar("T")
 class Frozen(BaseModel):
     """Immutable, finite, and strict about keys, so that a misspelling is never ignored."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        json_schema_extra=_summary_only,
+    )
 
 
 def added(default: T) -> T:

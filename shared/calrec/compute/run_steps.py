@@ -14,8 +14,8 @@ from calrec.compute.run_clock import US_PER_H, steady_clock
 from calrec.compute.run_results import Flag, Step
 from calrec.compute.run_steadiness import drift_flags, unproven, unrepeated
 from calrec.domain.method import Method
-from calrec.metrology.numerics import extremes
-from calrec.metrology.plateau import Criteria, Floats, Indices, Plateau, Unsettled, find_plateau
+from calrec.metrology.numerics import Floats, extremes
+from calrec.metrology.plateau import Criteria, Indices, Plateau, Unsettled, find_plateau
 from calrec.metrology.self_heating import current_levels
 
 _LONGEST_STAY_H = 24

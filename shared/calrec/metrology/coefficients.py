@@ -15,7 +15,21 @@ _NUMBER_OF = {name: n for n, subrange in SUBRANGES.items() for name in subrange.
 def read_its90(
     printed: Mapping[str, float], min_c: float | None, max_c: float | None
 ) -> tuple[Deviation, ...]:
-    """The sub-ranges that the names belong to, cut to a stated range."""
+    """The sub-ranges that the names belong to, cut to a stated range.
+
+    Args:
+        printed: Coefficients by name, such as a7 or "A (7)". The number is NIST's for the sub-range.
+        min_c, max_c: The certificate's range in °C, or None for the sub-range's own end.
+
+    Raises:
+        CalrecError: A name is unknown or given twice, or a sub-range lacks a coefficient.
+
+    Sub-range 8 ends at zinc:
+
+    >>> (found,) = read_its90({"A (8)": -3e-4, "B (8)": -2e-5}, None, None)
+    >>> found.coefficients, found.max_c
+    ({'a8': -0.0003, 'b8': -2e-05}, 419.527)
+    """
     values = _named(printed, _its90_spellings({_plain(name) for name in printed}), _its90_hint)
     deviations = []
     for number in sorted({_NUMBER_OF[name] for name in values}):
@@ -43,7 +57,18 @@ def read_its90(
 def read_cvd(
     printed: Mapping[str, float], r0_ohm: float, min_c: float | None, max_c: float | None
 ) -> CallendarVanDusen:
-    """Valid over the span of IEC 60751 unless a range is stated, and from 0 °C without C."""
+    """The Callendar–Van Dusen equation with these coefficients.
+
+    Args:
+        printed: A in /°C, B in /°C² and, for use below 0 °C, C in /°C⁴.
+        r0_ohm: The resistance at 0 °C.
+        min_c, max_c: The certificate's range in °C, or None for the end of IEC 60751's span.
+            Without C that span starts at 0 °C.
+
+    >>> found = read_cvd({"a": 3.9083e-3, "b": -5.775e-7}, 100, None, None)
+    >>> found.min_c, found.max_c
+    (0.0, 850.0)
+    """
     values = _named(printed, {name.lower(): name for name in "ABC"}, _cvd_hint)
     if min_c is None:
         min_c = cvd.MIN_C if "C" in values else 0.0

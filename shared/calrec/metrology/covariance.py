@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from math import fsum
 from statistics import NormalDist
 
 import numpy as np
@@ -12,12 +13,22 @@ _AS_GOOD_AS_INFINITE = 1e5  # k no longer changes in the third decimal
 
 
 def is_possible(correlation: Floats) -> bool:
-    """Whether any errors can be correlated like this: the matrix is positive semi-definite."""
+    """Whether any errors can be correlated like this: the matrix is positive semi-definite.
+
+    Two errors that each follow a third cannot oppose each other:
+
+    >>> is_possible(np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1]]))
+    False
+    """
     return bool(np.linalg.eigvalsh(correlation).min(initial=0) > -1e-9)
 
 
 def independent_groups(correlation: Floats) -> list[list[int]]:
-    """The indices, in groups that have no correlation with each other."""
+    """The indices of a correlation matrix, in groups that have no correlation with each other.
+
+    >>> sorted(independent_groups(np.array([[1, 0, 0.5], [0, 1, 0], [0.5, 0, 1]])))
+    [[0, 2], [1]]
+    """
     groups: list[set[int]] = []
     for index, row in enumerate(correlation.tolist()):
         linked = {index} | {other for other, r in enumerate(row) if r}
@@ -26,17 +37,44 @@ def independent_groups(correlation: Floats) -> list[list[int]]:
     return [sorted(group) for group in groups]
 
 
-def effective_dof(variance: float, parts: Iterable[tuple[float, float]]) -> float | None:
-    """Welch–Satterthwaite, from the (variance, dof) of independent parts. None is infinite."""
+def effective_dof(
+    variance: float, parts: Iterable[tuple[float, float]], capped: bool = True
+) -> float | None:
+    """The Welch–Satterthwaite formula, ν = u⁴ / Σ (uᵢ⁴ / νᵢ). None is infinite.
+
+    Args:
+        variance: The combined u², in any unit.
+        parts: (uᵢ², νᵢ) of each independent part of it that has finite degrees of freedom.
+        capped: Whether 100,000 or more counts as infinite.
+
+    Two equal parts pool their degrees of freedom, and a slight part hardly limits them:
+
+    >>> effective_dof(2.0, [(1.0, 4), (1.0, 4)])
+    8.0
+    >>> effective_dof(1000.0, [(1.0, 4)]), effective_dof(1000.0, [(1.0, 4)], capped=False)
+    (None, 4000000.0)
+    """
     if variance <= 0:
         return None
+    # The two forms are equal but round differently, and records hold every digit of each.
+    if not capped:
+        denominator = fsum(part * part / dof for part, dof in parts)
+        return variance * variance / denominator if denominator else None
     inverse = sum((part / variance) ** 2 / dof for part, dof in parts)
     return 1 / inverse if inverse > 1 / _AS_GOOD_AS_INFINITE else None
 
 
 @lru_cache(256)
 def coverage_factor(probability: float, dof: float | None) -> float:
-    """Student's t, to three decimals so that 95.45 % gives exactly 2 at infinite dof."""
+    """k for U = k u: Student's t, to three decimals so that 95.45 % gives exactly 2 at infinite dof.
+
+    Args:
+        probability: The two-sided coverage, from 0 to 1.
+        dof: The degrees of freedom of u, or None for infinitely many.
+
+    >>> coverage_factor(0.9545, None), coverage_factor(0.95, 10)
+    (2.0, 2.228)
+    """
     quantile = (1 + probability) / 2
     if dof is None:
         return round(NormalDist().inv_cdf(quantile), 3)

@@ -15,19 +15,43 @@ _T_GRID = np.linspace(LOWEST_C, HIGHEST_C, 246)
 
 
 def terms(t90_c: Floats) -> dict[str, Floats]:
-    """What each coefficient multiplies."""
+    """What A, B and C multiply at temperatures in °C: t, t², and (t − 100) t³ below 0 °C.
+
+    >>> {name: term.item() for name, term in terms(flat(-10)).items()}
+    {'A': -10.0, 'B': 100.0, 'C': 110000.0}
+    """
     cold = np.minimum(t90_c, 0)
     return {"A": t90_c, "B": t90_c * t90_c, "C": (cold - 100) * cold * cold * cold}
 
 
 class CallendarVanDusen(Frozen):
-    """R = R0 × (1 + A t + B t² + C (t − 100) t³), with the C term below 0 °C only."""
+    """R = R0 × (1 + A t + B t² + C (t − 100) t³), with the C term below 0 °C only.
+
+    Attributes:
+        r0_ohm: The resistance at 0 °C.
+        coefficients: A in /°C, B in /°C² and, optionally, C in /°C⁴.
+        min_c, max_c: The valid range. `Scale` enforces it; the methods here do not.
+        u_fit_mk, fit_dof: The scatter about a least-squares fit beyond the points' own, and the
+            number of spare points that it rests on.
+
+    The example in the documentation of MSL's msl-equipment has 98.06051774 Ω at −5 °C, and
+    23.287056 °C at 109.1 Ω:
+
+    >>> coefficients = {"A": 3.913e-3, "B": -6.056e-7, "C": 1.372e-12}
+    >>> prt = CallendarVanDusen(r0_ohm=100.0189, coefficients=coefficients, min_c=-10, max_c=70)
+    >>> round(prt.r0_ohm * prt.ratio(flat(-5)).item(), 8)
+    98.06051774
+    >>> round(prt.t90_c(flat(109.1 / prt.r0_ohm)).item(), 6)
+    23.287056
+    >>> prt.slope(flat(0)).item()  # A, by definition
+    0.003913
+    """
 
     r0_ohm: Positive
     coefficients: dict[str, float]
     min_c: float
     max_c: float
-    u_fit_mk: NonNegative = 0.0  # scatter about a least-squares fit, beyond the points' own
+    u_fit_mk: NonNegative = 0.0
     fit_dof: int = 0
 
     @model_validator(mode="after")
@@ -43,19 +67,19 @@ class CallendarVanDusen(Frozen):
         return "the Callendar–Van Dusen equation"
 
     def ratio(self, t90_c: Floats) -> Floats:
-        """R/R0."""
+        """R/R0 at temperatures in °C."""
         by_name = terms(t90_c)
         parts = (value * by_name[name] for name, value in sorted(self.coefficients.items()))
         return sum(parts, np.ones_like(t90_c))
 
     def t90_c(self, ratio: Floats) -> Floats:
-        """NaN where the equation has turned back and so gives no single answer."""
+        """°C from R/R0, or NaN where the equation has turned back and so gives no single answer."""
         t90_c, known = rising_part(self.ratio, _T_GRID, (self.min_c + self.max_c) / 2)
         guess = np.interp(ratio, known, t90_c, left=np.nan, right=np.nan)
         return newton(self.ratio, self.slope, ratio, guess, 1e-5)
 
     def slope(self, t90_c: Floats) -> Floats:
-        """d(R/R0)/dt, per kelvin."""
+        """d(R/R0)/dt per kelvin, at temperatures in °C."""
         a, b, c = (self.coefficients.get(name, 0.0) for name in "ABC")
         cold = np.minimum(t90_c, 0)
         return flat(a + 2 * b * t90_c + c * (4 * cold - 300) * cold * cold)

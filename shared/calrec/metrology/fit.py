@@ -25,14 +25,41 @@ class NoFit(Exception):
 
 @dataclass(frozen=True)
 class Fitted:
+    """An equation, and the derivatives that carry the points' covariance to its parameters.
+
+    Attributes:
+        sensitivities: For each parameter, its derivative by each point's W, or by each point's
+            resistance in Ω for the Callendar–Van Dusen equation.
+    """
+
     equation: Equation
-    sensitivities: dict[str, Floats]  # ∂parameter/∂(each point's W, or R for Callendar–Van Dusen)
+    sensitivities: dict[str, Floats]
 
 
 def fit_subrange(
     number: int, t90_c: Floats, w: Floats, covariance: Floats | None, span_c: tuple[float, float]
 ) -> Fitted:
-    """Water is not among the points: every deviation function passes through it."""
+    """Solve W − Wr(t90) = Σ coefficient × term(W) (Ďuriš and Palenčár, equation 2, for sub-range 7).
+
+    Args:
+        number: NIST's number of the sub-range.
+        t90_c, w: Each point's temperature and measured W. Water is not among the points, because
+            every deviation function passes through it.
+        covariance: Of the W, or None if it is unknown.
+        span_c: The lowest and highest temperature at which the result is valid.
+
+    Raises:
+        NoFit: The points do not determine the coefficients, or are not a platinum thermometer's.
+
+    The thermometer in their Table 1, at tin, zinc and aluminium:
+
+    >>> t90_c = np.array([231.928, 419.527, 660.323])
+    >>> ohm = np.array([46.9397533, 63.7056752, 83.7191875])
+    >>> w = ohm / [24.8002001, 24.8001927, 24.8001872]
+    >>> fitted = fit_subrange(7, t90_c, w, None, (0, 660.323))
+    >>> {name: f"{value:.5e}" for name, value in fitted.equation.coefficients.items()}
+    {'a7': '-6.88252e-05', 'b7': '-2.89112e-05', 'c7': '4.94437e-06'}
+    """
     subrange, deviation, mk_per_w = SUBRANGES[number], w - wr(t90_c), 1e3 / dwr_dt(t90_c)
     # W(Al) follows from a, b and c, which depend on it only slightly: a few rounds settle it.
     w_al = wr(SUBRANGES[7].max_c) if number == 6 else None
@@ -60,7 +87,24 @@ def fit_subrange(
 def fit_cvd(
     names: str, t90_c: Floats, ohm: Floats, covariance: Floats | None, span_c: tuple[float, float]
 ) -> Fitted:
-    """Linear in R0 and in R0 times each of the named coefficients, "AB" or "ABC"."""
+    """Fit the Callendar–Van Dusen equation, which is linear in R0, R0 A, R0 B and R0 C.
+
+    Args:
+        names: The coefficients to fit, "AB" or "ABC".
+        t90_c, ohm: Each point's temperature and resistance.
+        covariance: Of the resistances in Ω², or None if it is unknown.
+        span_c: The lowest and highest temperature at which the result is valid.
+
+    Raises:
+        NoFit: The points do not determine the coefficients, or are not a platinum thermometer's.
+
+    Three points on IEC 60751's curve give back its coefficients:
+
+    >>> t90_c, ohm = np.array([0.0, 100, 200]), np.array([100, 138.5055, 175.856])
+    >>> equation = fit_cvd("AB", t90_c, ohm, None, (0, 200)).equation
+    >>> {name: f"{value:.4e}" for name, value in equation.coefficients.items()}
+    {'A': '3.9083e-03', 'B': '-5.7750e-07'}
+    """
     terms = cvd.terms(t90_c)
     design = np.array([np.ones_like(t90_c), *(terms[name] for name in names)]).T
     mk_per_ohm = 1e3 / (dwr_dt(t90_c) * ohm.sum() / wr(t90_c).sum())

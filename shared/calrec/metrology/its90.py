@@ -28,10 +28,21 @@ HIGHEST_C = 965.0
 
 @dataclass(frozen=True)
 class FixedPoint:
+    """A temperature that the scale assigns (Table 1), and how it varies in a cell (Table 2).
+
+    Attributes:
+        head_mk_per_m: The hydrostatic head dT/dl, with l the depth below the liquid's surface.
+        defining: False for a secondary point, which the ITS-90 does not use.
+        window_c: The limits within which the scale lets the lab choose t90.
+
+    >>> FIXED_POINTS["Zn"].t90_c, FIXED_POINTS["Zn"].head_mk_per_m
+    (419.527, 2.7)
+    """
+
     t90_c: float
-    head_mk_per_m: float | None = None  # dT/dl, with depth below the surface
+    head_mk_per_m: float | None = None
     defining: bool = True
-    window_c: tuple[float, float] | None = None  # where the scale lets the lab choose t90
+    window_c: tuple[float, float] | None = None
 
 
 FIXED_POINTS: dict[str, FixedPoint] = {
@@ -72,17 +83,44 @@ _LAST_STEP_K = 2e-4
 
 
 def wr(t90_c: Numbers) -> Numbers:
-    """The reference function: equation 9a below the water point, 10a from there up."""
+    """The reference function: equation 9a below the water point, 10a from there up.
+
+        ln Wr = Σ Aᵢ ((ln(T90 / 273.16 K) + 1.5) / 1.5)ⁱ     (9a)
+        Wr = Σ Cᵢ ((T90 / K − 754.15) / 481)ⁱ                (10a)
+
+    Args:
+        t90_c: One temperature in °C, or an array. Outside −260 to 965 °C the result is NaN.
+
+    Argon and zinc in Table 1:
+
+    >>> round(wr(-189.3442), 8), round(wr(419.527), 8)
+    (0.21585975, 2.5689173)
+    """
     return elementwise(_wr, t90_c)
 
 
 def dwr_dt(t90_c: Numbers) -> Numbers:
-    """The reference function's slope, per kelvin."""
+    """The reference function's slope per kelvin, at one temperature in °C or an array.
+
+    A 25 Ω SPRT changes by 0.1 Ω/K at the water point:
+
+    >>> round(25 * dwr_dt(0.01), 3)
+    0.1
+    """
     return elementwise(_slope, t90_c)
 
 
 def t90_from_wr(wr: Numbers) -> Numbers:
-    """The exact inverse, in °C. Equations 9b and 10b, good to 0.13 mK, are its first guess."""
+    """The exact inverse, in °C. Equations 9b and 10b, good to 0.13 mK, are its first guess.
+
+    Args:
+        wr: One value of the reference function, or an array. Beyond its range the result is NaN.
+
+    Mercury and tin in Table 1:
+
+    >>> round(t90_from_wr(0.84414211), 5), round(t90_from_wr(1.89279768), 5)
+    (-38.8344, 231.928)
+    """
     return elementwise(_inverse, wr)
 
 

@@ -54,12 +54,31 @@ _TYPE_3: dict[tuple[str, str], Callable[[Floats, Floats], Floats]] = {
 
 
 def type_1_mk(subrange: int, t90_c: Floats) -> Floats:
-    """Between overlapping sub-ranges. Sub-range 5 has no figures below 0 °C and takes 4's."""
+    """The standard uncertainty from the disagreement between overlapping sub-ranges.
+
+    From water to zinc, u(Wr) = 8.0e-6 |(W − 1)(W − W(Sn))(W − W(Zn))|, and above zinc it is zero.
+    Below water it is a polynomial between each two fixed points.
+
+    Args:
+        subrange: NIST's number. Sub-range 5 has no figures below 0 °C and takes those of 4.
+        t90_c: Temperatures in °C.
+
+    The source gives 0.48 mK at 93.15 °C:
+
+    >>> type_1_mk(8, np.array([93.15, 231.928])).round(2).tolist()
+    [0.48, 0.0]
+    """
     return _TYPE_1_MK[min(subrange, 4)](t90_c)
 
 
 def type_3_mk(t90_c: Floats) -> Floats:
-    """Between thermometers."""
+    """The standard uncertainty from the differences between thermometers, at temperatures in °C.
+
+    It vanishes at the fixed points. From tin to zinc it is 3e-5 (t − t(Sn)) (t(Zn) − t) mK:
+
+    >>> type_3_mk(np.array([231.928, 300, 419.527])).round(3).tolist()
+    [0.0, 0.244, 0.0]
+    """
     return _type_3_mk(t90_c)
 
 

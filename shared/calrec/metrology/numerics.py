@@ -16,11 +16,20 @@ _BLOCK = 16384  # values at a time, so that a polynomial's intermediate results 
 
 
 def flat(values: float | Sequence[float] | Floats) -> Floats:
+    """One number or many, as a one-dimensional array.
+
+    >>> flat(2).tolist()
+    [2.0]
+    """
     return np.asarray(values, dtype=np.float64).ravel()
 
 
 def elementwise(function: Function, values: Numbers) -> Numbers:
-    """Apply a function of a flat array to one number, or to an array of any shape."""
+    """Apply a function of a flat array to one number, or to an array of any shape.
+
+    >>> elementwise(np.sqrt, 9.0), elementwise(np.sqrt, np.ones((2, 3))).shape
+    (3.0, (2, 3))
+    """
     given = flat(values)
     result = np.empty_like(given)
     with np.errstate(all="ignore"):
@@ -32,7 +41,11 @@ def elementwise(function: Function, values: Numbers) -> Numbers:
 
 
 def remembered(function: Function) -> Function:
-    """For short arrays, where numpy's overhead is all of the cost and the same ones recur."""
+    """Cache a function's results for short arrays, where numpy's overhead is all of the cost.
+
+    >>> remembered(np.sqrt)(flat([4, 9])).tolist()
+    [2.0, 3.0]
+    """
 
     @lru_cache(512)
     def of_bytes(packed: bytes) -> Floats:
@@ -47,13 +60,21 @@ def remembered(function: Function) -> Function:
 
 
 def extremes(values: Floats | NDArray[np.int64]) -> tuple[float, float]:
-    """The least and the greatest, or NaN if there is one. Faster than numpy's min and max."""
+    """The least and the greatest, or NaN if there is one. Faster than numpy's min and max.
+
+    >>> extremes(flat([2, -1, 5]))
+    (-1.0, 5.0)
+    """
     packed = np.ascontiguousarray(values)
     return packed.item(packed.argmin()), packed.item(packed.argmax())
 
 
 def polynomial(coefficients: Sequence[float], x: Floats) -> Floats:
-    """Horner's rule, with the constant first."""
+    """Σ cᵢ xⁱ by Horner's rule, with the constant first.
+
+    >>> polynomial((1, 2, 3), flat(10)).tolist()
+    [321.0]
+    """
     total = np.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total *= x
@@ -62,11 +83,20 @@ def polynomial(coefficients: Sequence[float], x: Floats) -> Floats:
 
 
 def derivative(coefficients: Sequence[float]) -> tuple[float, ...]:
+    """The coefficients of a polynomial's derivative, with the constant first.
+
+    >>> derivative((1, 2, 3))
+    (2, 6)
+    """
     return tuple(power * c for power, c in enumerate(coefficients))[1:]
 
 
 def newton(f: Function, slope: Function, target: Floats, guess: Floats, close: float) -> Floats:
-    """Solve f(x) = target until a step is below `close`; NaN where that never happens."""
+    """Solve f(x) = target until a step in x is below `close`; NaN where that never happens.
+
+    >>> newton(np.square, lambda x: 2 * x, flat(2), guess=flat(1), close=1e-9).round(8).tolist()
+    [1.41421356]
+    """
     x = guess
     for _ in range(20):
         step = (f(x) - target) / slope(x)
@@ -77,7 +107,12 @@ def newton(f: Function, slope: Function, target: Floats, guess: Floats, close: f
 
 
 def rising_part(f: Function, grid: Floats, inside: float) -> tuple[Floats, Floats]:
-    """x and f(x) on the stretch of a grid around `inside` where f rises and so has an inverse."""
+    """x and f(x) on the stretch of a grid around `inside` where f rises and so has an inverse.
+
+    >>> x, y = rising_part(np.square, flat([-2, -1, 0, 1, 2]), inside=1)
+    >>> x.tolist(), y.tolist()
+    ([0.0, 1.0, 2.0], [0.0, 1.0, 4.0])
+    """
     y = f(grid)
     falls = (~(y[1:] > y[:-1])).nonzero()[0]
     if not len(falls):

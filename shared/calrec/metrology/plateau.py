@@ -1,7 +1,8 @@
 """The plateau of one step: its settled part, the mean of that, and the uncertainty of the mean.
 
-Values are in mK from any origin. Only element-wise operations and numpy's own sums are used, never
-BLAS, whose rounding depends on the processor.
+The algorithm is calrec's own, and follows none of the papers. Values are in mK from any origin.
+Only element-wise operations and numpy's own sums are used, never BLAS, whose rounding depends on
+the processor.
 """
 
 import math
@@ -12,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from calrec.metrology.numerics import Floats
+
 Indices = NDArray[np.intp]
 
 BRIEF = 0.35  # a plateau with less of its step than this is open to doubt
@@ -28,6 +30,18 @@ _IQR_PER_SIGMA = 1.349
 
 @dataclass(frozen=True)
 class Criteria:
+    """The limits that a plateau must meet. They come from the method.
+
+    Attributes:
+        drift_mk_per_h: The steepest slope, beyond what noise explains.
+        scatter_mk: The largest standard deviation of one reading about the line.
+        u_mk: The largest standard uncertainty of the mean.
+        min_readings, min_fraction: The least length, in readings and as a share of the step.
+        margin: How much more to leave out at an end, as a share of what the search cut there.
+        spike_sigma: How many standard deviations from its neighbours make a reading a spike.
+        max_spike_fraction: The largest share of spikes within the plateau.
+    """
+
     drift_mk_per_h: float
     scatter_mk: float
     u_mk: float
@@ -40,9 +54,20 @@ class Criteria:
 
 @dataclass(frozen=True)
 class Plateau:
-    used: Indices  # positions in the step, ascending; those missing between its ends are spikes
+    """The settled part of a step.
+
+    Attributes:
+        used: Positions in the step, ascending. Those missing between its ends are spikes.
+        mean_mk: The mean of those readings.
+        u_mk, dof: Of the mean, allowing for autocorrelation. Both are None where the readings
+            never change, and so show no resolution.
+        scatter_mk: The standard deviation of one reading about the fitted line.
+        drift_mk_per_h, u_drift_mk_per_h: The slope of that line, and its standard uncertainty.
+    """
+
+    used: Indices
     mean_mk: float
-    u_mk: float | None  # None where the readings never change, and so show no resolution
+    u_mk: float | None
     dof: float | None
     scatter_mk: float
     drift_mk_per_h: float
@@ -75,7 +100,30 @@ class _Noise(NamedTuple):
 def find_plateau(
     hours: Floats, value_mk: Floats, criteria: Criteria, resolution_mk: float = 0.0
 ) -> Plateau:
-    """Raises Unsettled if there is none. `hours` ascends; NaN is a reading that cannot be used."""
+    """Drop the spikes, take the quietest stretch less its margins, and judge that once.
+
+    Args:
+        hours: The time of each reading, ascending.
+        value_mk: The readings. NaN is one that cannot be used.
+        criteria: The limits.
+        resolution_mk: The readout's last digit, or 0 if it is unknown.
+
+    Raises:
+        Unsettled: The step has no plateau.
+
+    A thermometer settles on 5 mK, with 0.1 mK of noise and one spike:
+
+    >>> hours = np.linspace(0, 1, 600)
+    >>> value_mk = np.random.default_rng(1).normal(5, 0.1, 600) - 20 * np.exp(-hours / 0.03)
+    >>> value_mk[400] += 3
+    >>> criteria = Criteria(
+    ...     drift_mk_per_h=1, scatter_mk=1.5, u_mk=0.25, min_readings=10, min_fraction=0.2,
+    ...     margin=0.5, spike_sigma=6, max_spike_fraction=0.05,
+    ... )
+    >>> plateau = find_plateau(hours, value_mk, criteria)
+    >>> round(plateau.mean_mk, 1), round(plateau.scatter_mk, 1), 400 in plateau.used
+    (5.0, 0.1, False)
+    """
     shortest = max(criteria.min_readings, math.ceil(criteria.min_fraction * len(value_mk)))
     kept = (value_mk == value_mk).nonzero()[0]
     cut_ends = (False, False)

@@ -4,7 +4,6 @@ import ast
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,18 @@ from calrec.metrology.numerics import Floats
 
 
 def noise_ppm(q_ppm: float, ratio: float, readings: float = 1) -> float:
-    """Equation 1: the standard deviation of the mean of so many readings, relative to the ratio."""
+    """Equation 1: the standard deviation of a mean ratio r, in ppm of r: q √((r² + r⁻²) / 2n).
+
+    Args:
+        q_ppm: The readout's noise factor, which is one reading's noise at a ratio of 1.
+        ratio: The thermometer's resistance over the standard's.
+        readings: The number n of independent readings in the mean.
+
+    Two rows of Table 1:
+
+    >>> round(noise_ppm(0.95, 0.25), 1), round(noise_ppm(0.95, 1.0, readings=90), 2)
+    (2.7, 0.1)
+    """
     return q_ppm * math.sqrt((ratio**2 + ratio**-2) / (2 * readings))
 
 
@@ -23,12 +33,23 @@ def ratio_from_emf(
     standard_forward: Floats,
     standard_reverse: Floats,
 ) -> Floats:
-    """Signed samples with the current each way. Steady thermal EMFs and offsets cancel."""
+    """Section 2: the resistance ratio from four signed EMFs in one unit, with the current each way.
+
+    Steady thermal EMFs and offsets cancel. Here 1 mA flows through 25 Ω and 100 Ω, and every
+    sample is 0.5 mV high:
+
+    >>> ratio_from_emf(*np.array([[25.5], [-24.5], [100.5], [-99.5]])).tolist()
+    [0.25]
+    """
     return (sensor_forward - sensor_reverse) / (standard_forward - standard_reverse)
 
 
 class Combination:
-    """A calibrator's resistors in series (+) and in parallel (|), such as (R1+R2)|R3."""
+    """A calibrator's resistors in series (+) and in parallel (|). Parallel binds tighter.
+
+    >>> Combination("(R1+R2)|R3").value({"R1": 40, "R2": 60, "R3": 100})
+    50.0
+    """
 
     def __init__(self, text: str) -> None:
         self.text = text
@@ -53,6 +74,7 @@ class Combination:
         raise ValueError
 
     def value(self, base: dict[str, complex], node: ast.expr | None = None) -> complex:
+        """The network's resistance, from each resistor's in `base` and in the same unit."""
         node = node or self._tree
         if isinstance(node, ast.Name):
             return base[node.id]
@@ -63,23 +85,47 @@ class Combination:
 
 @dataclass(frozen=True)
 class Linearity:
+    """What a resistance bridge calibrator shows of a bridge.
+
+    Attributes:
+        base_ratios: Each of the calibrator's resistors over the standard, as fitted.
+        errors_ppm: Measured minus fitted, relative to each ratio.
+        rms_ppm: Their root mean square, which is the figure that the paper states.
+        u_ppm: The same over `dof`, to allow for the errors that the fitted base ratios absorb.
+        dof: The number of combinations less the number of resistors.
+    """
+
     base_ratios: dict[str, float]
-    errors_ppm: tuple[float, ...]  # measured minus fitted, relative to each ratio
+    errors_ppm: tuple[float, ...]
     rms_ppm: float
-    u_ppm: float  # allows for the part of the errors that the fitted base ratios absorb
+    u_ppm: float
     dof: int
 
 
 def linearity(combinations: Sequence[str], ratios: Sequence[float]) -> Linearity:
-    """Section 3.1: least squares for the base resistances; what is left is the bridge's error."""
+    """Section 3.1: least squares for the base resistances; what is left is the bridge's error.
+
+    Args:
+        combinations: How the calibrator was switched for each ratio, as `Combination` reads it.
+        ratios: What the bridge read.
+
+    Raises:
+        CalrecError: The combinations are too few, or the ratios do not belong to them.
+
+    A perfect bridge, with resistors of 0.6 and 0.4 times its standard:
+
+    >>> found = linearity(["R1", "R2", "R1+R2", "R1|R2"], [0.6, 0.4, 1.0, 0.24])
+    >>> round(found.base_ratios["R1"], 9), round(found.rms_ppm, 6), found.dof
+    (0.6, 0.0, 2)
+    """
     networks, measured = [Combination(text) for text in combinations], np.array(ratios)
     names = sorted({name for network in networks for name in network.names})
     if (dof := len(networks) - len(names)) < 1:
         raise CalrecError(f"{len(names)} resistors need more than {len(names)} combinations.")
 
-    def relative(base: np.ndarray) -> Any:
+    def relative(base: np.ndarray) -> np.ndarray:
         values = dict(zip(names, base.tolist(), strict=True))
-        return np.array([network.value(values) for network in networks]) / measured
+        return np.asarray(np.array([network.value(values) for network in networks]) / measured)
 
     # Gauss–Newton in logarithms, which keeps every resistance positive. A complex step
     # differentiates without rounding error.

@@ -22,7 +22,12 @@ END_ALLOWANCE_K = 0.005  # a rounded value at a fixed point may fall just outsid
 
 
 class Covariance(Frozen):
-    """Of a scale's parameters: rtpw_ohm or r0_ohm, and its coefficients."""
+    """Of a scale's parameters: rtpw_ohm or r0_ohm, and its coefficients.
+
+    Attributes:
+        names: The parameters, in the order of the rows and columns.
+        matrix: Each covariance, in the product of its two parameters' units.
+    """
 
     names: tuple[str, ...]
     matrix: tuple[tuple[float, ...], ...]
@@ -38,6 +43,26 @@ class Scale(Frozen):
     """Either Rtpw with ITS-90 sub-ranges, or a Callendar–Van Dusen equation.
 
     Every conversion takes one number or an array, and refuses all if it must refuse one.
+
+    Attributes:
+        rtpw_ohm, subranges: The resistance at the water point, and the deviation functions.
+        cvd: The Callendar–Van Dusen equation, instead of those two.
+        current_ma: The current at which the scale holds. 0 is zero power.
+        covariance: Of the parameters, from which `u_mk` follows.
+        stated_u_mk: One standard uncertainty for the whole range, instead.
+        non_uniqueness: Whether `u_mk` includes the ITS-90's non-uniqueness.
+        user_rtpw_u_ohm: Set if `u_mk` assumes that the user measures Rtpw, this well.
+
+    A conversion raises CalrecError outside the calibrated range, unless `extrapolate` is set.
+
+    The thermometer in Ďuriš and Palenčár has 46.9397533 Ω at tin, and 24.8002001 Ω at water after it:
+
+    >>> coefficients = {"a7": -6.88252e-5, "b7": -2.89112e-5, "c7": 4.94437e-6}
+    >>> scale = Scale.from_coefficients(coefficients, rtpw_ohm=24.8002001)
+    >>> round(scale.t90_c(46.9397533), 5), round(scale.resistance_ohm(231.928), 7)
+    (231.928, 46.9397533)
+    >>> scale.covers(700), scale.equation_at(100).label
+    (False, 'sub-range 7')
     """
 
     rtpw_ohm: Positive | None = None
@@ -45,9 +70,9 @@ class Scale(Frozen):
     cvd: CallendarVanDusen | None = None
     current_ma: NonNegative = 0.0
     covariance: Covariance | None = None
-    stated_u_mk: NonNegative | None = None  # one figure for the whole range, instead
-    non_uniqueness: bool = False  # whether u_mk includes it
-    user_rtpw_u_ohm: NonNegative | None = None  # set if u_mk assumes the user's own Rtpw
+    stated_u_mk: NonNegative | None = None
+    non_uniqueness: bool = False
+    user_rtpw_u_ohm: NonNegative | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -71,7 +96,24 @@ class Scale(Frozen):
         min_c: float | None = None,
         max_c: float | None = None,
     ) -> Self:
-        """A scale as printed: a7, b7, c7 and so on with Rtpw, or A, B, C with R0."""
+        """A scale as a certificate prints it.
+
+        Args:
+            coefficients: a7, b7, c7 and so on with `rtpw_ohm`, or A, B and C with `r0_ohm`.
+            rtpw_ohm, r0_ohm: The resistance at 0.01 °C or at 0 °C. Give one of them.
+            current_ma: The current at which the coefficients hold.
+            u_mk: A standard uncertainty for the whole range.
+            min_c, max_c: The calibrated range, if it is narrower than the equation's own.
+
+        Raises:
+            CalrecError: The coefficients are incomplete, or are not a platinum thermometer's.
+
+        IEC 60751's Pt100:
+
+        >>> pt100 = Scale.from_coefficients({"A": 3.9083e-3, "B": -5.775e-7}, r0_ohm=100)
+        >>> round(pt100.resistance_ohm(100.0), 4), round(pt100.slope_ohm_per_k(0.0), 5)
+        (138.5055, 0.39083)
+        """
         if (rtpw_ohm is None) == (r0_ohm is None):
             raise CalrecError("Give either Rtpw (ITS-90) or R0 (Callendar–Van Dusen).")
         if not coefficients:
@@ -144,9 +186,11 @@ class Scale(Frozen):
         return bool(((t >= ends[:, 0]) & (t <= ends[:, 1])).any(axis=1).all())
 
     def equation_at(self, t90_c: float, extrapolate: bool = False) -> Equation:
+        """The equation that converts this temperature in °C."""
         return next(self._split(flat(t90_c), "°C", extrapolate))[0]
 
     def t90_c(self, ohm: Numbers, extrapolate: bool = False) -> Numbers:
+        """The temperature in °C at a resistance in Ω, measured at the scale's current."""
         ends = self._ends("Ω")
 
         def convert(ohm: Floats) -> Floats:
@@ -166,19 +210,34 @@ class Scale(Frozen):
         return elementwise(convert, ohm)
 
     def resistance_ohm(self, t90_c: Numbers, extrapolate: bool = False) -> Numbers:
+        """The resistance in Ω at a temperature in °C."""
         return self._at(t90_c, extrapolate, lambda e, t: self._unit_ohm * e.ratio(t))
 
     def slope_ohm_per_k(self, t90_c: Numbers, extrapolate: bool = False) -> Numbers:
+        """dR/dt in Ω/K at a temperature in °C."""
         return self._at(t90_c, extrapolate, lambda e, t: self._unit_ohm * e.slope(t))
 
     def u_mk(self, t90_c: Numbers, extrapolate: bool = False) -> Numbers:
-        """The calibration's standard uncertainty in t90, the user's reading being exact."""
+        """The calibration's standard uncertainty in mK at t90 in °C, the user's reading being exact.
+
+        u² = sᵀ V s, with s from `sensitivities_mk` and V the covariance, plus the squares of
+        `further_sources_mk`. The first part is Ďuriš and Palenčár's equation 6, written in the
+        coefficients instead of the fixed points' W.
+
+        If only R0 is uncertain, by 0.39083 mΩ, a Pt100 is uncertain by 1 mK at 0 °C:
+
+        >>> pt100 = Scale.from_coefficients({"A": 3.9083e-3, "B": -5.775e-7}, r0_ohm=100)
+        >>> matrix = ((0.39083e-3**2, 0, 0), (0, 0, 0), (0, 0, 0))
+        >>> covariance = Covariance(names=("r0_ohm", "A", "B"), matrix=matrix)
+        >>> round(Scale(cvd=pt100.cvd, covariance=covariance).u_mk(0.0), 9)
+        1.0
+        """
         if not self.has_uncertainty:
             raise CalrecError("These coefficients come with no uncertainty.")
         return self._at(t90_c, extrapolate, self._u_mk)
 
     def sensitivities_mk(self, equation: Equation, t90_c: Floats) -> dict[str, Floats]:
-        """∂t90/∂parameter at a fixed resistance, for the parameters that have an effect."""
+        """∂t90/∂parameter in mK at a fixed resistance, for the parameters that have an effect."""
         by_name = {name: 1e3 * k for name, k in equation.sensitivities(t90_c).items()}
         per_ohm = -by_name.pop("w") / self._unit_ohm
         if self.user_rtpw_u_ohm is None:
@@ -186,7 +245,7 @@ class Scale(Frozen):
         return by_name
 
     def further_sources_mk(self, equation: Equation, t90_c: Floats) -> dict[str, Floats]:
-        """The standard uncertainties that add to the parameters' own."""
+        """The standard uncertainties in mK that add to the parameters' own, by source."""
         sources = {}
         if self.non_uniqueness and isinstance(equation, Deviation):
             sources["non_uniqueness_type_1"] = non_uniqueness.type_1_mk(equation.number, t90_c)
@@ -280,7 +339,13 @@ def _ends_c(equation: Equation) -> Floats:
 
 
 def is_platinum(equation: Equation) -> bool:
-    """Whether it rises throughout, within a tenth of the reference function as all PRTs do."""
+    """Whether it rises throughout, within a tenth of the reference function as all PRTs do.
+
+    The tenth is calrec's own limit. It catches a wrong exponent:
+
+    >>> [is_platinum(read_cvd({"A": a, "B": -5.775e-7}, 100, 0, 400)) for a in (3.9e-3, 3.9e-2)]
+    [True, False]
+    """
     low, high = _ends_c(equation)
     t90_c = np.linspace(low, high, 33)
     with np.errstate(all="ignore"):

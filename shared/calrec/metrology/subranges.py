@@ -14,7 +14,15 @@ from calrec.metrology.numerics import Floats, Function, flat, newton, remembered
 
 @dataclass(frozen=True)
 class DeviationTerm:
-    """(W − 1)^power × (ln W)^log_power; or, above aluminium only, (W − W(Al))²."""
+    """(W − 1)^power × (ln W)^log_power; or, above aluminium only, (W − W(Al))².
+
+    `name` is that of the coefficient that multiplies it. `w_al` is the thermometer's own W at
+    aluminium, which only sub-range 6 has.
+
+    >>> term = DeviationTerm("c7", power=3)
+    >>> term.value(flat(3), None).item(), term.slope(flat(3), None).item()
+    (8.0, 12.0)
+    """
 
     name: str
     power: int = 0
@@ -22,12 +30,14 @@ class DeviationTerm:
     above_aluminium: bool = False
 
     def value(self, w: Floats, w_al: float | None) -> Floats:
+        """The term at each measured W."""
         if self.above_aluminium:
             return _above(w, w_al) ** 2
         value = _power(w - 1, self.power)
         return value * _power(np.log(w), self.log_power) if self.log_power else value
 
     def slope(self, w: Floats, w_al: float | None) -> Floats:
+        """Its derivative by W."""
         if self.above_aluminium:
             return 2 * _above(w, w_al)
         m, n = self.power, self.log_power
@@ -52,6 +62,12 @@ def _above(w: Floats, w_al: float | None) -> Floats:
 
 @dataclass(frozen=True)
 class Subrange:
+    """A sub-range as section 3.3 of the ITS-90 defines it: its span, points and deviation function.
+
+    >>> SUBRANGES[8].points, SUBRANGES[8].names
+    (('Sn', 'Zn'), ('a8', 'b8'))
+    """
+
     min_c: float
     max_c: float
     points: tuple[str, ...]  # the defining points besides water
@@ -102,14 +118,34 @@ _W_GRID = np.geomspace(5e-4, 5, 400)
 
 
 class Deviation(Frozen):
-    """One thermometer's W − Wr in one sub-range. Its argument is the measured W, not Wr."""
+    """One thermometer's W − Wr in one sub-range. Its argument is the measured W, not Wr.
+
+    Attributes:
+        number: NIST's number of the sub-range.
+        coefficients: By their names on a certificate, such as a7.
+        min_c, max_c: The valid range. `Scale` enforces it; the methods here do not.
+        w_al: In sub-range 6, this thermometer's W at aluminium.
+        u_fit_mk, fit_dof: The scatter about a least-squares fit beyond the points' own, and the
+            number of spare points that it rests on.
+
+    In sub-range 7, W − Wr = a (W − 1) + b (W − 1)² + c (W − 1)³ (Ďuriš and Palenčár, equation 2).
+    Their thermometer has W = 2.568757266 at zinc, where the ITS-90 has Wr = 2.5689173:
+
+    >>> coefficients = {"a7": -6.88252e-5, "b7": -2.89112e-5, "c7": 4.94437e-6}
+    >>> sprt = Deviation(number=7, coefficients=coefficients, min_c=0, max_c=660.323)
+    >>> w = flat(2.568757266)
+    >>> round(sprt.wr(w).item(), 7), round(sprt.t90_c(w).item(), 5)
+    (2.5689173, 419.527)
+    >>> round(sprt.ratio(flat(419.527)).item(), 8)
+    2.56875727
+    """
 
     number: int
     coefficients: dict[str, float]
     min_c: float
     max_c: float
-    w_al: Positive | None = None  # sub-range 6: this thermometer's W at aluminium
-    u_fit_mk: NonNegative = 0.0  # scatter about a least-squares fit, beyond the points' own
+    w_al: Positive | None = None
+    u_fit_mk: NonNegative = 0.0
     fit_dof: int = 0
 
     @model_validator(mode="after")
@@ -133,23 +169,26 @@ class Deviation(Frozen):
         return f"sub-range {self.number}"
 
     def wr(self, w: Floats) -> Floats:
+        """Wr = W − ΔW(W) at each measured W (Ďuriš and Palenčár, equation 3)."""
         terms = SUBRANGES[self.number].terms
         return w - sum(self.coefficients[term.name] * term.value(w, self.w_al) for term in terms)
 
     def dwr_dw(self, w: Floats) -> Floats:
+        """The derivative of `wr` at each measured W."""
         terms = SUBRANGES[self.number].terms
         slopes = (self.coefficients[term.name] * term.slope(w, self.w_al) for term in terms)
         return 1 - sum(slopes, np.zeros_like(w))
 
     def ratio(self, t90_c: Floats) -> Floats:
-        """W, or NaN where the function has turned back and so gives no single answer."""
+        """W at temperatures in °C, or NaN where the function has turned back and has no inverse."""
         return _inverse(self)(np.asarray(wr(t90_c)))
 
     def t90_c(self, w: Floats) -> Floats:
+        """The temperature in °C at each measured W."""
         return t90_from_wr(self.wr(w))
 
     def slope(self, t90_c: Floats) -> Floats:
-        """dW/dt, per kelvin."""
+        """dW/dt per kelvin, at temperatures in °C."""
         return dwr_dt(t90_c) / self.dwr_dw(self.ratio(t90_c))
 
     def sensitivities(self, t90_c: Floats) -> dict[str, Floats]:
@@ -176,7 +215,15 @@ def _inverse(deviation: Deviation) -> Function:
 
 
 def w_at_aluminium(a: float, b: float, c: float) -> float:
-    """Where the d term of sub-range 6 starts. Up to there the function is sub-range 7's."""
+    """Where the d term of sub-range 6 starts. Up to there the function is sub-range 7's.
+
+    With the a, b and c of Ďuriš and Palenčár's thermometer it is the W(Al) of their Table 1:
+
+    >>> round(w_at_aluminium(-6.88252e-5, -2.89112e-5, 4.94437e-6), 8)
+    3.37574821
+    >>> round(83.7191875 / 24.8001872, 8)
+    3.37574821
+    """
     coefficients = {"a7": a, "b7": b, "c7": c}
     below = Deviation(number=7, coefficients=coefficients, min_c=0, max_c=_T["Al"])
     with np.errstate(all="ignore"):
