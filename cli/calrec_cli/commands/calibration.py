@@ -1,17 +1,15 @@
 """Opening a calibration and looking at it."""
 
 from collections.abc import Iterator
-from datetime import datetime
 from shlex import quote
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from calrec.base.errors import CalrecError
 from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
-from calrec.queries.lookup import one
 from calrec_cli.command import Invocation, command
+from calrec_cli.commands.calibration_open import open_
 from calrec_cli.output import Block, Heading, Report, count, minute
 
 app = typer.Typer()
@@ -21,76 +19,7 @@ app.add_typer(group, name="calibration")
 Calibration = Annotated[str, typer.Argument(help="The calibration's id.")]
 
 
-@command(group, "open")
-def open_(
-    cx: Invocation,
-    calibration: Calibration,
-    thermometer: Annotated[str, typer.Option(help="The thermometer's id.")],
-    subrange: Annotated[
-        list[int] | None,
-        typer.Option(min=1, max=11, help="An ITS-90 sub-range by NIST's number; may be repeated."),
-    ] = None,
-    equation: Annotated[
-        Literal["its90", "cvd"], typer.Option(help="cvd is Callendar–Van Dusen.")
-    ] = "its90",
-    working_current: Annotated[
-        float, typer.Option(help="In mA, for the second set of coefficients.")
-    ] = 1.0,
-    tolerance_class: Annotated[
-        Literal["AA", "A", "B", "C"] | None, typer.Option(help="An IEC 60751 class to judge by.")
-    ] = None,
-    element: Annotated[
-        Literal["wire", "film"], typer.Option(help="Decides the range of that class.")
-    ] = "wire",
-    customer: str | None = None,
-    customer_address: str | None = None,
-    received: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
-    condition: Annotated[str | None, typer.Option(help="The item's, on receipt.")] = None,
-) -> Report:
-    """Begin one job on one thermometer. With no sub-range it is a check measurement."""
-    from calrec.metrology.subranges import SUBRANGES
-    from calrec.record.events.drafts import Draft
-    from calrec.record.events.measurement import CalibrationOpened, Job
-
-    job = Job(
-        thermometer=thermometer,
-        subranges=tuple(sorted(set(subrange or ()))),
-        equation=equation,
-        working_current_ma=working_current,
-        tolerance_class=tolerance_class,
-        element=element,
-        customer=customer,
-        customer_address=customer_address,
-        received_on=received.date() if received else None,
-        condition=condition,
-    )
-    opened = CalibrationOpened(calibration=calibration, job=job)
-    if tolerance_class:
-        nominal_ohm = one(cx.lab, "thermometer", thermometer)["details"]["nominal_ohm"]
-        if nominal_ohm % 10:
-            raise CalrecError(f"IEC 60751 classes are for such as a Pt100, not {nominal_ohm:g} Ω.")
-    earlier = cx.lab.ledger().latest(opened.subject, CalibrationOpened)
-    if earlier and (
-        differing := [k for k, value in job if getattr(earlier.payload.job, k) != value]
-    ):
-        raise CalrecError(
-            f"{calibration!r} is already open with another {', '.join(differing)}. Choose a "
-            "new id, or use `calrec correct calibration`."
-        )
-    added = cx.lab.submit([Draft(opened)])
-    lines = [
-        f"{'Opened' if added else 'Already open:'} {opened.calibration} for {job.thermometer}."
-    ]
-    for number in job.subranges:
-        s = SUBRANGES[number]
-        lines.append(
-            f"Sub-range {number}, {s.min_c:.7g} to {s.max_c:.7g} °C, needs {', '.join(s.points)} "
-            "and water after each."
-        )
-    lines.append(
-        f"Next: calrec import FILE --calibration {quote(opened.calibration)} --bench BENCH --cell CELL"
-    )
-    return Report({"calibration": opened.calibration, "added": bool(added)}, ["\n".join(lines)])
+command(group, "open")(open_)
 
 
 @command(group, "show", table=True)

@@ -5,10 +5,8 @@ from typing import Annotated
 
 import typer
 
-from calrec.base.errors import CalrecError
 from calrec.base.table import Column, Table
 from calrec.lab.lab import Row
-from calrec.queries.lookup import known
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Heading, Report
 
@@ -33,29 +31,18 @@ def show(cx: Invocation, run: Run) -> Report:
 @command(group, "source", query=True)
 def source(cx: Invocation, run: Run, output: Output) -> Report:
     """Write out the file that it was imported from, as it was."""
-    from calrec.base.files import replacing
-    from calrec.record.events.measurement import FileImported
-    from calrec.record.store.kept_files import content_of
+    from calrec.audit.source_file import write_source
 
-    if (fact := cx.lab.ledger().latest(f"run/{known(cx.lab, 'run', run)}", FileImported)) is None:
-        raise CalrecError(f"Run {run!r} came from a bench, not from a file.")
-    with replacing(output) as file:
-        file.write(content_of(fact.payload.sha256, cx.lab.record.events))
-    data = {"name": fact.payload.name, "sha256": fact.payload.sha256, "output": str(output)}
-    return Report(data, ["Wrote {name} to {output}. SHA-256: {sha256}".format_map(data)])
+    written = write_source(cx.lab, run, output)
+    return Report(written, [f"Wrote {written.name} to {output}. SHA-256: {written.sha256}"])
 
 
 @command(group, "close")
 def close(cx: Invocation, run: Run) -> Report:
     """End a run that its bench left open, with the readings that have arrived."""
-    from calrec.record.events.drafts import Draft
-    from calrec.record.events.measurement import RunClosed, RunOpened
+    from calrec.actions.calibrations import close_run
 
-    ledger = cx.lab.ledger()
-    ledger.get("run", run, RunOpened)
-    readings = ledger.tallies[run].last_index + 1 if run in ledger.tallies else 0
-    if not ledger.latest(f"run/{run}", RunClosed):
-        cx.lab.submit([Draft(RunClosed(run=run, readings=readings))])
+    close_run(cx.lab, run)
     report = show(cx, run)
     assert report
     return report

@@ -7,6 +7,7 @@ from functools import singledispatch
 from calrec.base.errors import CalrecError
 from calrec.base.identity import DUTIES, Identity
 from calrec.compute.correlations import impossible_sources
+from calrec.domain.equipment import Thermometer
 from calrec.record.events.decisions import (
     CertificateIssued,
     CertificateWithdrawn,
@@ -30,11 +31,14 @@ from calrec.record.events.equipment import (
     ResistorCharacterised,
     ResistorRegistered,
     ThermometerCertified,
+    ThermometerRegistered,
 )
 from calrec.record.events.measurement import (
     CalibrationCorrected,
     CalibrationEvent,
+    CalibrationOpened,
     FileImported,
+    Job,
     RunCorrected,
     RunEvent,
     RunOpened,
@@ -46,6 +50,8 @@ from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.payload import Payload
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import outside_scale
+
+_CLASSES = "IEC 60751 classes apply to industrial sensors such as a Pt100"
 
 
 def permit(sender: Identity, payload: Payload) -> None:
@@ -67,6 +73,19 @@ def admit(payload: Payload, ledger: Ledger) -> bool:
     return True
 
 
+def _check_repeat(payload: Payload, ledger: Ledger) -> None:
+    """An id that comes again with other content is always refused. This says what to do instead."""
+    if isinstance(payload, CalibrationOpened):
+        earlier = dict(
+            ledger.get("calibration", payload.calibration, CalibrationOpened).payload.job
+        )
+        if differing := [key for key, value in payload.job if earlier[key] != value]:
+            raise CalrecError(
+                f"{payload.calibration!r} is already open with another {', '.join(differing)}. "
+                "Choose a new id, or use `calrec correct calibration`."
+            )
+
+
 @contextlib.contextmanager
 def supposing(ledger: Ledger, drafts: Iterable[Draft]) -> Iterator[list[Draft]]:
     """Within the block, the ledger holds the drafts too. Gives those that are new."""
@@ -76,7 +95,10 @@ def supposing(ledger: Ledger, drafts: Iterable[Draft]) -> Iterator[list[Draft]]:
     try:
         for draft in drafts:
             payload = draft.payload
-            if draft.id in ledger.positions or not admit(payload, ledger):
+            if draft.id in ledger.positions:
+                _check_repeat(payload, ledger)
+                continue
+            if not admit(payload, ledger):
                 continue
             new.append(draft)
             if payload.TYPE != READINGS:
@@ -154,13 +176,28 @@ def admit_together(payloads: list[Payload], ledger: Ledger) -> None:
 
 @admit.register
 def _(payload: CalibrationEvent, ledger: Ledger) -> bool:
-    _require(ledger, "thermometer", payload.job.thermometer)
+    job = payload.job
+    _require(ledger, "thermometer", job.thermometer)
     if isinstance(payload, CalibrationCorrected):
-        return (
-            ledger.get("calibration", payload.calibration, CalibrationEvent).payload.job
-            != payload.job
-        )
+        before = ledger.get("calibration", payload.calibration, CalibrationEvent).payload.job
+        # An older record may break the rule, and its other fields must stay correctable.
+        if (before.thermometer, before.tolerance_class) != (job.thermometer, job.tolerance_class):
+            _check_tolerance_class(job, ledger)
+        return before != job
+    _check_tolerance_class(job, ledger)
     return True
+
+
+def _check_tolerance_class(job: Job, ledger: Ledger) -> None:
+    thermometer = ledger.get("thermometer", job.thermometer, ThermometerRegistered).payload.item
+    if job.tolerance_class and not _has_tolerance_classes(thermometer):
+        raise CalrecError(
+            f"{_CLASSES}, not to {thermometer.id!r} of {thermometer.nominal_ohm:g} Ω."
+        )
+
+
+def _has_tolerance_classes(thermometer: Thermometer) -> bool:
+    return thermometer.nominal_ohm % 10 == 0
 
 
 @admit.register

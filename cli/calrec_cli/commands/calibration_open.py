@@ -1,0 +1,68 @@
+"""`calibration open`."""
+
+from datetime import datetime
+from shlex import quote
+from typing import Annotated, Literal
+
+import typer
+
+from calrec_cli.command import Invocation
+from calrec_cli.output import Report
+
+
+def open_(
+    cx: Invocation,
+    calibration: Annotated[str, typer.Argument(help="The calibration's id.")],
+    thermometer: Annotated[str, typer.Option(help="The thermometer's id.")],
+    subrange: Annotated[
+        list[int] | None,
+        typer.Option(min=1, max=11, help="An ITS-90 sub-range by NIST's number; may be repeated."),
+    ] = None,
+    equation: Annotated[
+        Literal["its90", "cvd"], typer.Option(help="cvd is Callendar–Van Dusen.")
+    ] = "its90",
+    working_current: Annotated[
+        float, typer.Option(help="In mA, for the second set of coefficients.")
+    ] = 1.0,
+    tolerance_class: Annotated[
+        Literal["AA", "A", "B", "C"] | None, typer.Option(help="An IEC 60751 class to judge by.")
+    ] = None,
+    element: Annotated[
+        Literal["wire", "film"], typer.Option(help="Decides the range of that class.")
+    ] = "wire",
+    customer: str | None = None,
+    customer_address: str | None = None,
+    received: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
+    condition: Annotated[str | None, typer.Option(help="The item's, on receipt.")] = None,
+) -> Report:
+    """Begin one job on one thermometer. With no sub-range it is a check measurement."""
+    from calrec.actions.calibrations import open_calibration
+    from calrec.metrology.subranges import SUBRANGES
+    from calrec.record.events.measurement import Job
+
+    job = Job(
+        thermometer=thermometer,
+        subranges=tuple(sorted(set(subrange or ()))),
+        equation=equation,
+        working_current_ma=working_current,
+        tolerance_class=tolerance_class,
+        element=element,
+        customer=customer,
+        customer_address=customer_address,
+        received_on=received.date() if received else None,
+        condition=condition,
+    )
+    opened = open_calibration(cx.lab, calibration, job)
+    lines = [
+        f"{'Opened' if opened.added else 'Already open:'} {opened.calibration} for {job.thermometer}."
+    ]
+    for number in job.subranges:
+        s = SUBRANGES[number]
+        lines.append(
+            f"Sub-range {number}, {s.min_c:.7g} to {s.max_c:.7g} °C, needs {', '.join(s.points)} "
+            "and water after each."
+        )
+    lines.append(
+        f"Next: calrec import FILE --calibration {quote(opened.calibration)} --bench BENCH --cell CELL"
+    )
+    return Report(opened, ["\n".join(lines)])
