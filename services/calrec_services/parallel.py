@@ -8,14 +8,15 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
-from calrec.lab.lab import Row
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.store.interface import Record
 from calrec.record.store.store import Store
 from calrec_services.session import Session, open_lab
 
-Work = Callable[[Record, Ledger, Sequence[str]], list[Row]]
+T = TypeVar("T")
+Work = Callable[[Record, Ledger, Sequence[str]], list[T]]
 
 CALIBRATIONS_AT_ONCE = 25
 WORTH_A_PROCESS = 150  # calibrations; one takes about as long to start
@@ -25,7 +26,7 @@ _held = contextlib.ExitStack()
 _own: list[tuple[Record, Ledger]] = []  # in a child
 
 
-def spread(lab: Session, path: Path, work: Work, names: Sequence[str]) -> Iterator[list[Row]]:
+def spread(lab: Session, path: Path, work: Work[T], names: Sequence[str]) -> Iterator[list[T]]:
     """The work's rows for these calibrations, in order, a few at a time."""
     ledger = lab.ledger()
     chunks = [
@@ -41,7 +42,7 @@ def spread(lab: Session, path: Path, work: Work, names: Sequence[str]) -> Iterat
     try:
         # The children start at the front, and we take what they have not begun from the back.
         futures = [pool.submit(_do, work, chunk) for chunk in chunks]
-        ours: dict[int, list[Row]] = {}
+        ours: dict[int, list[T]] = {}
         back = len(chunks) - 1
         for number, future in enumerate(futures):
             while not future.done() and back > number and futures[back].cancel():
@@ -68,5 +69,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _do(work: Work, names: Sequence[str]) -> list[Row]:
+def _do(work: Work[T], names: Sequence[str]) -> list[T]:
     return work(*_own[0], names)

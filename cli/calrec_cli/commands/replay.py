@@ -1,21 +1,21 @@
 """What would change: under another method, or with a standard's true value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from calrec.base.table import Column, Table
-from calrec.lab.lab import Row
 from calrec_cli.command import Fraction, Invocation, Settings, Since, Until, command, period
 from calrec_cli.output import Block, Heading, Report, count, joined
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from calrec.audit.comparison import FlagFlip, Movement, ResultDifference
+    from calrec.audit.impact import Affected, CustomerToTell
+    from calrec.audit.what_if import CertificateShift, Recomputed
 
-_WHICH = (Column("Calibration", "calibration"), Column("Thermometer", "thermometer"))
-_SHIFT = (Column("Shift / mK", "shift_mk", "+z.3f"), Column("At / °C", "at_t90_c", ".0f"))
-_CERTIFICATE = (Column("Most of U", "of_u", ".0%"), Column("Certificates", "certificates", joined))
+app = typer.Typer()
 
 
 @command(app, "replay", table=True)
@@ -42,21 +42,17 @@ def replay(
         found = audit.replay(
             cx.lab, chosen, names, fraction, partial(spread, cx.lab, cx.path), progress
         )
-    rows = found["calibrations"]
-    differing = [_shown(row) for row in rows if not row["identical"]]
-    changes = [f"  {change}" for change in found["changes"]]
-    lead = f"Replay under method {found['method']}{', changed:' if changes else '.'}"
+    rows = found.calibrations
+    differing = [row for row in rows if not row.difference.identical]
+    lead = f"Replay under method {found.method}{', changed:' if found.changes else '.'}"
     blocks: list[Block] = [
-        "\n".join([lead, *changes]),
-        Table((*_WHICH, *_SHIFT, Column("u / mK", "u_change", "s"), *_CERTIFICATE), differing),
-        *_consequences(differing),
-        f"Moving by more than {fraction:.0%} of U: {joined(found['significant']) or 'no certificate'}.",
+        "\n".join([lead, *(f"  {change}" for change in found.changes)]),
+        _recomputed_table(differing),
+        *_flipped_and_lost([(row.calibration, row.difference) for row in differing]),
+        f"Moving by more than {fraction:.0%} of U: {joined(found.significant) or 'no certificate'}.",
         f"{len(differing)} of {count(len(rows), 'calibration')} differ. Nothing was recorded.",
     ]
-    unfaithful = not changes and any(
-        row["max_shift_mk"] is None or row["max_shift_mk"] > 1e-4 for row in rows
-    )
-    return Report(found, blocks, rows, ("calibration", "max_shift_mk"), failed=unfaithful)
+    return Report(found, blocks, rows, ("calibration", "max_shift_mk"), failed=found.unfaithful)
 
 
 @command(app, "impact", table=True)
@@ -80,17 +76,7 @@ def impact(
 
     with cx.progress("Recomputing") as progress:
         found = audit.impact(cx.lab, item, period(since, until), ppm, mk, fraction, progress)
-    rows, supposed = found["calibrations"], ppm is not None or mk is not None
-    shown = [_shown(row) for row in rows] if supposed else rows
-    columns = (
-        *_WHICH,
-        Column("Runs", "runs", lambda runs: str(len(runs))),
-        Column("Through", "through"),
-        Column("Rtpw / ppm", "rtpw_shift_ppm", "+z.3f"),
-        Column("W, as mK", "w_shift_mk", "+z.3f"),
-        *_SHIFT,
-        *_CERTIFICATE,
-    )
+    rows, supposed = found.calibrations, ppm is not None or mk is not None
     error = (
         f", had it been {ppm:+g} ppm off"
         if ppm is not None
@@ -98,37 +84,79 @@ def impact(
         if supposed
         else ""
     )
-    customers = [
-        row | {"customer": row["customer"] or "(none recorded)"} for row in found["customers"]
-    ]
     title = f"Customers to tell: a shift above {fraction:.0%} of U" if supposed else "Customers"
+    customers: list[Column[CustomerToTell]] = [
+        Column("Customer", lambda r: r.customer or "(none recorded)"),
+        Column("Certificates", lambda r: joined(r.certificates)),
+    ]
     blocks: list[Block] = [
-        Heading(f"What depends on {found['kind']} {found['id']}{error}"),
-        Table(columns, shown, empty="Nothing, in that period."),
+        Heading(f"What depends on {found.kind} {found.id}{error}"),
+        _affected_table(rows),
         "The shift is for a user of the certificate's Rtpw; with their own, only W counts."
         if supposed and rows
         else "",
-        *(_consequences(shown) if supposed else ()),
-        Table(
-            (Column("Customer", "customer"), _CERTIFICATE[1]), customers, title, f"{title}: none."
-        ),
+        *_flipped_and_lost([(r.dependant.calibration, r.difference) for r in rows if r.difference]),
+        Table(customers, found.customers, title, f"{title}: none."),
         "Nothing was recorded. `calrec correct equipment` would." if supposed else "",
     ]
     return Report(found, blocks, rows, ("calibration", "certificates"))
 
 
-def _shown(row: Row) -> Row:
-    u = (row["u_before_mk"], row["u_after_mk"])
-    return row | {
-        "of_u": next((each["fraction_of_u"] for each in row["in_force"]), None),
-        "u_change": "{:.3f} → {:.3f}".format(*u) if u[0] and abs(u[1] - u[0]) >= 5e-4 else None,
-        "w_shift_mk": max((point["w_shift_mk"] for point in row["points"]), key=abs, default=None),
-    }
+def _recomputed_table(rows: Sequence["Recomputed"]) -> Table["Recomputed"]:
+    columns: list[Column[Recomputed]] = [
+        Column("Calibration", lambda r: r.calibration),
+        Column("Thermometer", lambda r: r.thermometer),
+        Column("Shift / mK", lambda r: r.difference.movement.shift_mk, "+z.3f"),
+        Column("At / °C", lambda r: r.difference.movement.at_t90_c, ".0f"),
+        Column("u / mK", lambda r: _u_change(r.difference.movement), "s"),
+        Column("Most of U", lambda r: _fraction_of_u(r.in_force), ".0%"),
+        Column("Certificates", lambda r: joined(r.certificates)),
+    ]
+    return Table(columns, rows)
 
 
-def _consequences(rows: list[Row]) -> Iterator[Block]:
-    flips = [{"calibration": row["calibration"], **flip} for row in rows for flip in row["flags"]]
-    columns = [Column(key.capitalize(), key) for key in ("calibration", "check", "before", "after")]
+def _affected_table(rows: Sequence["Affected"]) -> Table["Affected"]:
+    columns: list[Column[Affected]] = [
+        Column("Calibration", lambda r: r.dependant.calibration),
+        Column("Thermometer", lambda r: r.dependant.thermometer),
+        Column("Runs", lambda r: len(r.dependant.runs)),
+        Column("Through", lambda r: r.dependant.through),
+        Column("Rtpw / ppm", lambda r: r.difference and r.difference.rtpw_shift_ppm, "+z.3f"),
+        Column("W, as mK", lambda r: r.difference and _largest_w_shift_mk(r.difference), "+z.3f"),
+        Column("Shift / mK", lambda r: r.difference and r.difference.movement.shift_mk, "+z.3f"),
+        Column("At / °C", lambda r: r.difference and r.difference.movement.at_t90_c, ".0f"),
+        Column("Most of U", lambda r: _fraction_of_u(r.in_force or ()), ".0%"),
+        Column("Certificates", lambda r: joined(r.dependant.certificates)),
+    ]
+    return Table(columns, rows, empty="Nothing, in that period.")
+
+
+def _fraction_of_u(in_force: Sequence["CertificateShift"]) -> float | None:
+    return in_force[0].fraction_of_u if in_force else None
+
+
+def _largest_w_shift_mk(difference: "ResultDifference") -> float | None:
+    return max((point.w_shift_mk for point in difference.points), key=abs, default=None)
+
+
+def _u_change(movement: "Movement") -> str | None:
+    before_mk, after_mk = movement.u_before_mk, movement.u_after_mk
+    if before_mk and after_mk is not None and abs(after_mk - before_mk) >= 5e-4:
+        return f"{before_mk:.3f} → {after_mk:.3f}"
+    return None
+
+
+def _flipped_and_lost(differences: Sequence[tuple[str, "ResultDifference"]]) -> Iterator[Block]:
+    columns: list[Column[tuple[str, FlagFlip]]] = [
+        Column("Calibration", lambda r: r[0]),
+        Column("Check", lambda r: r[1].check),
+        Column("Before", lambda r: r[1].before),
+        Column("After", lambda r: r[1].after),
+    ]
+    flips = [(name, flip) for name, difference in differences for flip in difference.flags]
     yield Table(columns, flips, "Flags that flip")
-    lost = [{"calibration": row["calibration"], "why": why} for row in rows for why in row["lost"]]
-    yield Table((_WHICH[0], Column("Why", "why")), lost, "No longer computed")
+    yield Table[tuple[str, str]](
+        [Column("Calibration", lambda r: r[0]), Column("Why", lambda r: r[1])],
+        [(name, why) for name, difference in differences for why in difference.lost],
+        "No longer computed",
+    )

@@ -38,14 +38,13 @@ def changes(ledger: Ledger, old: Content, new: Content) -> Iterator[str]:
         yield f"The IEC 60751 verdict is '{new.stated.verdict}' in place of '{old.stated.verdict}'."
     if old.result.budget.runs != new.result.budget.runs:
         yield "The results rest on other runs."
-    change = compare(old.result, new.result)
-    if change["shift_mk"] is None:
+    change = compare(old.result, new.result).movement
+    if change.shift_mk is None:
         yield "The coefficients cover another range."
-    elif change["max_shift_mk"] >= 0.0005:
-        yield "Temperatures move by up to {shift_mk:+.3f} mK, at {at_t90_c:.0f} °C.".format_map(
-            change
-        )
+    elif abs(change.shift_mk) >= 0.0005:
+        yield f"Temperatures move by up to {change.shift_mk:+.3f} mK, at {change.at_t90_c:.0f} °C."
     else:
         yield "Temperatures are unchanged."
-    if change["u_before_mk"] and abs(change["u_after_mk"] - change["u_before_mk"]) >= 0.005:
-        yield "u changes most from {u_before_mk:.2f} to {u_after_mk:.2f} mK.".format_map(change)
+    before_mk, after_mk = change.u_before_mk, change.u_after_mk
+    if before_mk and after_mk is not None and abs(after_mk - before_mk) >= 0.005:
+        yield f"u changes most from {before_mk:.2f} to {after_mk:.2f} mK."

@@ -2,68 +2,104 @@
 
 import numpy as np
 
+from calrec.base.answers import Answer, Composite, Inline
 from calrec.compute.calibration_result import Calibration, CalibrationFlag
 from calrec.compute.shift import shift, shifts_over_range
-from calrec.lab.lab import Row
 from calrec.metrology.covariance import coverage_factor
 from calrec.metrology.numerics import Floats
 
 _RANK = {"pass": 0, "warn": 1, "fail": 2}
 
 
-def compare(before: Calibration, after: Calibration) -> Row:
-    """max_shift_mk is None where the two cannot be compared, never 0."""
-    row: Row = {"identical": before == after, "max_shift_mk": 0.0, "shift_mk": 0.0}
-    row |= dict.fromkeys(("at_t90_c", "fraction_of_u", "u_before_mk", "u_after_mk"))
-    if not row["identical"]:
-        row |= _movement(before, after)
+class WShift(Answer):
+    point: str
+    w_shift: float
+    w_shift_mk: float
+
+
+class FlagFlip(Answer):
+    check: str  # with the point or pair that it is about
+    before: str
+    after: str
+
+
+class Movement(Answer):
+    """How far temperatures move. A shift is None where the two cannot be compared, never 0."""
+
+    max_shift_mk: float | None = 0.0
+    shift_mk: float | None = 0.0  # the same, with its sign
+    at_t90_c: float | None = None
+    fraction_of_u: float | None = None  # the most, anywhere in the range
+    u_before_mk: float | None = None  # where u changes most
+    u_after_mk: float | None = None
+
+
+class ResultDifference(Composite):
+    identical: bool
+    movement: Inline[Movement]
+    rtpw_shift_ohm: float | None
+    rtpw_shift_ppm: float | None
+    points: list[WShift]
+    flags: list[FlagFlip]
+    lost: list[str]  # what can no longer be computed
+
+
+def compare(before: Calibration, after: Calibration) -> ResultDifference:
+    identical = before == after
     rtpw = (before.rtpw_ohm, after.rtpw_ohm)
     was = {point.point: point for point in before.points if point.w}
-    return row | {
-        "rtpw_shift_ohm": rtpw[1] - rtpw[0] if rtpw[0] and rtpw[1] else None,
-        "rtpw_shift_ppm": 1e6 * (rtpw[1] / rtpw[0] - 1) if rtpw[0] and rtpw[1] else None,
-        "points": [
-            {
-                "point": now.point,
-                "w_shift": now.w - then.w,
-                "w_shift_mk": 1e3 * (now.w - then.w) * rtpw[0] / then.slope_ohm_per_k
+    return ResultDifference(
+        identical=identical,
+        movement=Movement() if identical else _movement(before, after),
+        rtpw_shift_ohm=rtpw[1] - rtpw[0] if rtpw[0] and rtpw[1] else None,
+        rtpw_shift_ppm=1e6 * (rtpw[1] / rtpw[0] - 1) if rtpw[0] and rtpw[1] else None,
+        points=[
+            WShift(
+                point=now.point,
+                w_shift=now.w - then.w,
+                w_shift_mk=1e3 * (now.w - then.w) * rtpw[0] / then.slope_ohm_per_k
                 - 1e3 * (now.t90_c - then.t90_c),
-            }
+            )
             for now in after.points
             if (then := was.get(now.point)) and now.w and then.w and rtpw[0]
         ],
-        "flags": _flips(before.flags, after.flags),
-        "lost": _lost(before, after),
-    }
+        flags=_flips(before.flags, after.flags),
+        lost=_lost(before, after),
+    )
 
 
-def _movement(before: Calibration, after: Calibration) -> Row:
+def _movement(before: Calibration, after: Calibration) -> Movement:
     over_range = shifts_over_range(before, after)
     if over_range is None or before.scale is None or after.scale is None:
         if (moved := shift(before, after)) is None:
             nothing = before.rtpw_ohm is None and not before.points and not after.points
-            return {} if nothing else {"max_shift_mk": None, "shift_mk": None}
-        at = moved.t90_c if moved.shift_mk else None
-        return {"max_shift_mk": moved.max_shift_mk, "shift_mk": moved.shift_mk, "at_t90_c": at}
+            return Movement() if nothing else Movement(max_shift_mk=None, shift_mk=None)
+        at_c = moved.t90_c if moved.shift_mk else None
+        return Movement(max_shift_mk=moved.max_shift_mk, shift_mk=moved.shift_mk, at_t90_c=at_c)
     t90_c, shifts_mk = over_range
     at = int(np.abs(shifts_mk).argmax())
-    row: Row = {"max_shift_mk": abs(float(shifts_mk[at])), "shift_mk": float(shifts_mk[at])}
-    row["at_t90_c"] = float(t90_c[at]) if shifts_mk[at] else None
+    fraction_of_u = u_before_mk = u_after_mk = None
     if before.scale.has_uncertainty and after.scale.has_uncertainty:
         u_before: Floats = before.scale.u_mk(t90_c)
         u_after: Floats = after.scale.u_mk(t90_c)
         most = int(np.abs(u_after - u_before).argmax())
         # The least k there can be, so that no certificate is passed over.
         big_u = coverage_factor(before.budget.coverage_probability, None) * u_before
-        row |= {
-            "fraction_of_u": float((np.abs(shifts_mk) / np.maximum(big_u, 1e-6)).max()),
-            "u_before_mk": float(u_before[most]),
-            "u_after_mk": float(u_after[most]),
-        }
-    return row
+        fraction_of_u = float((np.abs(shifts_mk) / np.maximum(big_u, 1e-6)).max())
+        u_before_mk, u_after_mk = float(u_before[most]), float(u_after[most])
+    return Movement(
+        max_shift_mk=abs(float(shifts_mk[at])),
+        shift_mk=float(shifts_mk[at]),
+        at_t90_c=float(t90_c[at]) if shifts_mk[at] else None,
+        fraction_of_u=fraction_of_u,
+        u_before_mk=u_before_mk,
+        u_after_mk=u_after_mk,
+    )
 
 
-def _flips(before: tuple[CalibrationFlag, ...], after: tuple[CalibrationFlag, ...]) -> list[Row]:
+def _flips(
+    before: tuple[CalibrationFlag, ...], after: tuple[CalibrationFlag, ...]
+) -> list[FlagFlip]:
     def statuses(flags: tuple[CalibrationFlag, ...]) -> dict[str, str]:
         worst_last = sorted(flags, key=lambda flag: _RANK[flag.status])
         return {
@@ -73,14 +109,13 @@ def _flips(before: tuple[CalibrationFlag, ...], after: tuple[CalibrationFlag, ..
 
     old, new = statuses(before), statuses(after)
     return [
-        {"check": check, "before": old.get(check, "pass"), "after": new.get(check, "pass")}
+        FlagFlip(check=check, before=old.get(check, "pass"), after=new.get(check, "pass"))
         for check in old | new
         if old.get(check, "pass") != new.get(check, "pass")
     ]
 
 
 def _lost(before: Calibration, after: Calibration) -> list[str]:
-    """What can no longer be computed."""
     valued = {run.run for run in before.runs if run.resistance_ohm}
     runs = [
         f"Run {run.run}: {run.reason}" for run in after.runs if run.run in valued and run.reason

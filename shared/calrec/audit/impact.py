@@ -5,15 +5,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
-from calrec.audit.what_if import reference_calibration, what_if
+from msgspec import UNSET, UnsetType
+
+from calrec.audit.comparison import ResultDifference
+from calrec.audit.what_if import CertificateShift, reference_calibration, what_if
+from calrec.base.answers import Answer, Composite, Inline
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.facts import RunFacts
 from calrec.domain.equipment import CellCertificate
-from calrec.lab.lab import Lab, Progress, Row
+from calrec.lab.lab import Lab, Progress
 from calrec.lab.period import Period
-from calrec.queries.lookup import equipment
+from calrec.queries.lookup import find_equipment
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.events.measurement import RunSetup
 from calrec.record.ledger import derive
@@ -23,6 +27,45 @@ from calrec.record.ledger.planning import plan
 from calrec.record.recording.issuance import issued_for
 
 _SCALED = ("ratio", "resistance_ohm", "reference_ratio", "reference_ohm")
+
+
+class Dependant(Answer):
+    calibration: str
+    thermometer: str
+    customer: str | None
+    runs: list[str]
+    through: str | None  # a reference thermometer, where the dependence is indirect
+    certificates: list[str]
+
+
+class Affected(Composite):
+    """A dependant, and what the error does to it if one was given."""
+
+    dependant: Inline[Dependant]
+    difference: Inline[ResultDifference | None]
+    in_force: list[CertificateShift] | UnsetType
+
+    @property
+    def certificates_to_report(self) -> list[str]:
+        if self.in_force is UNSET:
+            return self.dependant.certificates
+        return [each.number for each in self.in_force if each.significant]
+
+
+class CustomerToTell(Answer):
+    customer: str | None
+    certificates: list[str]
+
+
+class Impact(Answer):
+    kind: str
+    id: str
+    error_ppm: float | None
+    error_mk: float | None
+    fraction: float
+    calibrations: list[Affected]
+    certificates: list[str]
+    customers: list[CustomerToTell]
 
 
 @dataclass(frozen=True)
@@ -82,9 +125,9 @@ def impact(
     mk: float | None,
     fraction: float,
     progress: Progress | None = None,
-) -> Row:
-    item = equipment(lab, name)
-    suspect = Suspect(item["kind"], item["id"], period, ppm or 0.0, mk or 0.0)
+) -> Impact:
+    item = find_equipment(lab, name)
+    suspect = Suspect(item.kind, item.id, period, ppm or 0.0, mk or 0.0)
     by_temperature = suspect.kind in ("cell", "thermometer")
     if (ppm if by_temperature else mk) is not None:
         raise CalrecError(
@@ -93,51 +136,52 @@ def impact(
     if not abs(ppm or mk or 0) <= 1e5:
         raise CalrecError("That error is not a number, or too large to be a correction.")
     ledger = lab.ledger()
-    rows = _dependants(ledger, suspect)
-    if supposed := ppm is not None or mk is not None:
+    dependants = _dependants(ledger, suspect)
+    if ppm is None and mk is None:
+        rows = [Affected(dependant=d, difference=None, in_force=UNSET) for d in dependants.values()]
+    else:
         method = ledger.method().parameters
-        for row in what_if(
-            lab.record, ledger, list(rows), method, fraction, suspect.corrected, progress
-        ):
-            rows[row["calibration"]] |= row
+        rows = [
+            Affected(
+                dependant=dependants[row.calibration],
+                difference=row.difference,
+                in_force=row.in_force,
+            )
+            for row in what_if(
+                lab.record, ledger, list(dependants), method, fraction, suspect.corrected, progress
+            )
+        ]
     to_tell: dict[str | None, list[str]] = {}
-    for row in rows.values():
-        numbers = (
-            [c["number"] for c in row["in_force"] if c["significant"]]
-            if supposed
-            else row["certificates"]
-        )
-        if numbers:
-            to_tell.setdefault(row["customer"], []).extend(numbers)
-    return {
-        "kind": suspect.kind,
-        "id": suspect.id,
-        "error_ppm": ppm,
-        "error_mk": mk,
-        "fraction": fraction,
-        "calibrations": list(rows.values()),
-        "certificates": [number for row in rows.values() for number in row["certificates"]],
-        "customers": [
-            {"customer": who, "certificates": numbers} for who, numbers in to_tell.items()
-        ],
-    }
+    for row in rows:
+        if numbers := row.certificates_to_report:
+            to_tell.setdefault(row.dependant.customer, []).extend(numbers)
+    return Impact(
+        kind=suspect.kind,
+        id=suspect.id,
+        error_ppm=ppm,
+        error_mk=mk,
+        fraction=fraction,
+        calibrations=rows,
+        certificates=[number for each in dependants.values() for number in each.certificates],
+        customers=[CustomerToTell(customer=who, certificates=c) for who, c in to_tell.items()],
+    )
 
 
-def _dependants(ledger: Ledger, suspect: Suspect) -> dict[str, Row]:
-    rows: dict[str, Row] = {}
+def _dependants(ledger: Ledger, suspect: Suspect) -> dict[str, Dependant]:
+    rows: dict[str, Dependant] = {}
 
     def add(whole: Plan, runs: list[str], through: str | None) -> None:
         name, thermometer = whole.facts.id, whole.facts.thermometer.id
         if not runs or name in rows:
             return
-        rows[name] = {
-            "calibration": name,
-            "thermometer": thermometer,
-            "customer": whole.job.customer,
-            "runs": runs,
-            "through": through,
-            "certificates": [issued.number for issued in issued_for(ledger, name)],
-        }
+        rows[name] = Dependant(
+            calibration=name,
+            thermometer=thermometer,
+            customer=whole.job.customer,
+            runs=runs,
+            through=through,
+            certificates=[issued.number for issued in issued_for(ledger, name)],
+        )
         for user in sorted(ledger.users(f"thermometer/{thermometer}") - rows.keys()):
             further = plan(ledger, user)
             using = [

@@ -3,11 +3,12 @@
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping
 
-from calrec.audit.comparison import compare
+from calrec.audit.comparison import ResultDifference, compare
+from calrec.base.answers import Answer, Composite, Inline
 from calrec.base.readings import Readings
 from calrec.compute.calibration_result import Calibration
 from calrec.domain.method import Method
-from calrec.lab.lab import Progress, Row
+from calrec.lab.lab import Progress
 from calrec.metrology.scale import Scale
 from calrec.record.events.decisions import CertificateIssued, CertificateWithdrawn
 from calrec.record.ledger import derive
@@ -18,6 +19,24 @@ from calrec.record.recording.issuance import issued_for
 from calrec.record.store.interface import Record
 
 Computation = Callable[[Plan, Mapping[str, Readings]], Calibration]
+
+
+class CertificateShift(Answer):
+    number: str
+    max_shift_mk: float | None
+    fraction_of_u: float | None
+    significant: bool
+
+
+class Recomputed(Composite):
+    """One calibration under the supposition, beside its recorded result."""
+
+    calibration: str
+    thermometer: str
+    customer: str | None
+    difference: Inline[ResultDifference]
+    certificates: list[str]  # all that it ever had
+    in_force: list[CertificateShift]  # at most one
 
 
 def reference_calibration(ledger: Ledger, run: RunPlan) -> str | None:
@@ -36,7 +55,7 @@ def what_if(
     fraction: float,
     computation: Computation = derive.from_readings,
     progress: Progress | None = None,
-) -> list[Row]:
+) -> list[Recomputed]:
     """A row for each calibration. A reference thermometer that moves carries its users along."""
     in_force = ledger.method()
     trial = in_force.model_copy(update={"parameters": method})
@@ -55,7 +74,7 @@ def what_if(
     for name in names:
         add(name, frozenset())
     moved: dict[str, Scale | None] = {}
-    rows: dict[str, Row] = {}
+    rows: dict[str, Recomputed] = {}
     for group, readings in derive.with_readings(record, plans.values()):
         current = {
             each.facts.id: dataclasses.replace(each, method=in_force.parameters)
@@ -71,27 +90,29 @@ def what_if(
             before = recorded.get(current[name].result_id) or derive.from_readings(
                 current[name], readings
             )
-            after = computation(_following(ledger, supposed, moved), readings)
+            after = computation(_with_moved_references(ledger, supposed, moved), readings)
             if (after.scale, after.working_scale) != (before.scale, before.working_scale):
                 moved[name] = after.working_scale or after.scale
             change = compare(before, after)
             certificates = list(
                 _certificates(ledger, current[name], recorded, after, change, fraction)
             )
-            rows[name] = {
-                "calibration": name,
-                "thermometer": supposed.facts.thermometer.id,
-                "customer": supposed.job.customer,
-                **change,
-                "certificates": [issued.number for issued in issued_for(ledger, name)],
-                "in_force": certificates,
-            }
+            rows[name] = Recomputed(
+                calibration=name,
+                thermometer=supposed.facts.thermometer.id,
+                customer=supposed.job.customer,
+                difference=change,
+                certificates=[issued.number for issued in issued_for(ledger, name)],
+                in_force=certificates,
+            )
             if progress:
                 progress(len(rows), len(plans))
     return [rows[name] for name in names]
 
 
-def _following(ledger: Ledger, supposed: Plan, moved: Mapping[str, Scale | None]) -> Plan:
+def _with_moved_references(
+    ledger: Ledger, supposed: Plan, moved: Mapping[str, Scale | None]
+) -> Plan:
     runs = []
     for run in supposed.runs:
         if (name := reference_calibration(ledger, run)) in moved and run.facts.reference and name:
@@ -109,9 +130,9 @@ def _certificates(
     current: Plan,
     recorded: Mapping[str, Calibration],
     after: Calibration,
-    change: Row,
+    change: ResultDifference,
     fraction: float,
-) -> Iterator[Row]:
+) -> Iterator[CertificateShift]:
     """The one in force, against what it says rather than against today's result."""
     for issued in issued_for(ledger, current.facts.id)[-1:]:
         if not ledger.latest(issued.subject, CertificateWithdrawn):
@@ -120,10 +141,10 @@ def _certificates(
                 if issued.result == current.result_id
                 else compare(recorded[issued.result], after)
             )
-            share = 0.0 if own["identical"] else own["fraction_of_u"]
-            yield {
-                "number": issued.number,
-                "max_shift_mk": own["max_shift_mk"],
-                "fraction_of_u": share,
-                "significant": share is None or share > fraction or bool(after.gaps),
-            }
+            share = 0.0 if own.identical else own.movement.fraction_of_u
+            yield CertificateShift(
+                number=issued.number,
+                max_shift_mk=own.movement.max_shift_mk,
+                fraction_of_u=share,
+                significant=share is None or share > fraction or bool(after.gaps),
+            )

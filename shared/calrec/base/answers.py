@@ -3,7 +3,8 @@
 These are msgspec structs and not pydantic models, because a query must start without pydantic.
 """
 
-from typing import Any, dataclass_transform
+import inspect
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, dataclass_transform
 
 import msgspec
 
@@ -26,10 +27,48 @@ class Answer(msgspec.Struct, metaclass=_Keywords, frozen=True):
     """
 
 
+T = TypeVar("T")
+Inline = Annotated[T, "inline"]
+
+
+@dataclass_transform(kw_only_default=True)
+class Composite:
+    """An answer that extends others: the keys of an `Inline[...]` field are its own in JSON.
+
+    So a key that the inner answer gains appears here too. An inline None adds no keys.
+    """
+
+    _inline: ClassVar[dict[str, bool]] = {}  # for each field, in order
+
+    def __init_subclass__(cls) -> None:
+        cls._inline = cls._inline | {
+            name: "inline" in getattr(kind, "__metadata__", ())
+            for name, kind in inspect.get_annotations(cls).items()
+        }
+
+    def __init__(self, **fields: object) -> None:
+        vars(self).update({name: fields[name] for name in self._inline})
+
+    if not TYPE_CHECKING:  # or mypy would pass a misspelt name
+
+        def __getattr__(self, key):
+            """Templates read an answer by its JSON keys."""
+            for name, part in vars(self).items():
+                if self._inline[name] and hasattr(part, key):
+                    return getattr(part, key)
+            raise AttributeError(key)
+
+
 def to_json(value: object) -> Any:
     """An answer, with any stored models in it, as plain lists, dicts, text and numbers."""
-    return msgspec.to_builtins(value, enc_hook=_of_model)
+    return msgspec.to_builtins(value, enc_hook=_of_other)
 
 
-def _of_model(model: Any) -> Any:
-    return model.model_dump(mode="json")
+def _of_other(other: Any) -> Any:
+    if not isinstance(other, Composite):
+        return other.model_dump(mode="json")
+    keys: JsonObject = {}
+    for name, value in vars(other).items():
+        if value is not msgspec.UNSET:
+            keys |= (to_json(value) or {}) if other._inline[name] else {name: value}
+    return keys

@@ -13,6 +13,7 @@ def _summary_only(schema: JsonDict) -> None:
     if isinstance(description := schema.get("description"), str):
         schema["description"] = description.partition("\n\nAttributes:")[0]
 
+
 T = TypeVar("T")
 
 
