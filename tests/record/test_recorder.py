@@ -50,7 +50,7 @@ def test_a_message_is_recorded_whole_or_not_at_all_and_blocks_nothing_behind_it(
     batch = recorder.record([Submission(OWNER, message) for message in messages])
     assert [(r.status, r.added) for r in batch.receipts] == [("refused", 0), ("recorded", 2)]
     assert store.head().position == head.position + 2
-    assert verify(store)["ok"]
+    assert verify(store).ok
 
 
 def test_a_reading_sent_again_with_another_value_is_refused(store):

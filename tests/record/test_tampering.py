@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from calrec.audit.archive import copy_into, line_of
+from calrec.audit.jsonl import copy_into, line_of
 from calrec.audit.verify import verify
 from calrec.record.events.envelope import GENESIS, link
 from calrec.record.store.interface import whole
@@ -49,7 +49,7 @@ def first_fault(events, sql=""):
         store._db.execute(sql)
     report = verify(store)
     store.close()
-    return None if report["ok"] else report["position"]
+    return None if report.ok else report.position
 
 
 def rechained(events):
@@ -93,7 +93,7 @@ def test_everything_that_replay_reads_is_covered(small, sql):
     store = Store(None, create=True)
     copy_into(store, small.events)
     store._db.execute(sql)
-    assert not verify(store)["ok"]
+    assert not verify(store).ok
 
 
 def archive(cli, events, *arguments, status=1):
@@ -131,7 +131,9 @@ def test_a_rewritten_result_is_caught_by_recomputing(small):
         else e
         for e in small.events
     ]
-    assert "rtpw_ohm" in archive(small, rechained(forged), "--recompute")["fault"]
+    found = archive(small, rechained(forged), "--recompute")
+    assert "rtpw_ohm" in found["fault"] and "altered" in found["fault"]
+    assert found["cause"] == "altered"
 
 
 def test_a_forged_or_foreign_checkpoint_is_refused(small):

@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec.base.errors import CalrecError
-from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Report, count
 
 if TYPE_CHECKING:
-    from calrec.audit.verify import Anchor
+    from calrec.audit.verify import Anchor, Verification
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Sign the chain's head, to keep elsewhere.")
@@ -56,14 +54,15 @@ def verify(
             found = verify_archive(archive, anchors, recompute, progress)
         else:
             found = audit.verify(cx.lab.record, anchors, recompute, progress, cx.lab.as_of)
-    if not found["ok"]:
-        return Report(found, [found["fault"], "Compare it with a backup."], failed=True)
+    if not found.ok:
+        advice = "Compare it with a backup." if found.cause == "altered" else ""
+        return Report(found, [str(found.fault), advice], failed=True)
     unpinned = (
         "No --public-key was given: make sure that key is yours."
         if checkpoint and not public_key
         else ""
     )
-    return Report(found, [*_blocks(found, anchors), unpinned])
+    return Report(found, [*_blocks(found, anchors, bool(bundle)), unpinned])
 
 
 def _anchors(checkpoints: list[Path], key: Path | None, certificates: list[Path]) -> list["Anchor"]:
@@ -84,20 +83,21 @@ def _anchors(checkpoints: list[Path], key: Path | None, certificates: list[Path]
     return anchors
 
 
-def _blocks(found: Row, anchors: list["Anchor"]) -> list[Block]:
-    whole = f"{count(found['events'], 'event')} and {count(found['readings'], 'reading')}"
-    lines = [f"The chain is whole: {whole}.", f"Head: {found['head']}"]
-    if number := found.get("certificate"):
-        lines[0] = f"The evidence of {number} is in its chain: {whole}."
+def _blocks(found: "Verification", anchors: list["Anchor"], bundled: bool) -> list[Block]:
+    whole = f"{count(found.events, 'event')} and {count(found.readings, 'reading')}"
+    lines = [f"The chain is whole: {whole}.", f"Head: {found.head}"]
+    if bundled:
+        from calrec.audit.bundle import BundleVerification
+
+        assert isinstance(found, BundleVerification)
+        lines[0] = f"The evidence of {found.certificate} is in its chain: {whole}."
         lines.append("Compare that head with the one on your copy of the certificate.")
-    if "recomputed" in found:
-        lines.append(
-            f"All {count(found['recomputed'], 'result')} came out again from their inputs."
-        )
+    if isinstance(found.recomputed, int):
+        lines.append(f"All {count(found.recomputed, 'result')} came out again from their inputs.")
     lines += [
         f"Up to position {anchor.position} it agrees with {anchor.name}." for anchor in anchors
     ]
-    if not anchors and not number:
+    if not anchors and not bundled:
         lines.append(
             "Only --checkpoint or --certificate would show a chain rewritten or cut short."
         )
@@ -122,16 +122,12 @@ def sign(
 ) -> Report:
     """Verify the chain, and sign its head."""
     from calrec.audit import checkpoints
-    from calrec.audit import verify as audit
     from calrec.base.files import replacing
 
     if output.resolve() in (key.resolve(), key.resolve().with_name(key.name + ".pub")):
         raise typer.BadParameter("that is the key itself", param_hint="--output")
     with cx.progress("Verifying") as progress:
-        found = audit.verify(cx.lab.record, progress=progress)
-    if not found["ok"]:
-        raise CalrecError(f"{found['fault']} Nothing was signed.")
-    signed = checkpoints.sign(found["events"], found["head"], key)
+        signed = checkpoints.sign(cx.lab.record, key, progress)
     with replacing(output) as file:
         file.write(signed.model_dump_json(indent=1).encode() + b"\n")
     text = (

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from calrec.actions.founding import lay_out
-from calrec.audit.archive import copy_into, events_in
 from calrec.audit.chain import chained
+from calrec.audit.jsonl import copy_into, events_in
 from calrec.base.errors import CalrecError
 from calrec.record.store.store import Store
 from calrec.site.folder import Folder

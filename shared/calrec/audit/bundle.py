@@ -5,16 +5,17 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from calrec.audit.archive import copy_into, events_in, line_of
+from msgspec.structs import asdict, replace
+
 from calrec.audit.chain import Broken
-from calrec.audit.recompute import Recomputation
+from calrec.audit.jsonl import copy_into, events_in, line_of
 from calrec.audit.trace import evidence
-from calrec.audit.verify import Anchor, failure
+from calrec.audit.verify import Anchor, Verification, recomputed
 from calrec.base.errors import CalrecError
 from calrec.base.files import replacing
 from calrec.certificates.content import SUFFIXES, Content
-from calrec.lab.lab import Lab, Progress, Row
-from calrec.queries.lookup import one
+from calrec.lab.lab import Lab, Progress
+from calrec.queries.lookup import find_certificate
 from calrec.record.events.envelope import GENESIS, Event, link
 from calrec.record.events.names import READINGS
 from calrec.record.store.interface import Record, whole
@@ -24,6 +25,14 @@ from calrec.record.store.store import Store
 FORMAT = "calrec-bundle-1"
 MAX_BYTES = 2 << 30
 _DIGEST_BYTES = 32
+
+
+class BundleVerification(Verification):
+    """Its head and position are those on the certificate."""
+
+    certificate: str
+    rtpw_ohm: float | None
+    coefficients: dict[str, float]
 
 
 def _issuing(record: Record, number: str) -> Event:
@@ -37,7 +46,7 @@ def _evidence(lab: Lab, number: str, customer: str | None) -> dict[str, Event]:
         e.fields["number"] for e in events.values() if e.type == "certificate.issued"
     ]:
         # Another customer's thermometer as the reference: its coefficients must do.
-        if one(lab, "certificate", reference)["customer"] in (None, customer):
+        if find_certificate(lab, reference).customer in (None, customer):
             events |= _evidence(lab, reference, customer)
     setups = [e for e in events.values() if e.type in ("run.opened", "run.corrected")]
     benches = record.about([f"bench/{event.fields['bench']}" for event in setups], issued.position)
@@ -50,9 +59,9 @@ def _evidence(lab: Lab, number: str, customer: str | None) -> dict[str, Event]:
 def write_bundle(
     lab: Lab, number: str, path: Path, report: str, progress: Progress | None = None
 ) -> None:
-    row = one(lab, "certificate", number)
-    number, record = row["number"], lab.record
-    events = _evidence(lab, number, row["customer"])
+    row = find_certificate(lab, number)
+    number, record = row.number, lab.record
+    events = _evidence(lab, number, row.customer)
     last = _issuing(record, number).position
     read_until: dict[str, int] = {}
     for event in events.values():
@@ -62,7 +71,7 @@ def write_bundle(
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as bundle:
         bundle.writestr("report.txt", report)
         bundle.writestr("manifest.json", json.dumps({"format": FORMAT, "certificate": number}))
-        for format, sha256 in row["documents"].items():
+        for format, sha256 in row.documents.items():
             bundle.writestr(f"certificate{SUFFIXES[format]}", content_of(sha256, record.events))
         with bundle.open("events.jsonl", "w", force_zip64=True) as lines:
             for event in whole(record, until=last):
@@ -75,7 +84,7 @@ def write_bundle(
         bundle.writestr("digests.bin", digests)
 
 
-def verify_bundle(path: Path, anchors: Sequence[Anchor] = ()) -> Row:
+def verify_bundle(path: Path, anchors: Sequence[Anchor] = ()) -> Verification:
     store = Store(None, create=True)
     try:
         with zipfile.ZipFile(path) as bundle:
@@ -86,14 +95,16 @@ def verify_bundle(path: Path, anchors: Sequence[Anchor] = ()) -> Row:
                 raise CalrecError(f"{path} has the format {manifest['format']!r}. Upgrade calrec.")
             return _verify(bundle, manifest["certificate"], store, anchors)
     except Broken as broken:
-        return failure(broken)
+        return Verification(ok=False).broken(broken)
     except (zipfile.BadZipFile, LookupError, ValueError, TypeError, EOFError) as error:
         raise CalrecError(f"{path} is not a whole calrec bundle: {error}.") from None
     finally:
         store.close()
 
 
-def _verify(bundle: zipfile.ZipFile, number: str, store: Store, anchors: Sequence[Anchor]) -> Row:
+def _verify(
+    bundle: zipfile.ZipFile, number: str, store: Store, anchors: Sequence[Anchor]
+) -> Verification:
     packed, hashes = bundle.read("digests.bin"), [GENESIS]
     for start in range(0, len(packed), _DIGEST_BYTES):
         hashes.append(link(hashes[-1], packed[start : start + _DIGEST_BYTES].hex()))
@@ -128,23 +139,25 @@ def _verify(bundle: zipfile.ZipFile, number: str, store: Store, anchors: Sequenc
             )
         if hashes[anchor.position] != anchor.hash:
             raise Broken(anchor.position, f"the chain does not lead to the head on {anchor.name}.")
-    again, events = Recomputation(store), 0
-    for event in whole(store):
-        events += 1
-        # A reference's certificate without its result is taken as given.
-        if event.type == "certificate.issued" and event.fields["number"] != number:
-            again.take(event, check=bool(store.events([event.fields["result"]])))
-        else:
-            again.take(event)
-    content = Content.model_validate_json(bundle.read("certificate.json"))
-    return {
-        "ok": True,
-        "certificate": number,
-        "events": events,
-        "readings": sum(tally.readings for tally in store.page(0).tallies.values()),
-        "recomputed": again.results,
-        "head": issued["chain_hash"],
-        "position": issued["chain_position"],
-        "rtpw_ohm": content.result.rtpw_ohm,
-        "coefficients": content.result.coefficients,
-    }
+    report = Verification(
+        ok=True,
+        events=sum(1 for _ in whole(store)),
+        readings=sum(tally.readings for tally in store.page(0).tallies.values()),
+        head=issued["chain_hash"],
+        anchored_to=max((anchor.position for anchor in anchors), default=0),
+    )
+
+    def wanted(event: Event) -> bool:
+        """A reference's certificate without its result is taken as given."""
+        reference = event.type == "certificate.issued" and event.fields["number"] != number
+        return not reference or bool(store.events([event.fields["result"]]))
+
+    if not (report := recomputed(report, store, wanted=wanted)).ok:
+        return report
+    result = Content.model_validate_json(bundle.read("certificate.json")).result
+    return BundleVerification(
+        **asdict(replace(report, position=issued["chain_position"])),
+        certificate=number,
+        rtpw_ohm=result.rtpw_ohm,
+        coefficients=result.coefficients,
+    )

@@ -8,6 +8,8 @@ from calrec.record.store.interface import Head
 
 
 class Broken(CalrecError):
+    """The record is not as it was recorded."""
+
     def __init__(self, position: int | None, cause: str) -> None:
         where = "" if position is None else f" at position {position}"
         super().__init__(f"The record is broken{where}: {cause}")

@@ -9,10 +9,12 @@ from cryptography.hazmat.primitives import serialization as pem
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from pydantic import ValidationError
 
-from calrec.audit.verify import Anchor
+from calrec.audit.verify import Anchor, verify
 from calrec.base.errors import CalrecError
 from calrec.base.files import replacing, write_private
 from calrec.base.model import Frozen
+from calrec.lab.lab import Progress
+from calrec.record.store.interface import Record
 from calrec.tables.text import read_text
 
 
@@ -46,16 +48,20 @@ def make_key(path: Path) -> Path:
     return public
 
 
-def sign(position: int, hash: str, key_file: Path) -> Checkpoint:
+def sign(record: Record, key_file: Path, progress: Progress | None = None) -> Checkpoint:
+    """Of the record's head, once the chain has been verified up to there."""
     try:
         key = pem.load_pem_private_key(read_text(key_file).encode(), None)
     except (ValueError, TypeError, UnsupportedAlgorithm):
         key = None
     if not isinstance(key, Ed25519PrivateKey):
         raise CalrecError(f"{key_file} is no Ed25519 private key. See `calrec checkpoint key`.")
+    report = verify(record, progress=progress)
+    if not report.ok or report.head is None:
+        raise CalrecError(f"{report.fault} Nothing was signed.")
     unsigned = Checkpoint(
-        position=position,
-        hash=hash,
+        position=report.events,
+        hash=report.head,
         signed_at=f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ}",
         public_key=key.public_key().public_bytes_raw().hex(),
     )

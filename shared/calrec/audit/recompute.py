@@ -7,6 +7,7 @@ from calrec.audit.chain import Broken
 from calrec.base.errors import CalrecError
 from calrec.base.model import Frozen
 from calrec.certificates.content import Content
+from calrec.record.events.catalog import TYPES, NewerEvent
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.events.derived import (
     CalibrationComputed,
@@ -29,6 +30,15 @@ _TO_THE_LAST_DIGIT = ("resistance_ohm", "w", "rtpw_ohm", "r0_ohm", "t90_c", "tem
 _WORDING = ("message", "reason", "note", "gaps", "rule_text")
 
 
+class Differs(Exception):
+    """A result is not what its inputs give here. By itself that does not say which is at fault."""
+
+    def __init__(self, event: Event, how: str) -> None:
+        super().__init__(f"{event.type} of {event.subject} {how}")
+        self.position = event.position
+        self.software = str(event.fields.get("software"))
+
+
 class Recomputation:
     """Give it the events in order. They may be only those that one certificate rests on."""
 
@@ -37,14 +47,19 @@ class Recomputation:
         self.results = 0
 
     def take(self, event: Event, *, check: bool = True) -> None:
+        """Raises Differs for a result, NewerEvent, or Broken where no computation is involved."""
         try:
             if event.type == READINGS:
                 self._ledger.count(event.subject.removeprefix("run/"), tally_of(event))
                 return
             fault = self._fault(event) if check else None
             self._ledger.add(event)
+        except NewerEvent:
+            raise
         except (CalrecError, ValueError, LookupError) as error:
             fault = f"cannot be recomputed: {str(error).splitlines()[0]}"
+        if fault and issubclass(TYPES[event.type], Derived):
+            raise Differs(event, fault)
         if fault:
             raise Broken(event.position, f"{event.type} of {event.subject} {fault}")
 
@@ -94,8 +109,8 @@ def _difference(a: Any, b: Any, key: str = "result", scale: float = 0.0) -> str 
     """The name of the first field in which two results differ by more than rounding."""
     if key in _WORDING:
         return None if bool(a) == bool(b) else key
-    if isinstance(a, dict) and isinstance(b, dict) and a.keys() == b.keys():
-        return next(filter(None, (_difference(a[name], b[name], name) for name in a)), None)
+    if isinstance(a, dict) and isinstance(b, dict):
+        return next(filter(None, (_difference(a.get(k), b.get(k), k) for k in a | b)), None)
     if isinstance(a, list) and isinstance(b, list) and len(a) == len(b):
         largest = max((abs(x) for x in a if isinstance(x, float)), default=0.0)
         pairs = zip(a, b, strict=True)

@@ -1,11 +1,16 @@
 """Whether a record is as it was recorded."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
 
 from calrec.audit.chain import Broken, chained
+from calrec.base.answers import Answer
 from calrec.base.readings import READING
-from calrec.lab.lab import Progress, Row
+from calrec.base.version import __version__
+from calrec.lab.lab import Progress
 from calrec.record.events.envelope import Event
 from calrec.record.store.interface import Record, whole
 
@@ -18,28 +23,34 @@ class Anchor(NamedTuple):
     name: str
 
 
+class Verification(Answer):
+    ok: bool
+    events: int = 0
+    readings: int = 0
+    head: str | None = None
+    anchored_to: int = 0  # the last position that an anchor vouches for
+    recomputed: int | UnsetType = UNSET
+    position: int | UnsetType | None = UNSET  # of the fault
+    fault: str | UnsetType = UNSET
+    cause: Literal["altered", "software"] | UnsetType = UNSET
+
+    def broken(self, error: Broken) -> "Verification":
+        return replace(self, ok=False, position=error.position, fault=str(error), cause="altered")
+
+
 def verify(
     record: Record,
     anchors: Sequence[Anchor] = (),
     recompute: bool = False,
     progress: Progress | None = None,
     until: int | None = None,
-) -> Row:
+) -> Verification:
     last = record.head(until).position
     report = verify_events(whole(record, until=last), anchors, _reporter(progress, last))
-    if report["ok"] and (strays := record.strays()):
-        report |= failure(Broken(None, f"{strays} stored rows belong to no event of the chain."))
-    if report["ok"] and recompute:
-        from calrec.audit.recompute import Recomputation
-
-        again, tell = Recomputation(record), _reporter(progress, last)
-        try:
-            for event in whole(record, until=last):
-                again.take(event)
-                tell(event)
-        except Broken as broken:
-            report |= failure(broken)
-        report["recomputed"] = again.results
+    if report.ok and (strays := record.strays()):
+        return report.broken(Broken(None, f"{strays} stored rows belong to no event of the chain."))
+    if report.ok and recompute:
+        return recomputed(report, record, last, each=_reporter(progress, last))
     return report
 
 
@@ -47,33 +58,89 @@ def verify_events(
     events: Iterable[Event],
     anchors: Sequence[Anchor] = (),
     each: Callable[[Event], None] = lambda _: None,
-) -> Row:
-    report: Row = {"ok": True, "events": 0, "readings": 0, "head": None, "anchored_to": 0}
+) -> Verification:
     waiting = sorted(anchors, reverse=True)
+    position = readings = anchored_to = 0
+    head = fault = None
     try:
         for event in chained(events):
             while waiting and waiting[-1].position == event.position:
                 if (anchor := waiting.pop()).hash != event.hash:
-                    since = report["anchored_to"] + 1
+                    since = anchored_to + 1
                     cause = f"it was rewritten somewhere from {since} on, against {anchor.name}."
                     raise Broken(event.position, cause)
-                report["anchored_to"] = event.position
-            report["events"], report["head"] = event.position, event.hash
-            report["readings"] += len(event.readings) // READING.itemsize
+                anchored_to = event.position
+            position, head = event.position, event.hash
+            readings += len(event.readings) // READING.itemsize
             each(event)
         if waiting:
             anchor = waiting[-1]
             cause = f"it was cut short; {anchor.name} shows {anchor.position} events."
-            raise Broken(report["events"] + 1, cause)
-        if not report["events"]:
+            raise Broken(position + 1, cause)
+        if not position:
             raise Broken(1, "it is empty.")
     except Broken as broken:
-        report |= failure(broken)
-    return report
+        fault = broken
+    report = Verification(
+        ok=True, events=position, readings=readings, head=head, anchored_to=anchored_to
+    )
+    return report.broken(fault) if fault else report
 
 
-def failure(broken: Broken) -> Row:
-    return {"ok": False, "position": broken.position, "fault": str(broken)}
+def recomputed(
+    report: Verification,
+    record: Record,
+    until: int | None = None,
+    wanted: Callable[[Event], bool] = lambda _: True,
+    each: Callable[[Event], None] = lambda _: None,
+) -> Verification:
+    """The report on a record whose chain is whole, once its results are computed again."""
+    from calrec.audit.recompute import Differs, Recomputation
+    from calrec.record.events.catalog import NewerEvent
+
+    again, position = Recomputation(record), 0
+    try:
+        for event in whole(record, until=until):
+            position = event.position
+            again.take(event, check=wanted(event))
+            each(event)
+    except Broken as broken:
+        report = report.broken(broken)
+    except NewerEvent as newer:
+        fault = f"The chain is whole, but position {position} cannot be checked. {newer}"
+        report = replace(report, ok=False, position=position, fault=fault, cause="software")
+    except Differs as differs:
+        report = _attributed(report, position, str(differs), differs.software)
+    return replace(report, recomputed=again.results)
+
+
+def _attributed(report: Verification, position: int, finding: str, software: str) -> Verification:
+    """A whole chain proves nothing here, since whoever alters a record can redo its chain.
+
+    The version that an event names could be forged too, so it decides nothing either.
+    """
+    from calrec.audit.known_answers import first_wrong_answer
+
+    if position <= report.anchored_to:
+        evidence = "A checkpoint or certificate shows that the record has not changed since."
+    elif first_wrong_answer():
+        evidence = (
+            "This installation also fails to reproduce the known answers that it ships with, so "
+            "this is no sign that the record was altered."
+        )
+    else:
+        fault = (
+            f"The record was most likely altered, and its chain redone: at position {position}, "
+            f"{finding} This installation does reproduce the known answers that it ships with. "
+            "A --checkpoint or --certificate from after that position would settle it."
+        )
+        return replace(report, ok=False, position=position, fault=fault, cause="altered")
+    fault = (
+        f"The chain is whole, but this software (calrec {__version__}) computes a result "
+        f"differently: at position {position}, {finding} {evidence} Verify it with calrec "
+        f"{software}, which recorded it, and report this as a fault in calrec."
+    )
+    return replace(report, ok=False, position=position, fault=fault, cause="software")
 
 
 def _reporter(progress: Progress | None, last: int) -> Callable[[Event], None]:

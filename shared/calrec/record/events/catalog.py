@@ -3,7 +3,10 @@
 import json
 from collections.abc import Iterator
 
+from pydantic import ValidationError
+
 from calrec.base.errors import CalrecError, suggestion
+from calrec.base.version import __version__
 from calrec.record.events import decisions, derived, equipment, measurement  # noqa: F401
 from calrec.record.events.payload import Payload
 
@@ -17,6 +20,10 @@ def _descendants(cls: type[Payload]) -> Iterator[type[Payload]]:
 TYPES = {cls.TYPE: cls for cls in _descendants(Payload) if "TYPE" in vars(cls)}
 
 
+class NewerEvent(CalrecError):
+    """A recorded event holds something that this calrec does not know."""
+
+
 def payload_type(name: str, version: int) -> type[Payload]:
     if name not in TYPES:
         raise CalrecError(f"{name!r} is not an event type of this calrec.{suggestion(name, TYPES)}")
@@ -26,6 +33,23 @@ def payload_type(name: str, version: int) -> type[Payload]:
             f"({TYPES[name].VERSION}). Upgrade calrec."
         )
     return TYPES[name]
+
+
+def parse_recorded(name: str, version: int, data: str) -> Payload:
+    """The recorder took it, so a type, key or choice that is unknown here is from a later calrec."""
+    try:
+        return parse(name, version, data)
+    except CalrecError:
+        unknown = f"version {version} of that type"
+    except ValidationError as error:
+        faults = [f for f in error.errors() if f["type"] in ("extra_forbidden", "literal_error")]
+        if not faults:
+            raise
+        unknown = ".".join(map(str, faults[0]["loc"]))
+    raise NewerEvent(
+        f"The record has a {name} event with {unknown}, which calrec {__version__} does not "
+        "know. It seems to come from a later release: upgrade calrec."
+    )
 
 
 def parse(name: str, version: int, data: str) -> Payload:

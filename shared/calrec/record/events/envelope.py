@@ -38,9 +38,9 @@ class Event:
     def payload(self) -> "Payload":
         if self._payload is None:
             # Imported here so that queries which only need `fields` do not load every model.
-            from calrec.record.events.catalog import parse
+            from calrec.record.events.catalog import parse_recorded
 
-            self._payload = parse(self.type, self.version, self.data)
+            self._payload = parse_recorded(self.type, self.version, self.data)
         return self._payload
 
     @property
