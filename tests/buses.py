@@ -11,7 +11,7 @@ from pathlib import Path
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
 from calrec.bus.client import Bus
-from calrec.bus.server import server_binary
+from calrec.bus.nats_server import server_binary
 from calrec.site.folder import Folder
 from labs import Cli, wait_until
 

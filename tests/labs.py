@@ -205,7 +205,7 @@ def servers_of(path):
 @contextlib.contextmanager
 def nats_server(folder):
     """A plain JetStream server on a free port, as a lab might already have. Gives its URL."""
-    from calrec.bus.server import server_binary
+    from calrec.bus.nats_server import server_binary
 
     folder.mkdir(exist_ok=True)
     arguments = ["-a", "127.0.0.1", "-p", "-1", "-js", "-sd", folder, "--ports_file_dir", folder]

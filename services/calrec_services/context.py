@@ -2,17 +2,18 @@
 
 import asyncio
 import contextlib
-import json
 import pkgutil
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from calrec.bus.client import Bus, Handler
 from calrec.bus.link import Link
 from calrec.bus.remote_record import RemoteRecord
+from calrec.bus.worker_state import WorkerState
 from calrec.site.folder import Folder
 
 WORKERS = tuple(
@@ -36,15 +37,23 @@ class Context:
         self.link = Link(asyncio.get_running_loop(), self.bus)
         self.record = RemoteRecord(self.link)
 
+    @property
+    def fault_age_s(self) -> float:
+        return time.monotonic() - self.fault_at
+
+    def state(self, position: int) -> WorkerState:
+        return WorkerState(
+            daemon=self.daemon, fault=self.fault, fault_age_s=self.fault_age_s, position=position
+        )
+
     @contextlib.asynccontextmanager
     async def serving(
-        self, state: Callable[[], dict[str, Any]], handlers: Mapping[str, Handler] | None = None
+        self, state: Callable[[], WorkerState], handlers: Mapping[str, Handler] | None = None
     ) -> AsyncIterator[None]:
         """Answer `ping` with the worker's state, and any questions of its own."""
 
         async def ping() -> bytes:
-            fault = {"fault": self.fault, "fault_age_s": time.monotonic() - self.fault_at}
-            return json.dumps({"resident": self.daemon, **fault, **state()}).encode()
+            return msgspec.json.encode(state())
 
         subscription = await self.bus.serve(self.name, {"ping": ping, **(handlers or {})})
         try:

@@ -2,13 +2,15 @@
 
 import asyncio
 import contextlib
-import json
 import logging
 import signal
 from collections.abc import Callable, Sequence
 
+import msgspec
+
 from calrec.base.errors import CalrecError
 from calrec.bus.client import Bus
+from calrec.bus.worker_state import WorkerState
 from calrec.site.location import Location
 from calrec_services.host import Host
 
@@ -64,7 +66,7 @@ async def _recorder_is_daemon(location: Location) -> bool:
     except CalrecError:
         return False
     try:
-        return bool(json.loads(await bus.ask("recorder", "ping"))["resident"])
+        return msgspec.json.decode(await bus.ask("recorder", "ping"), type=WorkerState).daemon
     except CalrecError:
         return False
     finally:

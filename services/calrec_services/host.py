@@ -14,7 +14,7 @@ import nats
 from calrec.base.errors import CalrecError
 from calrec.bus.address import Address
 from calrec.bus.client import Bus, Unavailable, stay_cancelled
-from calrec.bus.server import EmbeddedServer, server_binary
+from calrec.bus.nats_server import EmbeddedServer, server_binary
 from calrec.site.folder import Folder
 from calrec.site.leadership import Deposed
 from calrec_services.context import Context

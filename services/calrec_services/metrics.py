@@ -1,13 +1,13 @@
 """A lab's status, for the command and for Prometheus."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector, CollectorRegistry
 
 from calrec.base.errors import CalrecError
-from calrec.lab.lab import Row
-from calrec.queries.status import finding, status
+from calrec.queries.status import Finding, finding, status
 from calrec_services.context import WORKERS
 from calrec_services.lab_pool import LabPool
 
@@ -23,33 +23,39 @@ _MEANINGS = {
 }
 
 
-def look(pool: LabPool, expected: Sequence[str], refusal_hours: float) -> list[Row]:
+def current_findings(pool: LabPool, expected: Sequence[str], refusal_hours: float) -> list[Finding]:
     """Starts nothing, and reports a lab that cannot be reached as down."""
     try:
         with pool.borrow() as lab:
-            ping = lab.link().ping if lab.has_daemon else lambda _: None
-            return status(lab, ping, (*WORKERS, *expected), refusal_hours)
+            if not lab.has_daemon or (recorder := lab.link().ping_recorder()) is None:
+                return [finding("up", "recorder", 0, False, "Not running.")]
+            required = [name for name in (*WORKERS, *expected) if name != "recorder"]
+            states = {name: lab.link().ping(name) for name in dict.fromkeys([*required, "standby"])}
+            workers = {name: state for name, state in states.items() if state or name in required}
+            return status(lab, recorder, workers, refusal_hours)
     except CalrecError as error:
         return [finding("up", "recorder", 0, False, str(error))]
 
 
 class _Findings(Collector):
-    def __init__(self, findings: Callable[[], list[Row]]) -> None:
+    def __init__(self, findings: Callable[[], list[Finding]]) -> None:
         self._findings = findings
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         rows = self._findings()
-        rows = [*rows, finding("ok", None, all(row["status"] == "ok" for row in rows), True, "")]
+        rows = [*rows, finding("ok", None, all(row.status == "ok" for row in rows), True, "")]
         for check, meaning in _MEANINGS.items():
-            own = [row for row in rows if row["check"] == check]
-            labels = ["bench" if "bench" in check else "worker"] if own and own[0]["of"] else []
+            own = [row for row in rows if row.check == check]
+            labels = ["bench" if "bench" in check else "worker"] if own and own[0].of else []
             family = GaugeMetricFamily(f"calrec_{check}", meaning, labels=labels)
             for row in own:
-                family.add_metric([row["of"]] if labels else [], float(row["value"]))
+                family.add_metric(
+                    [row.of] if row.of else [], math.nan if row.value is None else row.value
+                )
             yield family
 
 
-def registry(findings: Callable[[], list[Row]]) -> CollectorRegistry:
+def registry(findings: Callable[[], list[Finding]]) -> CollectorRegistry:
     made = CollectorRegistry()
     made.register(_Findings(findings))
     return made

@@ -14,6 +14,7 @@ import duckdb
 
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Lab, Progress, Row
+from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
 from calrec.record.store.store import Store
 from calrec.site.leadership import Leadership
@@ -90,8 +91,8 @@ class Session(Lab):
             if not self.location.folder or (self._external and not isinstance(error, Unavailable)):
                 raise
             return False
-        if (state := link.ping("recorder")) and (state["resident"] or not self.location.folder):
-            self._link, self.timezone = link, self.timezone or state["timezone"]
+        if (state := link.ping_recorder()) and (state.daemon or not self.location.folder):
+            self._link, self.timezone = link, self.timezone or state.timezone
             return True
         self._loop().run(link.bus.close())
         return False
@@ -170,7 +171,7 @@ class Session(Lab):
 
         return RemoteRecord(self.link())
 
-    def send(self, message: bytes) -> dict[str, Any]:
+    def send(self, message: bytes) -> Receipt:
         from calrec.bus.client import Unavailable
 
         try:

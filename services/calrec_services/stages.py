@@ -2,10 +2,12 @@
 
 import asyncio
 import itertools
-import json
 from collections.abc import Callable, Iterable, Iterator
 
+import msgspec
+
 from calrec.base.errors import CalrecError
+from calrec.bus.worker_state import RecorderState
 from calrec.record.events.derived import Derived
 from calrec.record.events.drafts import Draft, encode
 from calrec.record.ledger.ledger import Ledger
@@ -31,11 +33,13 @@ async def run_stage(context: Context, stage: Stage) -> None:
             results = stage(record, ledger, due)
             message = encode([Draft(result) for result in results])
             receipt = context.link.call(lambda bus: bus.submit(message))  # noqa: B023
-            if receipt["status"] != "recorded":
-                raise CalrecError(f"The recorder refused a result: {receipt['reason']}")
+            if receipt.status != "recorded":
+                raise CalrecError(f"The recorder refused a result: {receipt.reason}")
 
-    async with subscribed(context) as feed, context.serving(lambda: {"position": ledger.position}):
-        settled = json.loads(await context.bus.ask("recorder", "ping"))["settled"]
+    async with subscribed(context) as feed, context.serving(lambda: context.state(ledger.position)):
+        settled = msgspec.json.decode(
+            await context.bus.ask("recorder", "ping"), type=RecorderState
+        ).settled
         context.ready.set()
         touched = await asyncio.to_thread(ledger.catch_up, record, None, settled)
         while True:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import nats
 
-from calrec.actions.founding import lay_out
+from calrec.actions.new_lab import create_lab_folder
 from calrec.audit.chain import Broken, chained
 from calrec.base.errors import CalrecError
 from calrec.bus.client import Bus, Unavailable
-from calrec.bus.connection import read_connection, write_connection
+from calrec.bus.connection_file import read_connection, write_connection
 from calrec.bus.journal import Journal
 from calrec.record.store.interface import Head
 from calrec.record.store.store import Store
@@ -31,7 +31,7 @@ def create(path: Path, connection: Path) -> Folder:
     address = read_connection(connection)
     if address.identity.role != "owner":
         raise CalrecError(f"{connection} is not a standby's. See `calrec access enrol standby`.")
-    folder = lay_out(path, lambda _: address.lab, None)
+    folder = create_lab_folder(path, lambda _: address.lab, None)
     Leadership(standby=True).save(folder)
     folder.access.mkdir(mode=0o700)
     write_connection(folder.connection, address)
@@ -60,7 +60,7 @@ async def work(context: Context) -> None:
                 ) from None
 
         feed = await stack.enter_async_context(subscribed(context))
-        await stack.enter_async_context(context.serving(lambda: {"position": head.position}))
+        await stack.enter_async_context(context.serving(lambda: context.state(head.position)))
         while True:
             await in_thread(copy)
             context.ready.set()

@@ -34,7 +34,7 @@ async def _benches(lab, count, work):
         runs.append(f"B{n}/{uuid.uuid4().hex}")
         setup = {"calibration": f"C{n + 1}", "bench": f"B{n}", "cell": "H2O"}
         opened = _message("run.opened", run=runs[-1], started_at="2026-10-01T00:00:00Z", **setup)
-        assert (await buses[-1].submit(opened))["status"] == "recorded"
+        assert (await buses[-1].submit(opened)).status == "recorded"
     began = time.perf_counter()
     results = await asyncio.gather(*map(work, buses, runs))
     seconds = time.perf_counter() - began
@@ -84,7 +84,7 @@ def delays_ms(lab, benches, going_on):
         while going_on():
             await asyncio.sleep(max(due - time.perf_counter(), 0))
             began, due = time.perf_counter(), due + 1
-            assert (await bus.submit(_reading(run, len(delays))))["added"] == 1
+            assert (await bus.submit(_reading(run, len(delays)))).added == 1
             delays.append(1000 * (time.perf_counter() - began))
         return delays
 

@@ -69,8 +69,8 @@ def test_malformed_messages_are_kept_with_their_reason_and_stall_nothing(calibra
 
     with calibrated.running():
         for receipt, cause in zip(asyncio.run(send()), bodies.values(), strict=True):
-            assert receipt["status"] == "refused"
-            assert cause in receipt["reason"]
+            assert receipt.status == "refused"
+            assert cause in receipt.reason
         assert calibrated.import_run("CAL-1", "In", 10)["runs"][0]["zero_power_ohm"]
     refusals = calibrated.list("refusals")
     assert len(refusals) == len(bodies)

@@ -12,7 +12,7 @@ from calrec.base.identity import Identity
 from calrec.base.readings import as_mappings
 from calrec.bench import Bench
 from calrec.bus.client import Bus
-from calrec.bus.connection import read_connection
+from calrec.bus.connection_file import read_connection
 from calrec.record.events.decisions import CertificateWithdrawn, MethodAdopted
 from calrec.record.events.derived import CalibrationComputed
 from calrec.record.events.drafts import Draft, encode
@@ -100,8 +100,8 @@ def test_the_recorder_refuses_what_is_not_the_roles_to_record(site, role, forbid
         return [await bus.submit(encode([Draft(events()[name])])) for name in sorted(forbidden)]
 
     for receipt in connected(read_connection(site.people[role].path), send):
-        assert receipt["status"] == "refused"
-        assert "may" in receipt["reason"]
+        assert receipt.status == "refused"
+        assert "may" in receipt.reason
 
 
 @pytest.mark.parametrize("role", NAMES)

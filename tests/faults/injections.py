@@ -4,7 +4,7 @@ import json
 import resource
 import shutil
 
-from calrec.bus.connection import read_connection
+from calrec.bus.connection_file import read_connection
 from calrec.record.events.drafts import Draft, encode, reading_drafts
 from calrec.record.events.measurement import RunClosed, RunOpened
 from calrec_services.context import WORKERS
@@ -113,14 +113,14 @@ def _old_duplicates(site, chance):
     """The very first run again, in other batches. JetStream's own dedupe is not used at all."""
     number = chance.choice(LIVE)
     drafts = list(messages_of(number, 0, chance.randint(20, 180)))
-    assert {r["status"] for r in _send(site, number, [encode([d]) for d in drafts])} == {"recorded"}
+    assert {r.status for r in _send(site, number, [encode([d]) for d in drafts])} == {"recorded"}
 
 
 def _reordered(site, chance):
     site.unruly = (number := getattr(site, "unruly", 0)) + 1
     drafts = list(messages_of(UNRULY, number, chance.randint(20, 180)))
     chance.shuffle(drafts)
-    assert {r["status"] for r in _send(site, UNRULY, [encode([d]) for d in drafts])} == {"recorded"}
+    assert {r.status for r in _send(site, UNRULY, [encode([d]) for d in drafts])} == {"recorded"}
 
 
 def _bad_messages(site, chance):
@@ -128,7 +128,7 @@ def _bad_messages(site, chance):
         "events": [{"type": "run.closed", "version": 9, "data": {"run": "B4/x", "readings": 1}}]
     }
     bodies = [chance.randbytes(200), b"[" * 5000, json.dumps(future).encode(), b" " * 2_000_000]
-    assert {receipt["status"] for receipt in _send(site, UNRULY, bodies)} == {"refused"}
+    assert {receipt.status for receipt in _send(site, UNRULY, bodies)} == {"refused"}
 
 
 def _flood(site, chance):

@@ -10,7 +10,7 @@ from pathlib import Path
 from buses import SharedBus
 from calrec.base.errors import CalrecError
 from calrec.bus.client import Bus
-from calrec.bus.connection import read_connection, write_connection
+from calrec.bus.connection_file import read_connection, write_connection
 from calrec.record.events.drafts import Draft
 from calrec.record.events.measurement import CalibrationOpened, Job
 from calrec_services.context import WORKERS

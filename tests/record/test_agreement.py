@@ -34,7 +34,7 @@ def record(cli, chance):
     with open_lab(cli.path) as lab:
         while messages:
             count = chance.randint(1, 8) if chance else len(messages)
-            assert lab.send(encode(messages[:count]))["status"] == "recorded"
+            assert lab.send(encode(messages[:count])).status == "recorded"
             del messages[:count]
             if chance and chance.random() < 0.2:
                 lab.select("runs")  # so that the views are built in many steps

@@ -12,8 +12,8 @@ from calrec.base.readings import from_us
 from calrec.tables.fields import Field
 from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions
+from calrec.tables.parsed_table import read_table
 from calrec.tables.row_filter import OTHER_CHANNEL
-from calrec.tables.table import read_table
 from run_builders import shared
 
 Read = Callable[..., Log]

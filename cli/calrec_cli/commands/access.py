@@ -1,15 +1,16 @@
 """Who may connect to a shared bus."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec.base.identity import Identity
-from calrec.base.table import Column
+from calrec.base.table import Column, Table
 from calrec.site.folder import Folder
+from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, Output, command
-from calrec_cli.output import Report, day, listing
+from calrec_cli.output import Report, day, list_report
 
 if TYPE_CHECKING:
     from calrec.bus.address import Address
@@ -22,6 +23,10 @@ Role = Annotated[
     Literal["bench", "operator", "signatory", "auditor", "worker", "standby"], typer.Argument()
 ]
 Who = Annotated[str, typer.Argument(help="A bench's id, or the name that the record is to show.")]
+
+
+class ServerFaults(Answer):
+    servers: dict[str, str | None]  # why each lacks the new list of users; None if it has it
 
 
 @command(group, "setup")
@@ -38,7 +43,7 @@ def setup(
     roster = Roster(Folder.open(cx.path))
     roster.set_up(server)
     text = f"Wrote {roster.for_servers}. Next: start NATS from it, as docs/operations.md shows."
-    return Report({"folder": str(roster.for_servers)}, [text])
+    return Report(WrittenFolder(folder=str(roster.for_servers)), [text])
 
 
 @command(group, "enrol")
@@ -73,7 +78,7 @@ def apply(cx: Invocation) -> Report:
 
     roster = Roster(folder := Folder.open(cx.path))
     with folder.locked(folder.access):
-        return _applied(folder, roster.write(roster.entries), "")
+        return _applied(folder, roster.write_users(roster.entries), "")
 
 
 def _applied(folder: Folder, witness: "Address", done: str) -> Report:
@@ -86,20 +91,17 @@ def _applied(folder: Folder, witness: "Address", done: str) -> Report:
     ]
     if failed := any(faults.values()):
         lines.append("Once each server runs and can get the new users.conf: calrec access apply")
-    return Report({"servers": faults}, [done, "\n".join(lines)], failed=failed)
+    return Report(ServerFaults(servers=faults), [done, "\n".join(lines)], failed=failed)
 
 
 @command(group, "list")
 def list_(cx: Invocation) -> Report:
     """Who is enrolled."""
-    from calrec.access.roster import Roster
+    from calrec.access.roster import Enrolment, Roster
 
-    columns = (
-        Column("Role", "role"),
-        Column("Name", "name"),
-        Column("Enrolled", "enrolled_at", day),
-    )
-    entries = Roster(Folder.open(Path(cx.path))).entries
-    return listing(
-        "enrolled", [{str(c.value): e[str(c.value)] for c in columns} for e in entries], columns, ""
-    )
+    columns: list[Column[Enrolment]] = [
+        Column("Role", lambda r: r.role),
+        Column("Name", lambda r: r.name),
+        Column("Enrolled", lambda r: day(r.enrolled_at)),
+    ]
+    return list_report("enrolled", Enrolment, Table(columns, Roster(Folder.open(cx.path)).enrolled))

@@ -13,8 +13,8 @@ from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import left_out_lines, reads_table
 
 if TYPE_CHECKING:
+    from calrec.certificates.conversions import Columns
     from calrec.certificates.converter import Converter
-    from calrec.certificates.converting import Columns
 
 app = typer.Typer()
 
@@ -53,7 +53,7 @@ def convert(
     ] = False,
 ) -> Report | None:
     """Convert resistance to t90, or back: single values, a file, or a table."""
-    from calrec.certificates import converting
+    from calrec.certificates import conversions
     from calrec.certificates.converter import Converter
     from calrec.metrology.scale import Scale
 
@@ -70,15 +70,15 @@ def convert(
     else:
         converter = Converter(Scale.from_coefficients(_coefficients(coefficient or []), rtpw, r0))
     if file is not None:
-        columns, left_out = converting.of_file(converter, file, options, extrapolate)
+        columns, left_out = conversions.of_file(converter, file, options, extrapolate)
         for line in left_out_lines(left_out):
             say(line)
     elif step is not None:
-        columns = converting.table(converter, step, start_c, stop_c, extrapolate)
+        columns = conversions.table(converter, step, start_c, stop_c, extrapolate)
     elif ohm:
-        columns = converting.of_resistances(converter, ohm, extrapolate)
+        columns = conversions.of_resistances(converter, ohm, extrapolate)
     else:
-        columns = converting.of_temperatures(converter, celsius or [], extrapolate)
+        columns = conversions.of_temperatures(converter, celsius or [], extrapolate)
     if output or (cx.for_people and not (ohm or celsius)):
         return _as_csv(converter, columns, output)
     return _report(converter, columns)
@@ -95,7 +95,7 @@ def _basis(converter: "Converter") -> str:
 
 def _as_csv(converter: "Converter", columns: "Columns", output: Path | None) -> Report | None:
     from calrec.base.files import replacing
-    from calrec.certificates.converting import as_csv
+    from calrec.certificates.conversions import as_csv
 
     if output is None:
         if basis := _basis(converter):

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
 from calrec_cli.commands import certificate, lists, replay, trace, views
 from calrec_cli.output import Block, Heading, Report, say
@@ -58,4 +59,4 @@ def demo(
             0, f'export PATH={shlex.quote(str(Path(sys.argv[0]).resolve().parent))}:"$PATH"'
         )
     blocks += [Heading("Try next"), "\n".join(f"  {step}" for step in steps)]
-    return Report({"folder": str(folder.resolve())}, blocks)
+    return Report(WrittenFolder(folder=str(folder.resolve())), blocks)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from calrec.base.answers import to_json
 from calrec.base.table import Column
 from calrec.queries.lookup import known
 from calrec.record.events.envelope import iso_time
@@ -148,5 +149,5 @@ def refusals(cx: Invocation, limit: Limit = 200) -> Report:
     if cx.lab.as_of:
         [then] = cx.lab.record.search(cx.lab.as_of, None, None, 1)
         until = datetime.fromisoformat(iso_time(then.recorded_us))
-        rows = [row for row in rows if datetime.fromisoformat(row["received_at"]) <= until]
-    return listing("refusals", rows, columns, "Nothing was refused.")
+        rows = [row for row in rows if row.received_at <= until]
+    return listing("refusals", to_json(rows), columns, "Nothing was refused.")

@@ -5,12 +5,22 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec.base.errors import suggestion
+from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report
 from calrec_services.context import WORKERS
 
 app = typer.Typer()
+
+
+class NewLab(WrittenFolder):
+    lab: str  # its id on the bus
+
+
+class RebuiltViews(Answer):
+    position: int
 
 
 @command(app, "init", lab=False)
@@ -25,11 +35,11 @@ def init(
     ] = None,
 ) -> Report:
     """Make a new lab."""
-    from calrec.actions.founding import found
+    from calrec.actions.new_lab import create_lab
 
-    made = found(folder, timezone, bus_url)
+    made = create_lab(folder, timezone, bus_url)
     return Report(
-        {"folder": str(made.path), "lab": made.lab},
+        NewLab(folder=str(made.path), lab=made.lab),
         [
             f"Made the lab {folder}. Next:\n  export CALREC_LAB={made.path}\n  calrec register equipment.toml"
         ],
@@ -73,4 +83,4 @@ def rebuild(cx: Invocation) -> Report:
     """Build the views again from the events."""
     cx.lab.rebuild_views()
     position = cx.lab.record.head().position
-    return Report({"position": position}, [f"Built the views from {position:,} events."])
+    return Report(RebuiltViews(position=position), [f"Built the views from {position:,} events."])

@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.site.location import Location
+from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
 from calrec_cli.commands.service import serve_until_stopped
 from calrec_cli.output import Report, count, say
@@ -14,6 +16,12 @@ from calrec_cli.output import Report, count, say
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Keep a second copy of the record, and fail over.")
 app.add_typer(group, name="standby")
+
+
+class Promotion(Answer):
+    events: int
+    head: str
+    from_journal: int
 
 
 @command(group, "init", lab=False)
@@ -27,7 +35,8 @@ def init(
 
     create(folder, connection)
     return Report(
-        {"folder": str(folder)}, [f"Made {folder}. Next: calrec standby follow --lab {folder}"]
+        WrittenFolder(folder=str(folder)),
+        [f"Made {folder}. Next: calrec standby follow --lab {folder}"],
     )
 
 
@@ -52,5 +61,5 @@ def promote(
 
     added, head = standby.promote(Location.open(cx.path), force, say)
     text = f"This copy is now the record; {count(added, 'event')} came from the bus."
-    data = {"events": head.position, "head": head.hash, "from_journal": added}
+    data = Promotion(events=head.position, head=head.hash, from_journal=added)
     return Report(data, [text, "Next: calrec up"])

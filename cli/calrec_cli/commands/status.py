@@ -6,12 +6,18 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
-from calrec.lab.lab import Row
+from calrec.queries.status import Finding
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report
 
 app = typer.Typer()
+
+
+class Health(Answer):
+    ok: bool
+    checks: list[Finding]
 
 
 @command(app, "status")
@@ -30,12 +36,12 @@ def status(
     from prometheus_client import start_http_server
 
     from calrec_services.lab_pool import LabPool
-    from calrec_services.metrics import look, registry
+    from calrec_services.metrics import current_findings, registry
 
     with contextlib.closing(LabPool(cx.path)) as pool:
 
-        def findings() -> list[Row]:
-            return look(pool, ("standby",) if standby else (), hours)
+        def findings() -> list[Finding]:
+            return current_findings(pool, ("standby",) if standby else (), hours)
 
         if metrics_port is not None:
             server, _ = start_http_server(metrics_port, metrics_host, registry(findings))
@@ -44,13 +50,11 @@ def status(
                 threading.Event().wait()
             return None
         rows = findings()
-    columns = (
-        Column(
-            "Check", "check", lambda check: check.removesuffix("_seconds").removesuffix("_bytes")
-        ),
-        Column("Of", "of"),
-        Column("Status", "status"),
-        Column("Finding", "message"),
-    )
-    ok = all(row["status"] == "ok" for row in rows)
-    return Report({"ok": ok, "checks": rows}, [Table(columns, rows)], failed=not ok)
+    columns: list[Column[Finding]] = [
+        Column("Check", lambda r: r.check.removesuffix("_seconds").removesuffix("_bytes")),
+        Column("Of", lambda r: r.of),
+        Column("Status", lambda r: r.status, status=True),
+        Column("Finding", lambda r: r.message),
+    ]
+    ok = all(row.status == "ok" for row in rows)
+    return Report(Health(ok=ok, checks=rows), [Table(columns, rows)], failed=not ok)

@@ -19,11 +19,11 @@ app = typer.Typer()
 @command(app, "validate", table=True, lab=False)
 def validate(_: Invocation) -> Report:
     """Rerun the published cases on this installation."""
-    from calrec.actions.founding import found
+    from calrec.actions.new_lab import create_lab
     from calrec.published import validation
     from calrec_services.session import open_lab
 
-    with tempfile.TemporaryDirectory() as folder, open_lab(found(Path(folder)).path) as lab:
+    with tempfile.TemporaryDirectory() as folder, open_lab(create_lab(Path(folder)).path) as lab:
         cases = validation.validate(lab)
         today = lab.today()
     software = {"calrec": __version__, "Python": platform.python_version()}

@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from calrec import published
-from calrec.actions.founding import found
 from calrec.actions.issuing import issue
+from calrec.actions.new_lab import create_lab
 from calrec.actions.registering import register
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings, as_mappings, from_us
@@ -55,7 +55,7 @@ _CALIBRATIONS = (
 
 def build(path: Path, tell: Callable[[str], None]) -> None:
     _clear(path)
-    found(path, "UTC")
+    create_lab(path, "UTC")
     (path / _MARK).write_text("`calrec demo` made this lab, and replaces it when run again.\n")
     inputs = shutil.ignore_patterns("*.py", "__pycache__")
     shutil.copytree(published.FOLDER, path / "input", ignore=inputs)

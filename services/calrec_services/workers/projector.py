@@ -42,7 +42,7 @@ async def work(context: Context) -> None:
                 projection.update()
 
         handlers: dict[str, Handler] = {"select": select, "rebuild": rebuild}
-        async with context.serving(lambda: {"position": projection.ledger.position}, handlers):
+        async with context.serving(lambda: context.state(projection.ledger.position), handlers):
             context.ready.set()
             written = time.monotonic()
             while True:

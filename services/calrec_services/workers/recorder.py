@@ -5,13 +5,15 @@ import contextlib
 import json
 import logging
 import shutil
-from typing import Any
+
+import msgspec
 
 from calrec.base.errors import CalrecError
 from calrec.bus.address import MAX_BODY
 from calrec.bus.inbox import Inbox, InboxMessage
 from calrec.bus.journal import Journal, journalled
-from calrec.bus.remote_record import answers
+from calrec.bus.remote_record import record_handlers
+from calrec.bus.worker_state import RecorderState
 from calrec.record.recording.recorder import Batch, Recorder, Submission
 from calrec.record.store.store import Store
 from calrec.site.leadership import holder
@@ -40,14 +42,17 @@ async def work(context: Context) -> None:
         async def due() -> bytes:
             return json.dumps(await in_thread(recorder.due)).encode()
 
-        def state() -> dict[str, Any]:
-            return {
-                "position": recorder.committed,
-                "settled": recorder.settled,
-                "inbox_waiting": inbox.waiting,
-                "disk_free_bytes": shutil.disk_usage(folder.path).free,
-                "timezone": folder.timezone,
-            }
+        def state() -> RecorderState:
+            return RecorderState(
+                daemon=context.daemon,
+                fault=context.fault,
+                fault_age_s=context.fault_age_s,
+                position=recorder.committed,
+                settled=recorder.settled,
+                inbox_waiting=inbox.waiting,
+                disk_free_bytes=shutil.disk_usage(folder.path).free,
+                timezone=folder.timezone,
+            )
 
         async def record(submissions: list[Submission]) -> Batch:
             if journal is None:
@@ -59,25 +64,27 @@ async def work(context: Context) -> None:
             await in_thread(recorder.commit, batch)
             return batch
 
-        await stack.enter_async_context(context.serving(state, {"due": due, **answers(store)}))
+        await stack.enter_async_context(
+            context.serving(state, {"due": due, **record_handlers(store)})
+        )
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
         tasks.create_task(inbox.watch())
         while True:
             if left_over <= 0:
                 context.ready.set()
-            letters = await inbox.take()
-            submissions = [Submission(each.sender, each.body, each.fault) for each in letters]
-            await _announce(context, letters, await record(submissions))
+            messages = await inbox.take()
+            submissions = [Submission(each.sender, each.body, each.fault) for each in messages]
+            await _announce(context, messages, await record(submissions))
             left_over -= await inbox.acknowledge()
 
 
-async def _announce(context: Context, letters: list[InboxMessage], batch: Batch) -> None:
+async def _announce(context: Context, messages: list[InboxMessage], batch: Batch) -> None:
     bus = context.bus
     if batch.events:
         page = batch.page().to_bytes()
         await bus.publish(bus.subjects.committed, page if len(page) <= MAX_BODY else b"")
     for sender, reason in dict.fromkeys((each.actor, each.reason) for each in batch.refusals):
         log.warning("refused a message from %s: %s", sender, reason)
-    for letter, receipt in zip(letters, batch.receipts, strict=True):
-        if letter.receipt_subject:
-            await bus.publish(letter.receipt_subject, receipt.model_dump_json().encode())
+    for message, receipt in zip(messages, batch.receipts, strict=True):
+        if message.receipt_subject:
+            await bus.publish(message.receipt_subject, msgspec.json.encode(receipt))

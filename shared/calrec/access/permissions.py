@@ -1,6 +1,6 @@
 """Each role's NATS permissions. With them, a subject's ending is proof of who sent to it."""
 
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from calrec.base.identity import Identity
 from calrec.bus.address import Subjects
@@ -9,20 +9,26 @@ ROLES = ("bench", "operator", "signatory", "auditor", "worker", "standby")
 _ANSWERING = ("plateau", "zero-power", "calibration", "projector")
 
 
-def permissions(subjects: Subjects, who: Identity) -> dict[str, Any]:
+class NatsPermissions(TypedDict):
+    publish: dict[str, list[str]]
+    subscribe: dict[str, list[str]]
+    allow_responses: NotRequired[dict[str, int | str]]
+
+
+def permissions(subjects: Subjects, who: Identity) -> NatsPermissions:
     if who.role in ("owner", "standby"):
         return _of_record_holder(subjects)
     publish = [] if who.role == "auditor" else [subjects.inbox(who)]
     publish += [] if who.role == "bench" else [subjects.ask("*", who)]
     subscribe = [f"{subjects.replies(who)}.>"]
-    granted: dict[str, Any] = {"publish": {"allow": publish}, "subscribe": {"allow": subscribe}}
+    granted: NatsPermissions = {"publish": {"allow": publish}, "subscribe": {"allow": subscribe}}
     if who.role == "worker":
         subscribe += [subjects.committed, *(subjects.ask(name) for name in _ANSWERING)]
         granted["allow_responses"] = {"max": 1_000_000, "expires": "1h"}
     return granted
 
 
-def _of_record_holder(subjects: Subjects) -> dict[str, Any]:
+def _of_record_holder(subjects: Subjects) -> NatsPermissions:
     """Whoever holds a copy of the record. Not even they can delete or purge a stream."""
     inbox, journal = subjects.stream, subjects.journal_stream
     calls = [

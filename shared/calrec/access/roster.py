@@ -6,19 +6,20 @@ import json
 import secrets
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 import bcrypt
+import msgspec
 
 from calrec.access.permissions import permissions
 from calrec.access.tls import certify
+from calrec.base.answers import Answer, to_json
 from calrec.base.errors import CalrecError, suggestion
 from calrec.base.files import write_private
 from calrec.base.identity import Identity
 from calrec.bus.address import Address, Subjects, token
-from calrec.bus.connection import read_connection, write_connection
-from calrec.bus.server import server_config
+from calrec.bus.connection_file import read_connection, write_connection
+from calrec.bus.nats_server import server_config
 from calrec.site.folder import Folder
 
 _NOTHING = {"publish": {"deny": [">"]}, "subscribe": {"deny": [">"]}}
@@ -35,6 +36,16 @@ def _hashed(password: str) -> str:
     return bcrypt.hashpw(password.encode(), bcrypt.gensalt(4, b"2a")).decode()
 
 
+class Enrolment(Answer):
+    role: str
+    name: str
+    enrolled_at: dt.datetime
+
+
+class RosterEntry(Enrolment):
+    password_hash: str = msgspec.field(name="hash")
+
+
 class Roster:
     """Passwords are kept as hashes only. Each connection file is written once."""
 
@@ -43,11 +54,16 @@ class Roster:
         self.for_servers = folder.access / "nats"
 
     @property
-    def entries(self) -> list[dict[str, Any]]:
+    def entries(self) -> list[RosterEntry]:
         if not self._list.exists():
             raise CalrecError("This lab has no shared bus yet. Begin with `calrec access setup`.")
-        entries: list[dict[str, Any]] = json.loads(self._list.read_text())
-        return entries
+        return msgspec.json.decode(self._list.read_bytes(), type=list[RosterEntry])
+
+    @property
+    def enrolled(self) -> list[Enrolment]:
+        return [
+            Enrolment(role=e.role, name=e.name, enrolled_at=e.enrolled_at) for e in self.entries
+        ]
 
     @property
     def owner(self) -> Address:
@@ -89,7 +105,7 @@ class Roster:
             pems.authority,
         )
         write_connection(self._folder.connection, own)
-        self.write([_entry(_OWNER, owner)])
+        self.write_users([_entry(_OWNER, owner)])
 
     def enrol(self, who: Identity, connection: Path) -> Address:
         """Enrolling someone again replaces their password, and their old file stops working."""
@@ -99,20 +115,20 @@ class Roster:
             self.owner, identity=identity, user=_user(self._folder.lab, who), password=password
         )
         write_connection(connection, own)
-        return self.write([*others, _entry(who, password)])
+        return self.write_users([*others, _entry(who, password)])
 
     def revoke(self, who: Identity) -> Address:
         if (others := self._without(who)) == self.entries:
-            names = [entry["name"] for entry in others if entry["role"] == who.role]
+            names = [entry.name for entry in others if entry.role == who.role]
             raise CalrecError(
                 f"No {who.role} {who.name!r} is enrolled.{suggestion(who.name, names)}"
             )
-        return self.write(others)
+        return self.write_users(others)
 
-    def _without(self, who: Identity) -> list[dict[str, Any]]:
-        return [entry for entry in self.entries if (entry["role"], entry["name"]) != who]
+    def _without(self, who: Identity) -> list[RosterEntry]:
+        return [entry for entry in self.entries if (entry.role, entry.name) != who]
 
-    def write(self, entries: list[dict[str, Any]]) -> Address:
+    def write_users(self, entries: list[RosterEntry]) -> Address:
         """Returns a user that may do nothing, and exists in this version of the file alone.
 
         A server that lets it in has read that version.
@@ -121,26 +137,23 @@ class Roster:
         users = [
             {
                 "user": _user(lab, who),
-                "password": entry["hash"],
+                "password": entry.password_hash,
                 "permissions": permissions(Subjects(lab), who),
             }
             for entry in entries
-            for who in [Identity(entry["role"], entry["name"])]
+            for who in [Identity(entry.role, entry.name)]
         ]
         users.append(
             {"user": f"{lab}.witness", "password": _hashed(witness), "permissions": _NOTHING}
         )
         account = server_config({"jetstream": "enabled", "users": users})
         write_private(self.for_servers / "users.conf", f"LAB_{lab}: {account}")
-        write_private(self._list, json.dumps(entries, indent=1))
+        write_private(self._list, json.dumps(to_json(entries), indent=1))
         return dataclasses.replace(self.owner, user=f"{lab}.witness", password=witness)
 
 
-def _entry(who: Identity, password: str) -> dict[str, Any]:
-    enrolled_at = f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ}"
-    return {
-        "role": who.role,
-        "name": who.name,
-        "enrolled_at": enrolled_at,
-        "hash": _hashed(password),
-    }
+def _entry(who: Identity, password: str) -> RosterEntry:
+    now = dt.datetime.now(dt.UTC).replace(microsecond=0)
+    return RosterEntry(
+        role=who.role, name=who.name, enrolled_at=now, password_hash=_hashed(password)
+    )

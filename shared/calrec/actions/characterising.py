@@ -21,7 +21,7 @@ from calrec.record.recording.rules import admit
 from calrec.record.store.kept_files import keep
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.table import ParsedTable, read_table
+from calrec.tables.parsed_table import ParsedTable, read_table
 from calrec.views.bridge_history import check_result
 
 _SWEEP = (

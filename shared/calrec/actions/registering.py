@@ -1,6 +1,5 @@
 """Equipment from a TOML file."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from calrec.record.events.equipment import (
     LabRegistered,
 )
 from calrec.record.ledger.ledger import Ledger
-from calrec.record.recording.rules import supposing
+from calrec.record.recording.rules import dry_run
 from calrec.tables.toml_file import TomlFile, Where
 
 _TABLES = (*REGISTERED, "correlation", "lab")
@@ -64,11 +63,10 @@ def record_changes(
             reached.append(place)
             yield Draft(payload)
 
-    with contextlib.ExitStack() as stack:
-        try:
-            new = stack.enter_context(supposing(ledger, drafts()))
-        except CalrecError as error:
-            raise CalrecError(f"{reached[-1]}: {error}") from None
+    try:
+        new = dry_run(ledger, drafts())
+    except CalrecError as error:
+        raise CalrecError(f"{reached[-1]}: {error}") from None
     lab.submit(new)
     recorded = [changes[id(draft.payload)] for draft in new if id(draft.payload) in changes]
     return {"recorded": recorded, "unchanged": len(entries) - len(recorded)}

@@ -18,7 +18,7 @@ from calrec.record.events.equipment import EquipmentEvent, ResistorCertified, Re
 from calrec.record.ledger.ledger import Ledger
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
-from calrec.tables.table import read_table
+from calrec.tables.parsed_table import read_table
 from calrec.tables.text import read_text
 
 _FIELDS = (

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from calrec.actions.founding import lay_out
+from calrec.actions.new_lab import create_lab_folder
 from calrec.audit.chain import chained
 from calrec.audit.jsonl import copy_into, events_in
 from calrec.base.errors import CalrecError
@@ -18,4 +18,4 @@ def restore(archive: Path, folder: Path, timezone: str | None = None) -> Folder:
             raise CalrecError(f"{archive} holds no record.")
         return str(created[0].fields["lab"])
 
-    return lay_out(folder, fill, timezone)
+    return create_lab_folder(folder, fill, timezone)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from calrec.base.errors import CalrecError
-from calrec.bench.outbox import Outbox
+from calrec.bench.outbox import CheckedReading, Outbox, RunOpening
 from calrec.bench.sender import OutboxSender
 from calrec.bus.address import token
 from calrec.site.location import Location
@@ -70,9 +70,15 @@ class Bench:
             name = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
         if "/" in name or not name.isprintable() or not 0 < len(name.strip()) == len(name) <= 100:
             raise CalrecError(f"A run's name is up to 100 characters with no slash, not {name!r}.")
-        opening = {"run": f"{self.name}/{name}", "bench": self.name, "calibration": calibration}
-        opening |= {"cell": cell, "started_at": started.isoformat()}
-        opening |= {"reference": reference} if reference else {}
+        opening = RunOpening(
+            run=f"{self.name}/{name}",
+            bench=self.name,
+            calibration=calibration,
+            cell=cell,
+            started_at=started.isoformat(),
+        )
+        if reference:
+            opening["reference"] = reference
         if number := self._outbox.open_run(opening):
             self._sender.nudge()
             self._sender.wait(
@@ -119,9 +125,13 @@ class Bench:
 class Run:
     """One stay in one cell. A `with` block closes it, unless the block ends in an exception."""
 
-    def __init__(self, bench: Bench, opening: Mapping[str, str]) -> None:
+    def __init__(self, bench: Bench, opening: RunOpening) -> None:
         self._bench = bench
-        self.id, self.calibration, self.cell = (opening[k] for k in ("run", "calibration", "cell"))
+        self.id, self.calibration, self.cell = (
+            opening["run"],
+            opening["calibration"],
+            opening["cell"],
+        )
 
     @property
     def readings(self) -> int:
@@ -248,7 +258,7 @@ def _utc(time: datetime | None) -> datetime:
     return time.astimezone(UTC)
 
 
-def _checked(reading: Mapping[str, Any]) -> dict[str, Any]:
+def _checked(reading: Mapping[str, Any]) -> CheckedReading:
     """What the recorder would refuse must not take up an index, or it would look lost."""
     if unknown := reading.keys() - {*_FIELDS, "time"}:
         raise CalrecError(f"A reading has no {min(unknown)!r}; it has {', '.join(_FIELDS)}, time.")

@@ -5,9 +5,9 @@ import json
 import sqlite3
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from calrec.base.errors import CalrecError
 
@@ -24,7 +24,21 @@ PRAGMA user_version = {FORMAT};
 """
 
 
-class Parcel(NamedTuple):
+class RunOpening(TypedDict):
+    """The data of run.opened."""
+
+    run: str
+    bench: str
+    calibration: str
+    cell: str
+    started_at: str
+    reference: NotRequired[str]
+
+
+CheckedReading = dict[str, float | str]  # the time in ISO 8601, and what was measured by name
+
+
+class OutgoingMessage(NamedTuple):
     """One message, and the outbox's rows that are in it."""
 
     first: int
@@ -76,12 +90,12 @@ class Outbox:
         with self._lock, self._explained():
             return self._db.execute(sql, values).fetchall()
 
-    def open_run(self, opening: dict[str, Any]) -> int | None:
+    def open_run(self, opening: RunOpening) -> int | None:
         """The number of the event, or None if the run was known and goes on."""
         run = opening["run"]
         with self._transaction() as db:
             if known := db.execute("SELECT opening FROM runs WHERE id = ?", (run,)).fetchone():
-                if json.loads(known[0]) | {"started_at": ""} != opening | {"started_at": ""}:
+                if json.loads(known[0]) | {"started_at": ""} != {**opening, "started_at": ""}:
                     raise CalrecError(
                         f"Run {run!r} was opened with another calibration or cell. Go on with those "
                         "that it was opened with; a correction made in the record still holds."
@@ -96,7 +110,7 @@ class Outbox:
             db.execute("DELETE FROM runs WHERE id = ?", (run,))
             db.execute("DELETE FROM events WHERE number = ?", (opening_number,))
 
-    def add_readings(self, run: str, readings: list[dict[str, Any]]) -> int:
+    def add_readings(self, run: str, readings: list[CheckedReading]) -> int:
         """Returns the index of the first."""
         with self._transaction() as db:
             sql = "SELECT readings, closed, checksum FROM runs WHERE id = ?"
@@ -120,7 +134,7 @@ class Outbox:
                 db.execute("UPDATE runs SET closed = 1 WHERE id = ?", (run,))
                 _put(db, "run.closed", {"run": run, "readings": readings})
 
-    def open_runs(self) -> list[dict[str, Any]]:
+    def open_runs(self) -> list[RunOpening]:
         return [
             json.loads(row[0])
             for row in self._rows("SELECT opening FROM runs WHERE NOT closed ORDER BY rowid")
@@ -129,7 +143,7 @@ class Outbox:
     def readings(self, run: str) -> int:
         return int(self._rows("SELECT readings FROM runs WHERE id = ?", run)[0][0])
 
-    def had(self, run: str, readings: list[dict[str, Any]]) -> bool:
+    def had(self, run: str, readings: list[CheckedReading]) -> bool:
         """Whether these are the very readings that the run has had."""
         sql = "SELECT readings, checksum FROM runs WHERE id = ?"
         return bool(self._rows(sql, run)[0] == (len(readings), _checksum(readings)))
@@ -143,7 +157,7 @@ class Outbox:
             self._rows("SELECT number, refusal FROM events WHERE refusal NOT NULL ORDER BY 1")
         )
 
-    def next_parcel(self, most: int = BLOCK) -> Parcel | None:
+    def next_message(self, most: int = BLOCK) -> OutgoingMessage | None:
         """The oldest event; if it is a reading, with those that directly follow it in its run."""
         rows = self._rows(
             "SELECT number, type, data FROM events WHERE refusal IS NULL ORDER BY 1 LIMIT ?", most
@@ -169,13 +183,15 @@ class Outbox:
                 "run": data["run"],
                 "first": data["first"],
             }
-        return Parcel(first, last, json.dumps({"events": [{"type": type, "data": data}]}).encode())
+        return OutgoingMessage(
+            first, last, json.dumps({"events": [{"type": type, "data": data}]}).encode()
+        )
 
-    def settle(self, parcel: Parcel, refusal: str | None) -> None:
+    def settle(self, message: OutgoingMessage, refusal: str | None) -> None:
         """What was recorded leaves the outbox. What was refused stays, out of the way."""
         where, span = (
             "WHERE number BETWEEN ? AND ? AND refusal IS NULL",
-            (parcel.first, parcel.last),
+            (message.first, message.last),
         )
         with self._transaction() as db:
             if refusal is None:
@@ -189,10 +205,10 @@ class Outbox:
             db.execute("UPDATE events SET refusal = NULL WHERE refusal NOT NULL")
 
 
-def _checksum(readings: list[dict[str, Any]], so_far: int = 0) -> int:
+def _checksum(readings: list[CheckedReading], so_far: int = 0) -> int:
     return zlib.crc32("".join(map(json.dumps, readings)).encode(), so_far)
 
 
-def _put(db: sqlite3.Connection, type: str, data: dict[str, Any]) -> int:
+def _put(db: sqlite3.Connection, type: str, data: Mapping[str, object]) -> int:
     cursor = db.execute("INSERT INTO events (type, data) VALUES (?, ?)", (type, json.dumps(data)))
     return cursor.lastrowid or 0

@@ -74,18 +74,18 @@ class OutboxSender:
             singly_until = 0
             while not self._task.cancelling():
                 self._news.clear()
-                if (parcel := self._outbox.next_parcel(BLOCK)) is None:
+                if (message := self._outbox.next_message(BLOCK)) is None:
                     await self._news.wait()
                     continue
-                if parcel.first <= singly_until:
-                    parcel = self._outbox.next_parcel(1) or parcel
-                reason = (await bus.submit(parcel.body))["reason"]
-                if reason and parcel.last > parcel.first:
-                    singly_until = parcel.last  # so that one bad reading costs no others
+                if message.first <= singly_until:
+                    message = self._outbox.next_message(1) or message
+                reason = (await bus.submit(message.body)).reason
+                if reason and message.last > message.first:
+                    singly_until = message.last  # so that one bad reading costs no others
                     continue
                 if reason:
                     log.error("The recorder refused a message: %s", reason)
-                self._outbox.settle(parcel, reason)
+                self._outbox.settle(message, reason)
                 self._tell(None)
         finally:
             await bus.close()

@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
 from typing import Any, Self
 
+import msgspec
 import nats
 from nats.aio.client import Client
 from nats.aio.msg import Msg
@@ -20,6 +21,7 @@ from nats.aio.subscription import Subscription
 
 from calrec.base.errors import CalrecError
 from calrec.bus.address import MAX_BODY, PART_HEADER, RECEIPT_HEADER, Address, Subjects, sender_of
+from calrec.record.events.receipt import Receipt
 
 log = logging.getLogger(__name__)
 # asyncio says this of every TLS connection that nats-py closes, and it is harmless.
@@ -153,7 +155,7 @@ class Bus:
             raise Unavailable(f"The {who} is not running. Start it with `calrec up`.")
         return message
 
-    async def submit(self, body: bytes) -> dict[str, Any]:
+    async def submit(self, body: bytes) -> Receipt:
         """Put a message in the inbox, and wait for the recorder's receipt."""
         starts = range(0, max(len(body), 1), MAX_BODY)
         with self._mailbox() as receipts:
@@ -162,8 +164,7 @@ class Bus:
                 part = {PART_HEADER: f"{number}/{len(starts)}"} if len(starts) > 1 else {}
                 await self._enqueue(body[start : start + MAX_BODY], headers | part)
             receipt = await self._next(receipts, RECEIPT_S + len(starts), "recorder")
-        fields: dict[str, Any] = json.loads(receipt.data)
-        return fields
+        return msgspec.json.decode(receipt.data, type=Receipt)
 
     async def _enqueue(self, body: bytes, headers: dict[str, str]) -> None:
         with self._mailbox() as acks:

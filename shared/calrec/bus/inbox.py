@@ -114,32 +114,33 @@ class Inbox:
         ):
             self._unacknowledged.append(message := self._arrived.get_nowait())
             size += len(message.data)
-        return [letter for message in self._unacknowledged if (letter := self._open(message))]
+        return [whole for message in self._unacknowledged if (whole := self._assemble(message))]
 
     async def acknowledge(self) -> int:
         for message in self._unacknowledged:
             await self._bus.publish(message.reply, b"")
         return len(self._unacknowledged)
 
-    def _open(self, message: Msg) -> InboxMessage | None:
+    def _assemble(self, message: Msg) -> InboxMessage | None:
+        """None while some of its parts are still to come."""
         headers = message.headers or {}
-        letter = InboxMessage(sender_of(message.subject), message.data, None)
+        whole = InboxMessage(sender_of(message.subject), message.data, None)
         if _RECEIPT.fullmatch(receipt := headers.get(RECEIPT_HEADER, "")):
-            letter.receipt_subject = f"{self._bus.subjects.replies_to(message.subject)}.{receipt}"
+            whole.receipt_subject = f"{self._bus.subjects.replies_to(message.subject)}.{receipt}"
         if PART_HEADER not in headers:
-            return letter
+            return whole
         part = _PART.fullmatch(headers[PART_HEADER])
-        if not part or not letter.receipt_subject or letter.sender.role == "bench":
-            letter.fault = f"Malformed message: this {PART_HEADER} header cannot be used."
-            return letter
+        if not part or not whole.receipt_subject or whole.sender.role == "bench":
+            whole.fault = f"Malformed message: this {PART_HEADER} header cannot be used."
+            return whole
         # Parts wait in memory only. Their sender holds the whole, and resends it if no receipt comes.
-        parts = self._parts.setdefault(letter.receipt_subject, _Parts())
+        parts = self._parts.setdefault(whole.receipt_subject, _Parts())
         parts.bodies[int(part[1])], parts.touched = message.data, time.monotonic()
         if sum(map(len, parts.bodies.values())) > MAX_MESSAGE_BYTES:
-            letter.fault = f"The message is larger than {MAX_MESSAGE_BYTES >> 20} MiB."
+            whole.fault = f"The message is larger than {MAX_MESSAGE_BYTES >> 20} MiB."
         elif len(parts.bodies) < int(part[2]):
             return None
         else:
-            letter.body = b"".join(body for _, body in sorted(parts.bodies.items()))
-        del self._parts[letter.receipt_subject]
-        return letter
+            whole.body = b"".join(body for _, body in sorted(parts.bodies.items()))
+        del self._parts[whole.receipt_subject]
+        return whole

@@ -7,10 +7,14 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
+import msgspec
+
 from calrec.bus.address import Address
 from calrec.bus.client import Bus, Unavailable
+from calrec.bus.worker_state import RecorderState, WorkerState
 
 T = TypeVar("T")
+S = TypeVar("S", bound=WorkerState)
 
 PATIENCE_S = 20.0
 
@@ -69,12 +73,16 @@ class Link:
     def ask_json(self, worker: str, question: str, /, **arguments: Any) -> Any:
         return json.loads(self.ask(worker, question, **arguments))
 
-    def ping(self, worker: str) -> dict[str, Any] | None:
-        """A worker's state, or None if it is not running."""
+    def ping(self, worker: str) -> WorkerState | None:
+        """None if it is not running."""
+        return self._ping(worker, WorkerState)
+
+    def ping_recorder(self) -> RecorderState | None:
+        return self._ping("recorder", RecorderState)
+
+    def _ping(self, worker: str, state: type[S]) -> S | None:
         try:
-            state: dict[str, Any] = json.loads(
-                self.call(lambda bus: bus.ask(worker, "ping"), retry=False)
-            )
+            body = self.call(lambda bus: bus.ask(worker, "ping"), retry=False)
         except Unavailable:
             return None
-        return state
+        return msgspec.json.decode(body, type=state)

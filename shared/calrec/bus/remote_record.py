@@ -5,10 +5,12 @@ import json
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import msgspec
+
 from calrec.bus.client import Handler
 from calrec.bus.link import Link
 from calrec.record.events.envelope import Event
-from calrec.record.store.interface import Head, Page, Record
+from calrec.record.store.interface import Head, Page, Record, RefusedMessage
 
 if TYPE_CHECKING:
     from calrec.base.readings import Readings
@@ -39,7 +41,7 @@ def unpack_events(body: bytes) -> list[Event]:
     return [Event(*row, blob) for row, blob in zip(rows, blobs, strict=True)]  # type: ignore[call-arg]
 
 
-def answers(record: Record) -> dict[str, Handler]:
+def record_handlers(record: Record) -> dict[str, Handler]:
     def handler(method: Callable[..., Any], encode: Callable[[Any], bytes]) -> Handler:
         return lambda **arguments: asyncio.to_thread(lambda: encode(method(**arguments)))
 
@@ -58,7 +60,7 @@ def answers(record: Record) -> dict[str, Handler]:
         "readings": handler(record.readings, as_blobs),
         "scan": handler(record.scan, pack_events),
         "strays": handler(record.strays, as_json),
-        "refusals": handler(record.refusals, as_json),
+        "refusals": handler(record.refusals, msgspec.json.encode),
     }
 
 
@@ -104,6 +106,5 @@ class RemoteRecord:
     def strays(self) -> int:
         return int(self._ask("strays"))
 
-    def refusals(self, limit: int) -> list[dict[str, Any]]:
-        refusals: list[dict[str, Any]] = json.loads(self._ask("refusals", limit=limit))
-        return refusals
+    def refusals(self, limit: int) -> list[RefusedMessage]:
+        return msgspec.json.decode(self._ask("refusals", limit=limit), type=list[RefusedMessage])

@@ -1,10 +1,10 @@
 """Coefficients, their covariance and the CMC in a DCC: written unrounded, and read back."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from lxml import etree
 
+from calrec.base.answers import JsonObject
 from calrec.certificates import dcc_elements as x
 from calrec.certificates import wording
 from calrec.certificates.dcc_elements import CELSIUS, MILLIKELVIN, OHM, ONE, Element
@@ -124,7 +124,7 @@ def _value(quantity: Element, unit: str) -> float:
     return float(_text(quantity, "si:real/si:value"))
 
 
-def _read(parent: Element, fields: _Fields) -> dict[str, Any]:
+def _read(parent: Element, fields: _Fields) -> dict[str, float]:
     return {
         field: _value(quantity, unit)
         for field, (ref, _, unit) in fields.items()
@@ -132,16 +132,16 @@ def _read(parent: Element, fields: _Fields) -> dict[str, Any]:
     }
 
 
-def _read_equation(group: Element) -> dict[str, Any]:
+def _read_equation(group: Element) -> JsonObject:
     named = {_name(each): each for each in _children(group, "calrec_coefficient")}
     coefficients = {name: _value(each, _unit(name)) for name, each in named.items()}
-    return _read(group, _EQUATION) | {"coefficients": coefficients}
+    return {**_read(group, _EQUATION), "coefficients": coefficients}
 
 
 def _read_scale(result: Element) -> Scale:
-    fields: dict[str, Any] = {}
+    fields: JsonObject = {}
     for data in result.iterfind("dcc:data", x.NAMESPACES):
-        fields = _read(data, _SCALE)
+        fields = dict(_read(data, _SCALE))
         fields["non_uniqueness"] = _text(
             data, "*[@refType='calrec_nonUniqueness']/dcc:charsXMLList"
         )

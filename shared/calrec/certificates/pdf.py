@@ -4,8 +4,8 @@ import json
 import math
 import re
 from pathlib import Path
-from typing import Any
 
+from calrec.base.answers import Answer, to_json
 from calrec.certificates import wording
 from calrec.certificates.content import Content
 from calrec.certificates.conversion_table import scales_of
@@ -17,11 +17,32 @@ from calrec.queries.budget import whole_range
 TEMPLATE = Path(__file__).with_name("certificate.typ")
 
 
+class _PrintedEquation(Answer):
+    label: str
+    range: list[str]
+    math: str
+    note: str
+    names: list[str]
+
+
+class _Axis(Answer):
+    low: float
+    high: float
+    ticks: list[tuple[float, str]]
+
+
+class _UncertaintyPlot(Answer):
+    lines: list[list[tuple[float, float, float]]]  # t90, the stated U, and U before the CMC
+    at_cmc: bool
+    x: _Axis
+    y: _Axis
+
+
 def render(content: Content, artwork: Artwork, dcc: bytes | None) -> bytes:
     """Without a DCC to attach, it is a draft."""
     scale = scales_of(content.result)[0]
     found = content.result.conformity
-    said = {
+    printed = {
         **content.model_dump(mode="json", exclude={"result"}),
         "draft": dcc is None,
         "has_logo": artwork.logo is not None,
@@ -48,7 +69,7 @@ def render(content: Content, artwork: Artwork, dcc: bytes | None) -> bytes:
         "conformity": found and found.model_dump(exclude={"points", "verdict"}),
         "curve": _curve(content, scale),
     }
-    inputs = {"said": json.dumps(said), "dcc": (dcc or b"").decode()}
+    inputs = {"said": json.dumps(to_json(printed)), "dcc": (dcc or b"").decode()}
     return typeset(TEMPLATE.read_bytes(), inputs, artwork, content.issued_at)
 
 
@@ -58,17 +79,17 @@ def _math(latex: str) -> str:
     return plain.replace("{", "(").replace("}", ")").replace("\\", "")
 
 
-def _equation(equation: Equation) -> dict[str, Any]:
-    return {
-        "label": equation.label.removeprefix("the "),
-        "range": [f"{round(end, 4):z.10g}" for end in (equation.min_c, equation.max_c)],
-        "math": _math(wording.latex(equation)),
-        "note": wording.equation_note(equation),
-        "names": [*equation.coefficients, *(["w_al"] if "d6" in equation.coefficients else [])],
-    }
+def _equation(equation: Equation) -> _PrintedEquation:
+    return _PrintedEquation(
+        label=equation.label.removeprefix("the "),
+        range=[f"{round(end, 4):z.10g}" for end in (equation.min_c, equation.max_c)],
+        math=_math(wording.latex(equation)),
+        note=wording.equation_note(equation),
+        names=[*equation.coefficients, *(["w_al"] if "d6" in equation.coefficients else [])],
+    )
 
 
-def _curve(content: Content, scale: Scale) -> dict[str, Any]:
+def _curve(content: Content, scale: Scale) -> _UncertaintyPlot:
     """Lines of (t90, U), broken where the range has a gap, and the ticks of both axes."""
     count = 160
     t90_c = whole_range(scale, count)
@@ -79,17 +100,17 @@ def _curve(content: Content, scale: Scale) -> dict[str, Any]:
             lines.append([])
         lines[-1].append((t, max(own_mk, cmc_mk), own_mk))
     top_mk = 1.15 * max(map(max, values))
-    return {
-        "lines": lines,
-        "at_cmc": any(own_mk < cmc_mk for own_mk, cmc_mk in values),
-        "x": _axis(scale.min_c, scale.max_c, 9),
-        "y": _axis(0, top_mk, 6),
-    }
+    return _UncertaintyPlot(
+        lines=lines,
+        at_cmc=any(own_mk < cmc_mk for own_mk, cmc_mk in values),
+        x=_axis(scale.min_c, scale.max_c, 9),
+        y=_axis(0, top_mk, 6),
+    )
 
 
-def _axis(low: float, high: float, most_ticks: int) -> dict[str, Any]:
+def _axis(low: float, high: float, most_ticks: int) -> _Axis:
     decade = 10.0 ** math.floor(math.log10((high - low) / most_ticks))
     step = next(n * decade for n in (1, 2, 5, 10) if (high - low) / (n * decade) <= most_ticks)
     ticks = [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
     places = max(-math.floor(math.log10(step) + 1e-9), 0)
-    return {"low": low, "high": high, "ticks": [(at, f"{at:z.{places}f}") for at in ticks]}
+    return _Axis(low=low, high=high, ticks=[(at, f"{at:z.{places}f}") for at in ticks])

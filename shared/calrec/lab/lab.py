@@ -9,6 +9,7 @@ import msgspec
 
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
+from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
 from calrec.views.view import ViewRow
 
@@ -41,8 +42,8 @@ class Lab(ABC):
     def _select(self, view: str, where: dict[str, Any]) -> list[Row]: ...
 
     @abstractmethod
-    def send(self, message: bytes) -> dict[str, Any]:
-        """Hand the recorder a message. Returns its receipt."""
+    def send(self, message: bytes) -> Receipt:
+        """Hand the recorder a message."""
 
     @abstractmethod
     def settle(
@@ -88,18 +89,19 @@ class Lab(ABC):
     def submit(self, drafts: Sequence["Draft"], progress: Progress | None = None) -> int:
         """Record events, all or none, and wait for what follows. Returns how many were new."""
         from calrec.record.events.drafts import encode
-        from calrec.record.recording.rules import permit, supposing
+        from calrec.record.recording.rules import dry_run, permit
 
         for draft in drafts:
             permit(self.identity, draft.payload)
         ledger = self.ledger()
         before = ledger.position
-        with supposing(ledger, drafts):
-            pass  # What the recorder would refuse is refused here, before anything is sent.
+        dry_run(
+            ledger, drafts
+        )  # What the recorder would refuse is refused here, before anything is sent.
         if not drafts:
             return 0
         receipt = self.send(encode(drafts))
-        if receipt["status"] != "recorded":
-            raise Refused(receipt["reason"])
+        if receipt.status != "recorded":
+            raise Refused(receipt.reason)
         self.settle(ledger.catch_up(self.record, since=before), progress)
-        return int(receipt["added"])
+        return receipt.added

@@ -5,6 +5,7 @@ from typing import Any
 
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Lab, Progress, Row
+from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
 
 
@@ -22,7 +23,7 @@ class Past(Lab):
     def _select(self, view: str, where: dict[str, Any]) -> list[Row]:
         return self.select(view, **where)
 
-    def send(self, message: bytes) -> dict[str, Any]:
+    def send(self, message: bytes) -> Receipt:
         raise CalrecError("The past cannot be changed.")
 
     def settle(

@@ -2,47 +2,52 @@
 
 import datetime as dt
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
+from typing import Literal
 
-from calrec.lab.lab import Lab, Row
+from calrec.base.answers import Answer
+from calrec.bus.worker_state import RecorderState, WorkerState
+from calrec.lab.lab import Lab
 
 LAG_S = 30.0
 FAULT_S = 60.0
 INBOX_WAITING = 2_000
 DISK_FREE_BYTES = 1 << 30
 
-Ping = Callable[[str], Row | None]
+
+class Finding(Answer):
+    check: str  # also the name of its metric
+    of: str | None  # a worker or a bench
+    status: Literal["ok", "fail"]
+    value: float | None
+    message: str
 
 
-def finding(check: str, of: str | None, value: float | None, ok: bool, message: str) -> Row:
-    return {
-        "check": check,
-        "of": of,
-        "status": "ok" if ok else "fail",
-        "value": value,
-        "message": message,
-    }
+def finding(check: str, of: str | None, value: float | None, ok: bool, message: str) -> Finding:
+    return Finding(check=check, of=of, status="ok" if ok else "fail", value=value, message=message)
 
 
-def status(lab: Lab, ping: Ping, workers: Sequence[str], refusal_hours: float) -> list[Row]:
+def status(
+    lab: Lab,
+    recorder: RecorderState,
+    workers: Mapping[str, WorkerState | None],
+    refusal_hours: float,
+) -> list[Finding]:
+    """`workers` has each that should be running beside the recorder, with None if it is not."""
     from calrec.queries.benches import benches
 
-    states = {name: ping(name) for name in dict.fromkeys(("recorder", *workers, "standby"))}
-    if (recorder := states["recorder"]) is None:
-        return [finding("up", "recorder", 0, False, "Not running.")]
     rows = [
         row
-        for name, state in states.items()
-        if state or name in ("recorder", *workers)
-        for row in _worker(lab, name, state, recorder["position"])
+        for name, state in {"recorder": recorder, **workers}.items()
+        for row in _worker(lab, name, state, recorder.position)
     ]
-    waiting, free = recorder["inbox_waiting"], recorder["disk_free_bytes"]
+    waiting, free = recorder.inbox_waiting, recorder.disk_free_bytes
     since = dt.datetime.now(dt.UTC) - dt.timedelta(hours=refusal_hours)
     refusals = lab.record.refusals(100)
-    refused = sum(dt.datetime.fromisoformat(row["received_at"]) > since for row in refusals)
+    refused = sum(row.received_at > since for row in refusals)
     advice = " See `calrec list refusals`." if refused else ""
     rows += [
-        finding("events", None, recorder["position"], True, f"{recorder['position']:,} recorded."),
+        finding("events", None, recorder.position, True, f"{recorder.position:,} recorded."),
         finding("inbox_waiting", None, waiting, waiting < INBOX_WAITING, f"{waiting:,} messages."),
         finding("disk_free_bytes", None, free, free > DISK_FREE_BYTES, f"{free / 2**30:.1f} GiB."),
         finding(
@@ -59,15 +64,15 @@ def status(lab: Lab, ping: Ping, workers: Sequence[str], refusal_hours: float) -
     return rows
 
 
-def _worker(lab: Lab, name: str, state: Row | None, position: int) -> list[Row]:
+def _worker(lab: Lab, name: str, state: WorkerState | None, position: int) -> list[Finding]:
     if state is None:
         return [finding("up", name, 0, False, "Not running.")]
-    troubled = state["fault"] and state["fault_age_s"] < FAULT_S
-    rows = [finding("up", name, 1, not troubled, state["fault"] if troubled else "Running.")]
+    fault = state.fault if state.fault_age_s < FAULT_S else None
+    rows = [finding("up", name, 1, not fault, fault or "Running.")]
     if name != "recorder":
-        behind, lag_s = max(position - state["position"], 0), 0.0
+        behind, lag_s = max(position - state.position, 0), 0.0
         if behind:
-            [unseen] = lab.record.search(state["position"] + 1, None, None, 1)
+            [unseen] = lab.record.search(state.position + 1, None, None, 1)
             lag_s = max(time.time() - unseen.recorded_us / 1e6, 0)
         rows.append(
             finding("lag_seconds", name, lag_s, lag_s < LAG_S, f"{behind:,} events behind.")

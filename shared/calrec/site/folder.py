@@ -11,7 +11,7 @@ from calrec.base.errors import CalrecError
 from calrec.base.files import read_settings, write_private
 from calrec.base.identity import Identity
 from calrec.bus.address import Address
-from calrec.bus.connection import read_connection
+from calrec.bus.connection_file import read_connection
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock

@@ -6,7 +6,7 @@ from pathlib import Path
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
 from calrec.bus.address import Address
-from calrec.bus.connection import read_connection
+from calrec.bus.connection_file import read_connection
 from calrec.site.folder import CONFIG, Folder, os_user
 
 

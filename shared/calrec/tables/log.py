@@ -13,9 +13,9 @@ from calrec.base.readings import MEASURED, Readings, make_readings
 from calrec.metrology.readout import ratio_from_emf
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
+from calrec.tables.parsed_table import ParsedTable, Progress, read_table
 from calrec.tables.row_filter import CUT_OFF, LeftOut, cut_off
 from calrec.tables.splitting import name_key
-from calrec.tables.table import ParsedTable, Progress, read_table
 
 _RESISTOR = ("resistor", "standard resistor", "std resistor", "reference resistor", "rs")
 _REFERENCE = ("reference", "ref")

@@ -4,12 +4,13 @@ import json
 import sys
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import TypeAdapter
 
 from calrec.record.events.measurement import RunClosed, RunOpened
-from calrec.record.events.wire import Message, ReadingBlock, Receipt
+from calrec.record.events.receipt import Receipt
+from calrec.record.events.wire import Message, ReadingBlock
 
-_MODELS: dict[str, type[BaseModel]] = {
+_MODELS: dict[str, type] = {
     "message": Message,
     "run.opened": RunOpened,
     "reading.captured": ReadingBlock,
@@ -21,7 +22,7 @@ _MODELS: dict[str, type[BaseModel]] = {
 def schemas() -> dict[str, str]:
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {
-        f"{name}.json": json.dumps(dialect | model.model_json_schema(), indent=2) + "\n"
+        f"{name}.json": json.dumps(dialect | TypeAdapter(model).json_schema(), indent=2) + "\n"
         for name, model in _MODELS.items()
     }
 

@@ -1,8 +1,8 @@
-"""Messages to the recorder and its receipts. docs/protocol.md describes them for other clients."""
+"""Messages to the recorder. docs/protocol.md describes them for other clients."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from calrec.base.model import Frozen, Name, Time
 from calrec.record.events.measurement import Count
@@ -54,14 +54,3 @@ class Message(Frozen):
     """Events that are recorded together or not at all."""
 
     events: Annotated[list[WireEvent], Field(min_length=1)]
-
-
-class Receipt(BaseModel):
-    """The recorder's answer, sent once its transaction is on disk."""
-
-    model_config = ConfigDict(defer_build=True)
-
-    status: Literal["recorded", "refused"]
-    added: int = Field(0, description="Events that were new; 0 for a repeat.")
-    position: int = Field(0, description="The end of the record after this message.")
-    reason: str | None = None

@@ -18,7 +18,7 @@ from calrec.record.events.drafts import Draft, decode, reading_drafts, readings_
 from calrec.record.events.envelope import Event, link
 from calrec.record.events.measurement import ReadingCaptured, RunSetup
 from calrec.record.events.names import BULKY, READINGS
-from calrec.record.events.wire import Receipt
+from calrec.record.events.receipt import Receipt
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import plan
 from calrec.record.recording.issuance import check_issue

@@ -1,7 +1,6 @@
-"""Whether an event may follow the record so far. The CLI asks too, to refuse before sending."""
+"""Whether an event may follow the record so far. Lab.submit asks too, to refuse before sending."""
 
-import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import singledispatch
 
 from calrec.base.errors import CalrecError
@@ -86,9 +85,8 @@ def _check_repeat(payload: Payload, ledger: Ledger) -> None:
             )
 
 
-@contextlib.contextmanager
-def supposing(ledger: Ledger, drafts: Iterable[Draft]) -> Iterator[list[Draft]]:
-    """Within the block, the ledger holds the drafts too. Gives those that are new."""
+def dry_run(ledger: Ledger, drafts: Iterable[Draft]) -> list[Draft]:
+    """Judge drafts as the recorder would, and leave the ledger as it was. Gives the new ones."""
     position = ledger.position
     new: list[Draft] = []
     supposed: list[Event] = []
@@ -108,7 +106,7 @@ def supposing(ledger: Ledger, drafts: Iterable[Draft]) -> Iterator[list[Draft]]:
                 ledger.add(event := Event(*head, 0, 0, "", data))
                 supposed.append(event)
         admit_together([draft.payload for draft in new], ledger)
-        yield new
+        return new
     finally:
         ledger.retract(supposed, position)
 

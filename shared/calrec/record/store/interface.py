@@ -3,8 +3,10 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from datetime import datetime
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.record.events.envelope import Event
 
@@ -58,6 +60,14 @@ class Page:
         return cls(after, through, events, {run: Tally(*row) for run, row in tallies.items()})
 
 
+class RefusedMessage(Answer):
+    id: str
+    received_at: datetime
+    actor: str
+    reason: str
+    message: str  # as it came
+
+
 class Record(Protocol):
     def head(self, until: int | None = None, until_us: int | None = None) -> Head:
         """The last event, or the last one up to a position or a time of recording."""
@@ -85,7 +95,7 @@ class Record(Protocol):
     def strays(self) -> int:
         """How many stored readings belong to no event."""
 
-    def refusals(self, limit: int) -> list[dict[str, Any]]:
+    def refusals(self, limit: int) -> list[RefusedMessage]:
         """The latest refused messages, oldest first."""
 
 

@@ -1,6 +1,7 @@
 """The record's file. Methods block, and may be called from several threads."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,7 +11,7 @@ from calrec.base.errors import CalrecError
 from calrec.record.events.envelope import GENESIS, Event, iso_time
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.store.database import IN_LIST, Cursors, as_list, connect
-from calrec.record.store.interface import Head, Page, Tally
+from calrec.record.store.interface import Head, Page, RefusedMessage, Tally
 
 if TYPE_CHECKING:
     from calrec.base.readings import Readings
@@ -223,16 +224,16 @@ class Store:
         )
         return int(readings + events)
 
-    def refusals(self, limit: int) -> list[dict[str, Any]]:
+    def refusals(self, limit: int) -> list[RefusedMessage]:
         rows = self._rows("FROM refusals ORDER BY received_us DESC, id LIMIT ?", limit)
         return [
-            {
-                "id": id,
-                "received_at": iso_time(received_us),
-                "actor": actor,
-                "reason": reason,
-                "message": body.decode(errors="backslashreplace"),
-            }
+            RefusedMessage(
+                id=id,
+                received_at=datetime.fromisoformat(iso_time(received_us)),
+                actor=actor,
+                reason=reason,
+                message=body.decode(errors="backslashreplace"),
+            )
             for id, received_us, actor, reason, body in reversed(rows)
         ]
 

@@ -15,8 +15,8 @@ from calrec.metrology.scale import END_ALLOWANCE_K
 from calrec.queries.standards import steps
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
+from calrec.tables.parsed_table import read_table
 from calrec.tables.row_filter import LeftOut
-from calrec.tables.table import read_table
 
 Columns = dict[str, NDArray[Any]]
 

@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError
 from calrec.base.files import write_private
 
@@ -38,7 +39,7 @@ def server_binary(configured: str | None = None) -> str:
     return found
 
 
-def server_config(settings: dict[str, Any]) -> str:
+def server_config(settings: JsonObject) -> str:
     """NATS reads JSON as configuration, though not its \\u escapes."""
     return json.dumps(settings, indent=2, ensure_ascii=False) + "\n"
 

@@ -19,7 +19,7 @@ from calrec.record.store.store import Store
 from calrec.site.folder import CONFIG, Folder, os_user
 
 
-def found(path: Path, timezone: str | None = None, bus_url: str | None = None) -> Folder:
+def create_lab(path: Path, timezone: str | None = None, bus_url: str | None = None) -> Folder:
     def begin(store: Store) -> str:
         lab, user, reason = secrets.token_hex(4), os_user(), "The lab's first method."
         events = (
@@ -31,10 +31,10 @@ def found(path: Path, timezone: str | None = None, bus_url: str | None = None) -
         Recorder(store).record([Submission(Identity("owner", user), message)])
         return lab
 
-    return lay_out(path, begin, timezone, bus_url)
+    return create_lab_folder(path, begin, timezone, bus_url)
 
 
-def lay_out(
+def create_lab_folder(
     path: Path, fill: Callable[[Store], str], timezone: str | None, bus_url: str | None = None
 ) -> Folder:
     """A lab's folder around a new store. `fill` writes the store and returns the lab's id."""
