@@ -16,7 +16,18 @@ class WorkerThread:
         return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
 
     async def finish(self, last: Callable[[], None]) -> None:
-        """Run `last` after whatever is under way, even if the caller is being cancelled."""
+        """Run `last` after whatever is under way, and return only once it has run.
+
+        A cancellation waits too, or the caller would give up its lock on a file that is still open.
+        """
         done = asyncio.get_running_loop().run_in_executor(self._thread, last)
         self._thread.shutdown(wait=False)
-        await asyncio.shield(done)
+        cancelled = None
+        while not done.done():
+            try:
+                await asyncio.wait([done])
+            except asyncio.CancelledError as error:
+                cancelled = error
+        done.result()
+        if cancelled:
+            raise cancelled

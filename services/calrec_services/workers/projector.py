@@ -25,8 +25,11 @@ async def work(context: Context) -> None:
             stack.callback(lock.release)
         feed = await stack.enter_async_context(subscribed(context))
         path = folder.views if folder else None
-        projection = await in_thread(Projection, path, context.record)
-        stack.push_async_callback(in_thread.finish, projection.close)
+        opened = contextlib.ExitStack()  # so that it is closed even if we are cancelled as it opens
+        stack.push_async_callback(in_thread.finish, opened.close)
+        projection = await in_thread(
+            lambda: opened.enter_context(contextlib.closing(Projection(path, context.record)))
+        )
         await in_thread(projection.update)
 
         async def select(view: str, where: dict[str, Any]) -> bytes:

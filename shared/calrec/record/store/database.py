@@ -33,13 +33,16 @@ class Cursors:
     """
 
     def __init__(self, database: Connection, *, trim: bool) -> None:
-        self._database, self._lock, self._in_use = database, threading.Lock(), 0
+        self._database, self._lock, self._in_use = database, threading.Condition(), 0
+        self._closed = False
         self._usual = ""
         self._trim_at = time.monotonic() + TRIM_EVERY_S if trim else float("inf")
 
     @contextlib.contextmanager
     def __call__(self) -> Iterator[Connection]:
         with self._lock:
+            if self._closed:
+                raise duckdb.ConnectionException("The database has been closed.")
             self._in_use += 1
         try:
             with self._database.cursor() as cursor:
@@ -47,9 +50,17 @@ class Cursors:
         finally:
             with self._lock:
                 self._in_use -= 1
+                self._lock.notify_all()
                 if not self._in_use and time.monotonic() > self._trim_at:
                     self._trim()
                     self._trim_at = time.monotonic() + TRIM_EVERY_S
+
+    def close(self) -> None:
+        """Close the database once no cursor is in use. Before then DuckDB would keep it open."""
+        with self._lock:
+            self._closed = True
+            self._lock.wait_for(lambda: not self._in_use)
+            self._database.close()
 
     def _trim(self) -> None:
         # A failure here must not hide the outcome of the work that has just ended.

@@ -72,7 +72,7 @@ class Store:
             raise CalrecError(f"{path} has format {stored_format}. Upgrade calrec to open it.")
 
     def close(self) -> None:
-        self._db.close()
+        self._cursor.close()
 
     def _rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self._cursor() as cursor:
