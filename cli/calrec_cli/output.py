@@ -15,6 +15,9 @@ import typer
 
 from calrec.base.answers import Answer, to_json
 from calrec.base.table import Column, R, Table
+from calrec.base.table import day as day
+from calrec.base.table import joined as joined
+from calrec.base.table import minute as minute
 
 # Escape sequences and direction overrides in a user's text must not reach the terminal.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -52,18 +55,6 @@ def list_report(name: str, row: type[Answer], table: Table[Any]) -> Report:
     return Report({name: table.rows}, [table], table.rows, row.__struct_encode_fields__)
 
 
-def minute(time: object) -> str:
-    return str(time)[:16].replace("T", " ")
-
-
-def day(time: object) -> str:
-    return str(time)[:10]
-
-
-def joined(values: Sequence[object]) -> str:
-    return ", ".join(map(str, values))
-
-
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -92,7 +83,7 @@ def print_csv(answers: Sequence[object], header: Sequence[str]) -> None:
 
 
 def _for_spreadsheet(value: object) -> object:
-    if isinstance(value, list | dict):
+    if isinstance(value, list | tuple | dict):
         value = json.dumps(value, ensure_ascii=False)
     if not isinstance(value, str):
         return value
@@ -119,11 +110,11 @@ def plain(blocks: Sequence[Block]) -> str:
 
 def _table(table: Table[R]) -> str:
     """Only a last column of text wraps. A number is never cut, however narrow the terminal."""
-    columns = [c for c in table.columns if any(c.of(row) is not None for row in table.rows)]
+    columns = table.filled_columns()
     lines = [[column.title for column in columns]]
-    lines += [[_cell(column, column.of(row)) for column in columns] for row in table.rows]
+    lines += [[safe(c.text(row)).replace("\n", " ") for c in columns] for row in table.rows]
     widths = [max(map(_width, cells)) for cells in zip(*lines, strict=True)]
-    right = [isinstance(column.format, str) and column.format != "" for column in columns]
+    right = [column.numeric for column in columns]
     indent = sum(widths[:-1]) + 2 * len(widths) - 2
     room = max(shutil.get_terminal_size().columns - indent, 40) if sys.stdout.isatty() else None
     printed = [typer.style(safe(table.title), bold=True)] if table.title else []
@@ -142,13 +133,6 @@ def _table(table: Table[R]) -> str:
             parts.append(padding + cell if flush_right else cell + padding)
         printed.append("  ".join(parts).rstrip())
     return "\n".join(printed)
-
-
-def _cell(column: Column[R], value: object) -> str:
-    if value is None:
-        return "" if column.format == "" else "–"
-    text = column.format(value) if callable(column.format) else format(value, column.format)
-    return safe(text).replace("\n", " ")
 
 
 def _width(text: str) -> int:

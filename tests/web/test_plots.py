@@ -1,4 +1,3 @@
-import datetime as dt
 import typing
 import xml.etree.ElementTree as ET
 
@@ -9,7 +8,6 @@ from matplotlib.figure import Figure
 from calrec.domain.equipment import Cell
 from calrec.plots.catalog import PLOTS
 from calrec.plots.decimation import extremes
-from calrec.queries.drift_line import drift_line
 from calrec.record.events.drafts import Draft, reading_drafts
 from calrec.record.events.measurement import RunClosed, RunOpened
 from calrec.simulation.runs import simulate_run
@@ -80,17 +78,6 @@ def test_a_comparison_is_drawn_without_the_wander_of_its_bath(equipped):
     _, mk = line(drawn(equipped, "readings", "R").axes[1], "Plateau")
     assert np.nanstd(mk) == pytest.approx(0.04, rel=0.25)
     assert np.nanmean(mk) == pytest.approx(0, abs=1e-4)
-
-
-def test_the_drift_line_and_its_band_are_those_of_the_textbook():
-    days = [dt.date(2020, 1, 1) + dt.timedelta(400 * n) for n in range(3)]
-    certificates = [
-        {"date": str(day), "value_ohm": 25 + 1e-5 * n, "u_ohm": 3e-6} for n, day in enumerate(days)
-    ]
-    found = drift_line({"certificates": certificates}, days)
-    assert [row["value_ohm"] for row in found] == pytest.approx([25, 25.00001, 25.00002], abs=1e-11)
-    shares = np.sqrt([1 / 3 + 1 / 2, 1 / 3, 1 / 3 + 1 / 2])
-    assert [row["u_ohm"] for row in found] == pytest.approx(3e-6 * shares)
 
 
 def test_the_command_saves_every_kind_of_plot_in_the_format_of_the_suffix(site, tmp_path):

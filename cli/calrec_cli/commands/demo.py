@@ -11,7 +11,7 @@ import typer
 
 from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
-from calrec_cli.commands import certificate, lists, replay, trace, views
+from calrec_cli.commands import certificate, drift, flags, lists, replay, trace
 from calrec_cli.output import Block, Heading, Report, say
 
 app = typer.Typer()
@@ -41,8 +41,8 @@ def demo(
         tour = {
             "list calibrations": lists.calibrations(cx),
             "certificate show CERT-00002": certificate.show(cx, "CERT-00002"),
-            "flags --thermometer SPRT-3": views.flags(cx, thermometer="SPRT-3"),
-            "drift 239022": views.drift(cx, "239022"),
+            "flags --thermometer SPRT-3": flags.flags(cx, thermometer="SPRT-3"),
+            "drift 239022": drift.drift(cx, "239022"),
             "trace CERT-00002 --value 'W(Zn)'": trace.trace(cx, "CERT-00002", "W(Zn)"),
             f"replay --set {head}": replay.replay(cx, [head]),
         }

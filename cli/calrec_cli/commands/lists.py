@@ -1,18 +1,20 @@
 """Listings."""
 
 import json
-from datetime import datetime
 from typing import Annotated, Literal
 
 import typer
 
-from calrec.base.answers import to_json
-from calrec.base.table import Column
-from calrec.queries.lookup import known
-from calrec.record.events.envelope import iso_time
+from calrec.base.table import Column, Table, day, joined, minute
+from calrec.queries import lists
+from calrec.queries.display.lists import calibrations_table, runs_table
+from calrec.record.store.interface import RefusedMessage
+from calrec.views.calibrations import CalibrationRow
+from calrec.views.certificates import CertificateRow
+from calrec.views.equipment import EquipmentRow
+from calrec.views.runs import RunRow
 from calrec_cli.command import Invocation, command
-from calrec_cli.commands.calibration import RUN_COLUMNS
-from calrec_cli.output import Report, day, joined, listing, minute
+from calrec_cli.output import Report, list_report
 
 app = typer.Typer()
 group = typer.Typer(
@@ -27,49 +29,34 @@ Limit = Annotated[int, typer.Option(min=1, max=1_000_000, help="How many of the 
 @command(group, "calibrations", table=True)
 def calibrations(cx: Invocation, thermometer: Only = None) -> Report:
     """Calibrations and how far they have got."""
-    columns = (
-        Column("Calibration", "calibration"),
-        Column("Thermometer", "thermometer"),
-        Column("Date", "calibrated_at", day),
-        Column("Sub-ranges", "subranges", joined),
-        Column("Runs", "runs", "d"),
-        Column("Rtpw / Ω", "rtpw_ohm", ".7f"),
-        Column("Status", "status"),
-        Column("Certificate", "certificate"),
-        Column("Customer", "customer"),
-    )
-    rows = cx.lab.select("calibrations", thermometer=known(cx.lab, "thermometer", thermometer))
-    return listing("calibrations", rows, columns, "None yet. See `calrec calibration open`.")
+    table = calibrations_table(lists.calibrations(cx.lab, thermometer))
+    return list_report("calibrations", CalibrationRow, table)
 
 
 @command(group, "runs", table=True)
 def runs(cx: Invocation, calibration: Only = None, bench: Only = None, cell: Only = None) -> Report:
     """Runs and their zero-power resistances."""
-    rows = cx.lab.select(
-        "runs",
-        calibration=known(cx.lab, "calibration", calibration),
-        bench=known(cx.lab, "bench", bench),
-        cell=known(cx.lab, "cell", cell),
-    )
-    columns = (Column("Calibration", "calibration"), Column("Bench", "bench"), *RUN_COLUMNS)
-    return listing("runs", rows, columns, "None yet. See `calrec import`.")
+    return list_report("runs", RunRow, runs_table(lists.runs(cx.lab, calibration, bench, cell)))
 
 
 @command(group, "certificates", table=True)
 def certificates(cx: Invocation, thermometer: Only = None) -> Report:
     """Certificates and whether they still stand."""
-    columns = (
-        Column("Number", "number"),
-        Column("Issued", "issued_at", day),
-        Column("By", "by"),
-        Column("Calibration", "calibration"),
-        Column("Thermometer", "thermometer"),
-        Column("Status", "status"),
-        Column("Note", "note"),
+    columns: list[Column[CertificateRow]] = [
+        Column("Number", lambda r: r.number),
+        Column("Issued", lambda r: r.issued_at, day),
+        Column("By", lambda r: r.by),
+        Column("Calibration", lambda r: r.calibration),
+        Column("Thermometer", lambda r: r.thermometer),
+        Column("Status", lambda r: r.status, status=True),
+        Column("Note", lambda r: r.note),
+    ]
+    rows = lists.certificates(cx.lab, thermometer)
+    return list_report(
+        "certificates",
+        CertificateRow,
+        Table(columns, rows, empty="None yet. See `calrec certificate issue`."),
     )
-    rows = cx.lab.select("certificates", thermometer=known(cx.lab, "thermometer", thermometer))
-    rows.sort(key=lambda row: row["sequence"])
-    return listing("certificates", rows, columns, "None yet. See `calrec certificate issue`.")
 
 
 @command(group, "equipment", table=True)
@@ -86,16 +73,18 @@ def equipment(
         telling = ("kind", "nominal_ohm", "point", "immersion_depth_m", "bridge", "resistor")
         return joined([f"{key} {values[key]}" for key in telling if key in values])
 
-    columns = (
-        Column("Kind", "kind"),
-        Column("Id", "id"),
-        Column("Model", "model"),
-        Column("Serial", "serial"),
-        Column("Latest certificate", "certificates", latest),
-        Column("Details", "details", details),
+    columns: list[Column[EquipmentRow]] = [
+        Column("Kind", lambda r: r.kind),
+        Column("Id", lambda r: r.id),
+        Column("Model", lambda r: r.model),
+        Column("Serial", lambda r: r.serial),
+        Column("Latest certificate", lambda r: r.certificates, latest),
+        Column("Details", lambda r: r.details, details),
+    ]
+    rows = lists.equipment(cx.lab, kind)
+    return list_report(
+        "equipment", EquipmentRow, Table(columns, rows, empty="None yet. See `calrec register`.")
     )
-    rows = cx.lab.select("equipment", kind=kind)
-    return listing("equipment", rows, columns, "None yet. See `calrec register`.")
 
 
 @command(group, "events", table=True)
@@ -106,18 +95,17 @@ def events(
     limit: Limit = 200,
 ) -> Report:
     """The record itself."""
-    rows = [
-        event.envelope() | {"data": event.fields}
-        for event in cx.lab.record.search(cx.lab.as_of, type, subject, limit)
+    rows = lists.events(cx.lab, type, subject, limit)
+    columns: list[Column[lists.ListedEvent]] = [
+        Column("Position", lambda r: r.position, "d"),
+        Column("Recorded (UTC)", lambda r: r.recorded_at, minute),
+        Column("Type", lambda r: r.type),
+        Column("From", lambda r: r.actor),
+        Column("Subject", lambda r: r.subject),
     ]
-    columns = (
-        Column("Position", "position", "d"),
-        Column("Recorded (UTC)", "recorded_at", minute),
-        Column("Type", "type"),
-        Column("From", "actor"),
-        Column("Subject", "subject"),
+    report = list_report(
+        "events", lists.ListedEvent, Table(columns, rows, empty="No event matches.")
     )
-    report = listing("events", rows, columns, "No event matches.")
     if len(rows) == limit:
         report.blocks = [*report.blocks, f"These are the latest {limit}; --limit shows more."]
     return report
@@ -126,28 +114,28 @@ def events(
 @command(group, "profiles", table=True)
 def profiles(cx: Invocation) -> Report:
     """Saved ways of reading a file."""
-    saved = {
-        e.fields["name"]: e.fields
-        for e in cx.lab.record.search(cx.lab.as_of, "profile", None, 10_000)
-    }
-    columns = (Column("Name", "name"), Column("Options", "options", json.dumps))
-    return listing(
-        "profiles", list(saved.values()), columns, "None yet. See `calrec import --help`."
+    rows = lists.profiles(cx.lab)
+    columns: list[Column[lists.ListedProfile]] = [
+        Column("Name", lambda r: r.name),
+        Column("Options", lambda r: r.options, json.dumps),
+    ]
+    return list_report(
+        "profiles",
+        lists.ListedProfile,
+        Table(columns, rows, empty="None yet. See `calrec import --help`."),
     )
 
 
 @command(group, "refusals", table=True)
 def refusals(cx: Invocation, limit: Limit = 200) -> Report:
     """Messages that the recorder turned down. --json holds each as it came."""
-    columns = (
-        Column("Id", "id"),
-        Column("Received (UTC)", "received_at", minute),
-        Column("From", "actor"),
-        Column("Reason", "reason"),
+    columns: list[Column[RefusedMessage]] = [
+        Column("Id", lambda r: r.id),
+        Column("Received (UTC)", lambda r: r.received_at, minute),
+        Column("From", lambda r: r.actor),
+        Column("Reason", lambda r: r.reason),
+    ]
+    rows = lists.refusals(cx.lab, limit)
+    return list_report(
+        "refusals", RefusedMessage, Table(columns, rows, empty="Nothing was refused.")
     )
-    rows = cx.lab.record.refusals(limit)
-    if cx.lab.as_of:
-        [then] = cx.lab.record.search(cx.lab.as_of, None, None, 1)
-        until = datetime.fromisoformat(iso_time(then.recorded_us))
-        rows = [row for row in rows if row.received_at <= until]
-    return listing("refusals", to_json(rows), columns, "Nothing was refused.")

@@ -1,14 +1,16 @@
 """Single runs."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec.base.table import Column, Table
-from calrec.lab.lab import Row
+from calrec.base.table import Column, Table, micro
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Heading, Report
+
+if TYPE_CHECKING:
+    from calrec.queries.run import AlgorithmResult, CurrentPairResult, RunDetails, StepDetails
 
 app = typer.Typer()
 group = typer.Typer(
@@ -25,7 +27,7 @@ def show(cx: Invocation, run: Run) -> Report:
     from calrec.queries import run as query
 
     found = query.run(cx.lab, run)
-    return Report(found, list(_blocks(found)), found["steps"], ("current_ma", "resistance_ohm"))
+    return Report(found, list(_blocks(found)), found.steps, ("current_ma", "resistance_ohm"))
 
 
 @command(group, "source", query=True)
@@ -48,54 +50,55 @@ def close(cx: Invocation, run: Run) -> Report:
     return report
 
 
-def _in_micro_ohm(rows: list[Row]) -> list[Row]:
-    return [
-        row
-        | {f"{k}_µ": None if v is None else 1e6 * v for k, v in row.items() if k.endswith("_ohm")}
-        for row in rows
+def _blocks(run: "RunDetails") -> Iterator[Block]:
+    yield Heading(f"Run {run.run}: {run.thermometer} in {run.cell} on {run.bench}, {run.role}")
+    steps: list[Column[StepDetails]] = [
+        Column("I / mA", lambda r: r.current_ma, ".4g"),
+        Column("First", lambda r: r.plateau_first, "d"),
+        Column("Last", lambda r: r.plateau_last, "d"),
+        Column("Spikes", lambda r: len(r.spikes)),
+        Column("R / Ω", lambda r: r.resistance_ohm, ".7f"),
+        Column("u / µΩ", lambda r: micro(r.u_ohm), ".2f"),
+        Column("Scatter / µΩ", lambda r: micro(r.scatter_ohm), ".1f"),
+        Column("Predicted", lambda r: micro(r.predicted_scatter_ohm), ".1f"),
+        Column("Drift / mK/h", lambda r: r.drift_mk_per_h, "+.2f"),
+        Column("Note", lambda r: r.reason),
     ]
+    yield Table(steps, run.steps, "Steps and their plateaus")
+    usable = [each for each in run.extrapolations if each.zero_power_ohm]
+    algorithms: list[Column[AlgorithmResult]] = [
+        Column("Algorithm", lambda r: r.algorithm),
+        Column("R0 / Ω", lambda r: r.zero_power_ohm, ".8f"),
+        Column("u, noise / µΩ", lambda r: micro(r.u_noise_ohm), ".2f"),
+        Column("u, currents", lambda r: micro(r.u_current_ohm), ".2f"),
+        Column("u, range", lambda r: micro(r.u_range_ohm), ".2f"),
+        Column("", lambda r: "used" if r.algorithm == run.algorithm else None),
+    ]
+    yield Table(algorithms, usable, "Zero power")
+    if run.pairs_deviation_ohm is not None:
+        pairs: list[Column[CurrentPairResult]] = [
+            Column("From / mA", lambda r: r.low_ma, ".4g"),
+            Column("To", lambda r: r.high_ma, ".4g"),
+            Column("R0 / Ω", lambda r: r.zero_power_ohm, ".8f"),
+            Column("u, noise / µΩ", lambda r: micro(r.u_noise_ohm), ".2f"),
+            Column("u, currents", lambda r: micro(r.u_current_ohm), ".2f"),
+        ]
+        title = f"Pairs, standard deviation {1e6 * run.pairs_deviation_ohm:.2f} µΩ"
+        yield Table(pairs, run.pairs, title)
+    if usable:
+        yield _corrections(usable)
+    yield run.reason or ""
+    yield "\n".join(f"{flag.status}: {flag.message}" for flag in run.flags or ())
 
 
-def _blocks(run: Row) -> Iterator[Block]:
-    yield Heading("Run {run}: {thermometer} in {cell} on {bench}, {role}".format_map(run))
-    steps = (
-        Column("I / mA", "current_ma", ".4g"),
-        Column("First", "plateau_first", "d"),
-        Column("Last", "plateau_last", "d"),
-        Column("Spikes", "spikes", lambda spikes: str(len(spikes))),
-        Column("R / Ω", "resistance_ohm", ".7f"),
-        Column("u / µΩ", "u_ohm_µ", ".2f"),
-        Column("Scatter / µΩ", "scatter_ohm_µ", ".1f"),
-        Column("Predicted", "predicted_scatter_ohm_µ", ".1f"),
-        Column("Drift / mK/h", "drift_mk_per_h", "+.2f"),
-        Column("Note", "reason"),
-    )
-    yield Table(steps, _in_micro_ohm(run["steps"]), "Steps and their plateaus")
-    values = (
-        Column("R0 / Ω", "zero_power_ohm", ".8f"),
-        Column("u, noise / µΩ", "u_noise_ohm_µ", ".2f"),
-        Column("u, currents", "u_current_ohm_µ", ".2f"),
-    )
-    usable = [each for each in run["extrapolations"] if each["zero_power_ohm"]]
-    rows = [
-        row | {"used": "used" if row["algorithm"] == run["algorithm"] else None} for row in usable
-    ]
-    columns = (
-        Column("Algorithm", "algorithm"),
-        *values,
-        Column("u, range", "u_range_ohm_µ", ".2f"),
-    )
-    yield Table((*columns, Column("", "used")), _in_micro_ohm(rows), "Zero power")
-    if run["pairs_deviation_ohm"] is not None:
-        currents = (Column("From / mA", "low_ma", ".4g"), Column("To", "high_ma", ".4g"))
-        title = f"Pairs, standard deviation {1e6 * run['pairs_deviation_ohm']:.2f} µΩ"
-        yield Table((*currents, *values), _in_micro_ohm(run["pairs"]), title)
-    corrections = [
-        {"current_ma": of_step[0]["current_ma"]}
-        | {a["algorithm"]: 1e6 * c["correction_ohm"] for a, c in zip(usable, of_step, strict=True)}
-        for of_step in zip(*(each["corrections"] for each in usable), strict=True)
-    ]
-    by_algorithm = [Column(each["algorithm"], each["algorithm"], "+.2f") for each in usable]
-    yield Table([steps[0], *by_algorithm], corrections, "Corrections, R0 − R / µΩ")
-    yield run["reason"] or ""
-    yield "\n".join(f"{flag['status']}: {flag['message']}" for flag in run.get("flags", ()))
+def _corrections(results: list["AlgorithmResult"]) -> Table[int]:
+    """A row for each step, by its place, and a column for each algorithm."""
+
+    def column(result: "AlgorithmResult") -> Column[int]:
+        return Column(
+            result.algorithm, lambda n: 1e6 * result.corrections[n].correction_ohm, "+.2f"
+        )
+
+    steps = results[0].corrections
+    currents: Column[int] = Column("I / mA", lambda n: steps[n].current_ma, ".4g")
+    return Table([currents, *map(column, results)], range(len(steps)), "Corrections, R0 − R / µΩ")

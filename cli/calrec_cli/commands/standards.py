@@ -6,14 +6,15 @@ from typing import Annotated
 import typer
 
 from calrec.base.table import Column, Table
-from calrec.lab.lab import Row
 from calrec.queries import standards
+from calrec.queries.drift import drift
 from calrec.tables.options import ReadOptions
+from calrec.views.bridge_history import BridgeTestRow, CombinationReading
 from calrec_cli.command import By, Day, Invocation, command
+from calrec_cli.commands.drift import curve_remarks
 from calrec_cli.commands.equipment import changes_report
-from calrec_cli.commands.views import resistor_remarks
 from calrec_cli.consequences import affects_certificates
-from calrec_cli.output import Block, Report, listing
+from calrec_cli.output import Block, Report, list_report
 from calrec_cli.read_options import left_out_lines, reads_table
 
 app = typer.Typer()
@@ -46,8 +47,8 @@ def curve(
 
     about = {"by": cx.who(by), "measured_on": date.date() if date else None, "order": order}
     table = record_sweep(cx.lab, resistor, file, options, skip_first, **about)
-    found = standards.drift(cx.lab, resistor)
-    remarks = resistor_remarks(found | {"forecast": None, "due_on": None})
+    found = drift(cx.lab, resistor)
+    remarks = curve_remarks(found)
     return Report(found, ["\n".join(remarks), *left_out_lines(table.left_out)])
 
 
@@ -80,17 +81,21 @@ def table(
     date: Day = None,
 ) -> Report:
     """Its value against temperature, anchored to its certificate."""
-    reference_c = standards.drift(cx.lab, resistor)["reference_temp_c"]
+    reference_c = drift(cx.lab, resistor).reference_temp_c
     start = reference_c - 0.5 if start is None else start
     temp_c = standards.steps(start, max(reference_c + 0.5, start) if stop is None else stop, step)
     found = standards.look_up_table(cx.lab, resistor, temp_c, date.date() if date else None)
-    columns = (
-        Column("t / °C", "temp_c", ".2f"),
-        Column("R / Ω", "value_ohm", ".7f"),
-        Column("", "extrapolated", lambda outside: "outside its measured span" if outside else ""),
-    )
-    title = f"{resistor}, by certificate {found['certificate']}"
-    return Report(found, [Table(columns, found["table"], title)], found["table"])
+    columns: list[Column[standards.ResistorValue]] = [
+        Column("t / °C", lambda r: r.temp_c, ".2f"),
+        Column("R / Ω", lambda r: r.value_ohm, ".7f"),
+        Column(
+            "",
+            lambda r: r.extrapolated,
+            lambda outside: "outside its measured span" if outside else "",
+        ),
+    ]
+    title = f"{resistor}, by certificate {found.certificate}"
+    return Report(found, [Table(columns, found.table, title)], found.table)
 
 
 @command(bridges, "linearity")
@@ -112,18 +117,20 @@ def linearity(
     day = date.date() if date else cx.lab.today()
     read = record_calibrator_test(cx.lab, bridge, file, options, by=cx.who(by), measured_on=day)
     history = standards.bridge_history(cx.lab, bridge)
-    [found] = [
-        row for row in history if (row["test"], row["measured_on"]) == ("linearity", str(day))
+    [found] = [row for row in history if (row.test, row.measured_on) == ("linearity", day)]
+    columns: list[Column[CombinationReading]] = [
+        Column("Combination", lambda r: r.combination),
+        Column("Ratio", lambda r: r.ratio, ".9f"),
+        Column("Error / ppm", lambda r: r.error_ppm, "+z.3f"),
     ]
-    columns = (
-        Column("Combination", "combination"),
-        Column("Ratio", "ratio", ".9f"),
-        Column("Error / ppm", "error_ppm", "+z.3f"),
+    summary = (
+        f"rms {found.rms_ppm:.3f} ppm; standard uncertainty {found.u_ppm:.3f} ppm ({found.note})."
     )
-    summary = "rms {rms_ppm:.3f} ppm; standard uncertainty {u_ppm:.3f} ppm ({note}).".format_map(
-        found
-    )
-    blocks: list[Block] = [Table(columns, found["errors"]), summary, *left_out_lines(read.left_out)]
+    blocks: list[Block] = [
+        Table(columns, found.errors or []),
+        summary,
+        *left_out_lines(read.left_out),
+    ]
     return Report(found, blocks)
 
 
@@ -142,7 +149,7 @@ def check(
     """Record a check against a second standard resistor."""
     from calrec.actions.characterising import record_check
 
-    found: Row = record_check(
+    found = record_check(
         cx.lab,
         standard=bridge,
         resistor=resistor,
@@ -153,21 +160,25 @@ def check(
         measured_on=date.date() if date else cx.lab.today(),
         by=cx.who(by),
     )
-    line = "{note}: {error_micro_ohm:+.1f} µΩ, {error_ppm:+.2f} ppm, about {error_mk:+.2f} mK."
-    return Report(found, [line.format_map(found)])
+    errors = f"{found.error_micro_ohm:+.1f} µΩ, {found.error_ppm:+.2f} ppm"
+    return Report(found, [f"{found.note}: {errors}, about {found.error_mk:+.2f} mK."])
 
 
 @command(bridges, "history", table=True)
 def history(cx: Invocation, bridge: Bridge) -> Report:
     """Its linearity tests and checks."""
-    columns = (
-        Column("Date", "measured_on"),
-        Column("Test", "test"),
-        Column("rms / ppm", "rms_ppm", ".3f"),
-        Column("Error / ppm", "error_ppm", "+.3f"),
-        Column("u / ppm", "u_ppm", ".3f"),
-        Column("By", "by"),
-        Column("Note", "note"),
-    )
+    columns: list[Column[BridgeTestRow]] = [
+        Column("Date", lambda r: r.measured_on),
+        Column("Test", lambda r: r.test),
+        Column("rms / ppm", lambda r: r.rms_ppm, ".3f"),
+        Column("Error / ppm", lambda r: r.error_ppm, "+.3f"),
+        Column("u / ppm", lambda r: r.u_ppm, ".3f"),
+        Column("By", lambda r: r.by),
+        Column("Note", lambda r: r.note),
+    ]
     rows = standards.bridge_history(cx.lab, bridge)
-    return listing("tests", rows, columns, "None yet. See `calrec bridge linearity`.")
+    return list_report(
+        "tests",
+        BridgeTestRow,
+        Table(columns, rows, empty="None yet. See `calrec bridge linearity`."),
+    )

@@ -3,36 +3,42 @@
 import contextlib
 import sys
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec.base.table import Column
-from calrec.lab.lab import Row
+from calrec.base.table import Column, Table
 from calrec.lab.period import ago
 from calrec_cli.command import Invocation, command
-from calrec_cli.output import Report, listing, render
+from calrec_cli.output import Report, list_report, render
+
+if TYPE_CHECKING:
+    from calrec.queries.benches import BenchState
 
 app = typer.Typer()
 
 
-def _report(rows: list[Row]) -> Report:
-    columns = (
-        Column("Bench", "bench"),
-        Column("State", "status"),
-        Column("Calibration", "calibration"),
-        Column("Cell", "cell"),
-        Column("Readings", "readings", ",d"),
-        Column("I / mA", "current_ma", ".3f"),
-        Column("R / Ω", "resistance_ohm", ".6f"),
-        Column("Drift / mK/h", "drift_mk_per_h", "+z.2f"),
-        Column("Noise / mK", "noise_mk", ".3f"),
-        Column("Heard", "quiet_s", ago),
+def _report(rows: list["BenchState"]) -> Report:
+    from calrec.queries.benches import BenchState
+
+    columns: list[Column[BenchState]] = [
+        Column("Bench", lambda r: r.bench),
+        Column("State", lambda r: r.status, status=True),
+        Column("Calibration", lambda r: r.calibration),
+        Column("Cell", lambda r: r.cell),
+        Column("Readings", lambda r: r.readings, ",d"),
+        Column("I / mA", lambda r: r.current_ma, ".3f"),
+        Column("R / Ω", lambda r: r.resistance_ohm, ".6f"),
+        Column("Drift / mK/h", lambda r: r.drift_mk_per_h, "+z.2f"),
+        Column("Noise / mK", lambda r: r.noise_mk, ".3f"),
+        Column("Heard", lambda r: r.quiet_s, ago),
+    ]
+    report = list_report(
+        "benches", BenchState, Table(columns, rows, empty="No bench is registered.")
     )
-    report = listing("benches", rows, columns, "No bench is registered.")
     report.blocks = [
         *report.blocks,
-        "\n".join("{bench}: {note}".format_map(r) for r in rows if r["note"]),
+        "\n".join(f"{r.bench}: {r.note}" for r in rows if r.note),
     ]
     return report
 

@@ -16,6 +16,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingR
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from calrec.base.answers import to_json
 from calrec.base.errors import CalrecError, suggestion
 from calrec.bus.client import Unavailable
 from calrec.certificates.content import SUFFIXES
@@ -95,15 +96,14 @@ class _Site:
     def page(self, name: str, request: Request) -> Response:
         asked = _asked(request, *QUESTIONS[name].parameters, "q", "page")
         with self._lab(asked) as lab:
-            found = QUESTIONS[name].answer(lab, asked)
-            beside = PAGES[name](lab, asked, found)
-        return self._html(name, asked, found=found, **beside)
+            found, beside = PAGES[name](lab, asked)
+        return self._html(name, asked, 200, found=to_json(found), **beside)
 
     def answer(self, name: str, request: Request) -> Response:
         asked = _asked(request, *QUESTIONS[name].parameters)
         with self._lab(asked) as lab:
             found = QUESTIONS[name].answer(lab, asked)
-        return JSONResponse(found)
+        return JSONResponse(to_json(found))
 
     def plot(self, kind: str, format: str, request: Request) -> Response:
         asked = _asked(request, "id")
@@ -122,8 +122,8 @@ class _Site:
         asked = _asked(request, "id", "first", "count")
         first, count = asked.number("first", 0, 0), asked.number("count", 100, 1, 10_000)
         with self._lab(asked) as lab:
-            log = readings.log(lab, asked.id)
-        found = readings.stretch(log, first, count)
+            log = readings.run_readings(lab, asked.id)
+        found = to_json(readings.page(log, first, count))
         if _wants_json(request):
             return JSONResponse(found)
         return self._html("readings", asked, found=found)
@@ -131,7 +131,7 @@ class _Site:
     def readings_csv(self, request: Request) -> Response:
         asked = _asked(request, "id")
         with self._lab(asked) as lab:
-            log = readings.log(lab, asked.id)
+            log = readings.run_readings(lab, asked.id)
         headers = _attachment(f"readings {log.facts.id}.csv")
         return StreamingResponse(_csv(log), headers=headers, media_type="text/csv")
 
@@ -163,5 +163,5 @@ def _csv(log: readings.RunReadings) -> Iterator[str]:
     for start in range(0, len(log.readings), _CSV_ROWS_AT_ONCE):
         text = io.StringIO()
         rows = log.rows(slice(start, start + _CSV_ROWS_AT_ONCE))
-        csv.writer(text, lineterminator="\n").writerows(row.values() for row in rows)
+        csv.writer(text, lineterminator="\n").writerows(rows)
         yield text.getvalue()

@@ -1,62 +1,166 @@
-"""The pages, and what each needs beside the answer to the question of its name."""
+"""The pages. Each gets the answer to the question of its name, and what it needs beside that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
-from calrec.lab.lab import Lab, Row
-from calrec.queries.lookup import one
-from calrec_services.web.questions import QUESTIONS, Asked
+from calrec.audit.trace import trace
+from calrec.base.answers import to_json
+from calrec.base.table import Column, Table, day, minute
+from calrec.compute.run_results import Flag
+from calrec.lab.lab import Lab
+from calrec.queries import lists
+from calrec.queries.calibration import calibration
+from calrec.queries.charts import charts
+from calrec.queries.display import budget as budget_tables
+from calrec.queries.display import calibration as calibration_tables
+from calrec.queries.display.lists import calibrations_table, runs_table
+from calrec.queries.flags import HistoryFlag, flags
+from calrec.queries.history import HistoryLine, history
+from calrec.queries.lookup import find_calibration, find_certificate, find_equipment
+from calrec.queries.quality import quality
+from calrec.queries.run import run
+from calrec.views.certificates import CertificateRow
+from calrec.views.flags import FlagRow
+from calrec.views.trends import TrendRow
+from calrec_services.web.questions import QUESTIONS, Asked, recorded_budget
+
+# The answer, which a template sees as `found` in its JSON form, and its other variables.
+Contents = tuple[object, Mapping[str, object]]
 
 
-def _nothing(lab: Lab, asked: Asked, found: Row) -> Row:
-    return {}
+def _plain(name: str, lab: Lab, asked: Asked) -> Contents:
+    return QUESTIONS[name].answer(lab, asked), {}
 
 
-def _calibration(lab: Lab, asked: Asked, found: Row) -> Row:
-    return {name: QUESTIONS[name].answer(lab, asked) for name in ("budget", "quality")}
+def _calibrations(lab: Lab, asked: Asked) -> Contents:
+    rows = lists.calibrations(lab, asked.get("thermometer"))
+    return None, {"table": calibrations_table(rows[::-1])}
 
 
-def _certificate(lab: Lab, asked: Asked, found: Row) -> Row:
-    return {"row": one(lab, "certificate", asked.id)}
+def _runs(lab: Lab, asked: Asked) -> Contents:
+    rows = lists.runs(lab, asked.get("calibration"), asked.get("bench"), asked.get("cell"))
+    return None, {"table": runs_table(sorted(rows, key=lambda r: r.started_at, reverse=True))}
 
 
-def _trace(lab: Lab, asked: Asked, found: Row) -> Row:
-    """Once the result has moved on, a run's page of today would not show what was certified."""
-    certificate = found["certificate"]
-    current = one(lab, "calibration", certificate["calibration"])["result"]
-    return {"then": None if current == certificate["result"] else certificate["position"]}
-
-
-def _flags(lab: Lab, asked: Asked, found: Row) -> Row:
-    accepted = {
-        (row["calibration"], each["check"]): row["number"]
-        for row in lab.select("certificates", status="valid")
-        for each in row["accepted"]
+def _checks(found: Sequence[Flag | HistoryFlag]) -> Mapping[str, object]:
+    raised = sorted((flag for flag in found if flag.status != "pass"), key=lambda f: f.status)
+    table = replace(calibration_tables.checks_table(raised), empty="No check warns or fails.")
+    return {
+        "raised": table,
+        "passed": replace(table, rows=[f for f in found if f.status == "pass"]),
     }
-    rows = [
-        flag | {"accepted_on": accepted.get((flag["calibration"], flag["check"]))}
-        for flag in reversed(found["flags"])
-    ]
-    return {"rows": sorted(rows, key=lambda r: (bool(r["accepted_on"]), r["status"] != "fail"))}
 
 
-def _history(lab: Lab, asked: Asked, found: Row) -> Row:
-    points = [
-        entry | point | {"checks": "failed" if entry["failed"] else None}
-        for entry in reversed(found["calibrations"])
-        for point in entry["points"]
-    ]
-    return {"item": one(lab, "thermometer", asked.id), "points": points}
+def _calibration(lab: Lab, asked: Asked) -> Contents:
+    found, budget = calibration(lab, asked.id), recorded_budget(lab, asked.id)
+    return found, {
+        **_checks(found.flags),
+        "points": calibration_tables.points_table(found, wide=True),
+        "coefficients": calibration_tables.coefficients_table(found),
+        "conformity": found.conformity and calibration_tables.conformity_table(found.conformity),
+        "runs": calibration_tables.runs_table(found),
+        "pairs": quality(lab, asked.id).pairs,
+        "budget": budget,
+        "by_run": budget_tables.by_run_table(budget),
+        "by_source": budget_tables.by_source_table(budget),
+        "totals": budget_tables.totals_table(budget),
+    }
 
 
-def _chart(lab: Lab, asked: Asked, found: Row) -> Row:
-    runs = [run for chart in found["charts"] for run in chart["runs"]]
-    return {"runs": sorted(runs, key=lambda run: run["started_at"], reverse=True)}
+def _run(lab: Lab, asked: Asked) -> Contents:
+    found = run(lab, asked.id)
+    return found, _checks(found.flags or ())
 
 
-PAGES: dict[str, Callable[[Lab, Asked, Row], Row]] = {
-    **dict.fromkeys(("benches", "calibrations", "runs", "certificates", "equipment"), _nothing),
-    **dict.fromkeys(("run", "drift", "search"), _nothing),
+def _certificate(lab: Lab, asked: Asked) -> Contents:
+    row = find_certificate(lab, asked.id)
+    return QUESTIONS["certificate"].answer(lab, asked), {"row": to_json(row)}
+
+
+def _trace(lab: Lab, asked: Asked) -> Contents:
+    """Once the result has moved on, a run's page of today would not show what was certified."""
+    found = trace(lab, asked.id, asked.get("value"))
+    issued = to_json(found)["certificate"]
+    current = find_calibration(lab, issued["calibration"]).result
+    return found, {"then": None if current == issued["result"] else issued["position"]}
+
+
+def _flags(lab: Lab, asked: Asked) -> Contents:
+    newest_first = flags(lab, asked.get("calibration"), asked.get("thermometer"))[::-1]
+    accepted = {
+        (row.calibration, each.check): row.number
+        for row in lab.rows(CertificateRow, status="valid")
+        for each in row.accepted
+    }
+    table = Table[FlagRow | HistoryFlag](
+        [
+            Column("Status", lambda r: r.status, status=True),
+            Column("Calibration", lambda r: r.calibration, link="calibration"),
+            Column("Thermometer", lambda r: r.thermometer, link="thermometer"),
+            Column("Check", lambda r: r.check),
+            Column("Finding", lambda r: r.message),
+            Column(
+                "Accepted on", lambda r: accepted.get((r.calibration, r.check)), link="certificate"
+            ),
+        ],
+        sorted(
+            newest_first, key=lambda r: ((r.calibration, r.check) in accepted, r.status != "fail")
+        ),
+        empty="No check warns or fails.",
+    )
+    return None, {"table": table}
+
+
+def _history(lab: Lab, asked: Asked) -> Contents:
+    found = history(lab, asked.id)
+    table = Table[HistoryLine](
+        [
+            Column("Calibration", lambda r: r.entry.calibration, link="calibration"),
+            Column("Date", lambda r: r.point.measured_at, day),
+            Column("Point", lambda r: r.point.point),
+            Column("I / mA", lambda r: r.entry.current_ma, "g"),
+            Column("R / Ω", lambda r: r.point.resistance_ohm, ".7f"),
+            Column("W", lambda r: r.point.w, ".8f"),
+            Column("Shift / mK", lambda r: r.point.shift_mk, "+z.2f"),
+            Column("Since first / mK", lambda r: r.point.total_shift_mk, "+z.2f"),
+            Column("Checks", lambda r: r.status, status=True),
+            Column("Certificate", lambda r: r.entry.certificate, link="certificate"),
+        ],
+        [HistoryLine(entry, point) for entry in found.calibrations[::-1] for point in entry.points],
+        empty="It has no results yet.",
+    )
+    return found, {"item": to_json(find_equipment(lab, asked.id, "thermometer")), "table": table}
+
+
+def _chart(lab: Lab, asked: Asked) -> Contents:
+    found = charts(lab, asked.id)
+    runs = (run for chart in found.charts for run in chart.runs)
+    table = Table[TrendRow](
+        [
+            Column("Run", lambda r: r.run, link="run"),
+            Column("Started", lambda r: r.started_at, minute),
+            Column("Cell", lambda r: r.cell, link="cell"),
+            Column("Bench", lambda r: r.bench, link="bench"),
+            Column("Of", lambda r: r.quantity),
+            Column("W, or R / Ω", lambda r: r.value, ".8f"),
+            Column("From first / mK", lambda r: r.value_mk, "+z.3f"),
+            Column("Centre / mK", lambda r: r.centre_mk, "+z.3f"),
+            Column("Limit / ± mK", lambda r: r.limit_mk, ".3f"),
+            Column("Out of control", lambda r: r.out_of_control),
+        ],
+        sorted(runs, key=lambda run: run.started_at, reverse=True),
+        empty="No run has a value yet.",
+    )
+    return found, {"table": table}
+
+
+PAGES: dict[str, Callable[[Lab, Asked], Contents]] = {
+    **{n: partial(_plain, n) for n in ("benches", "certificates", "equipment", "drift", "search")},
+    "calibrations": _calibrations,
+    "runs": _runs,
     "calibration": _calibration,
+    "run": _run,
     "certificate": _certificate,
     "trace": _trace,
     "flags": _flags,

@@ -7,12 +7,16 @@ from starlette.exceptions import HTTPException
 
 from calrec.audit.trace import trace
 from calrec.certificates.issued import issued_content
-from calrec.lab.lab import Lab, Row
-from calrec.queries import budget, flags, quality, standards
+from calrec.lab.lab import Lab
+from calrec.queries import flags, lists
 from calrec.queries.benches import benches
+from calrec.queries.budget import CalibrationBudget, budget
 from calrec.queries.calibration import calibration, result_of
+from calrec.queries.charts import charts
+from calrec.queries.drift import drift
 from calrec.queries.history import history
-from calrec.queries.lookup import known, one
+from calrec.queries.lookup import find_certificate
+from calrec.queries.quality import quality
 from calrec.queries.run import run
 from calrec.queries.search import search
 
@@ -41,51 +45,44 @@ class Asked:
 
 @dataclass(frozen=True)
 class Question:
-    answer: Callable[[Lab, Asked], Row]
+    answer: Callable[[Lab, Asked], object]
     parameters: tuple[str, ...] = ("id",)
 
 
-def _listing(view: str, *filters: str) -> Question:
-    def answer(lab: Lab, asked: Asked) -> Row:
-        rows = lab.select(view, **{kind: known(lab, kind, asked.get(kind)) for kind in filters})
-        return {view: sorted(rows, key=lambda row: row.get("sequence", 0))}
-
-    return Question(answer, filters)
+def _listing(key: str, query: Callable[..., object], *filters: str) -> Question:
+    """The filters are the query's own arguments, in order."""
+    return Question(lambda lab, asked: {key: query(lab, *map(asked.get, filters))}, filters)
 
 
-def _by_id(query: Callable[[Lab, str], Row]) -> Question:
+def _by_id(query: Callable[[Lab, str], object]) -> Question:
     return Question(lambda lab, asked: query(lab, asked.id))
 
 
-def _budget(lab: Lab, name: str) -> Row:
+def recorded_budget(lab: Lab, name: str) -> CalibrationBudget:
     row, computed = result_of(lab, name)
-    return {"calibration": row["calibration"], **budget.budget(computed.result)}
+    return budget(row.calibration, computed.result)
 
 
-def _certificate(lab: Lab, number: str) -> Row:
-    row, content = one(lab, "certificate", number), issued_content(lab, number)
-    return content.with_standing(row["status"], row["note"])
-
-
-def _flags(lab: Lab, asked: Asked) -> Row:
-    return {"flags": flags.flags(lab, asked.get("calibration"), asked.get("thermometer"))}
+def _certificate(lab: Lab, number: str) -> object:
+    row, content = find_certificate(lab, number), issued_content(lab, number)
+    return content.with_standing(row.status, row.note)
 
 
 QUESTIONS = {
-    "benches": Question(lambda lab, asked: {"benches": benches(lab)}, ()),
-    "calibrations": _listing("calibrations", "thermometer"),
-    "runs": _listing("runs", "calibration", "bench", "cell"),
-    "certificates": _listing("certificates", "thermometer"),
-    "equipment": _listing("equipment"),
-    "flags": Question(_flags, ("calibration", "thermometer")),
+    "benches": _listing("benches", benches),
+    "calibrations": _listing("calibrations", lists.calibrations, "thermometer"),
+    "runs": _listing("runs", lists.runs, "calibration", "bench", "cell"),
+    "certificates": _listing("certificates", lists.certificates, "thermometer"),
+    "equipment": _listing("equipment", lists.equipment),
+    "flags": _listing("flags", flags.flags, "calibration", "thermometer"),
     "calibration": _by_id(calibration),
-    "budget": _by_id(_budget),
-    "quality": _by_id(quality.quality),
+    "budget": _by_id(recorded_budget),
+    "quality": _by_id(quality),
     "run": _by_id(run),
     "certificate": _by_id(_certificate),
     "trace": Question(lambda lab, asked: trace(lab, asked.id, asked.get("value")), ("id", "value")),
     "history": _by_id(history),
-    "chart": _by_id(lambda lab, name: {"thermometer": name, "charts": flags.charts(lab, name)}),
-    "drift": _by_id(standards.drift),
+    "chart": _by_id(charts),
+    "drift": _by_id(drift),
     "search": Question(lambda lab, asked: {"matches": search(lab, asked.get("q") or "")}, ("q",)),
 }

@@ -1,13 +1,14 @@
 """Answers into HTML."""
 
 import datetime as dt
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 from urllib.parse import urlencode
 
 import jinja2
 
-from calrec.lab.lab import Row
+from calrec.base.table import Column, R, Table, day, joined, micro, minute
 from calrec.lab.period import ago
 from calrec.queries.search import folded
 from calrec_services.web.questions import Asked
@@ -22,13 +23,18 @@ _HOMES = {
     "cell": ("runs", "cell"),
     "bridge": ("equipment", "q"),
 }
+_WORDS: dict[str, str | Callable[[Any], str]] = {
+    "text": "",
+    "status": "",
+    "day": day,
+    "minute": minute,
+    "ago": ago,
+    "list": joined,
+}
 
 
 def _number(value: float | None, spec: str) -> str:
-    """By a format specification; a leading µ turns a unit into its millionths."""
-    if value is None:
-        return "–"
-    return format(1e6 * value, spec[1:]) if spec.startswith("µ") else format(value, spec)
+    return "–" if value is None else format(value, spec)
 
 
 class Links:
@@ -56,18 +62,38 @@ class Links:
         )
 
 
-def _paged(rows: Iterable[Row], asked: Asked, keys: Iterable[str]) -> Row:
-    """One page of those rows that have the text `q` in one of these columns."""
-    wanted, keys = folded(asked.get("q") or ""), list(keys)
-    kept = [
-        row
-        for row in rows
-        if not (wanted and keys) or any(wanted in folded(str(row[key] or "")) for key in keys)
-    ]
-    pages = max(-(-len(kept) // PAGE_ROWS), 1)
+class Paging(NamedTuple):
+    page: int
+    pages: int
+    total: int  # rows
+
+
+def _paged(table: Table[R], asked: Asked, filtered: bool = True) -> tuple[Table[R], Paging]:
+    """One page of those rows that have the text `q` in a column of words."""
+    if filtered and (wanted := folded(asked.get("q") or "")):
+        words = [column for column in table.columns if not column.numeric]
+        kept = [row for row in table.rows if any(wanted in folded(c.text(row)) for c in words)]
+        table = replace(table, rows=kept, empty="Nothing matches.")
+    pages = max(-(-len(table.rows) // PAGE_ROWS), 1)
     page = min(asked.number("page", 1, 1), pages)
-    shown = kept[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
-    return {"rows": shown, "page": page, "pages": pages, "total": len(kept)}
+    shown = table.rows[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
+    return replace(table, rows=shown), Paging(page, pages, len(table.rows))
+
+
+def _column(title: str, key: str, form: str) -> Column[Mapping[str, object]]:
+    """From a template's short form, which parts.html explains."""
+    if form in _WORDS or form in _HOMES:
+        link = form if form in _HOMES else ""
+        return Column(title, lambda row: row[key], _WORDS.get(form, ""), form == "status", link)
+    if form.startswith("µ"):
+        return Column(title, lambda row: micro(cast("float | None", row[key])), form[1:])
+    return Column(title, lambda row: row[key], form)
+
+
+def _tabled(
+    rows: Iterable[Mapping[str, object]], columns: Sequence[tuple[str, str, str]], empty: str = ""
+) -> Table[Mapping[str, object]]:
+    return Table([_column(*column) for column in columns], list(rows), empty=empty)
 
 
 _TEMPLATES = jinja2.Environment(
@@ -77,10 +103,11 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"number": _number, "ago": ago, "paged": _paged}
+_TEMPLATES.filters |= {"number": _number, "minute": minute, "paged": _paged, "tabled": _tabled}
+_TEMPLATES.tests["timed"] = lambda column: column.format in (day, minute, ago)
 
 
-def render(page: str, asked: Asked, **values: Any) -> str:
+def render(page: str, asked: Asked, **values: object) -> str:
     now = f"{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M:%S}"
     template = _TEMPLATES.get_template(f"{page}.html")
     return template.render(page=page, asked=asked, links=Links(page, asked), now=now, **values)

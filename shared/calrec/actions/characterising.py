@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calrec.base.errors import CalrecError
-from calrec.lab.lab import Lab, Row
+from calrec.lab.lab import Lab
 from calrec.metrology.readout import Combination
 from calrec.record.events.drafts import Draft
 from calrec.record.events.equipment import (
@@ -22,7 +22,7 @@ from calrec.record.store.kept_files import keep
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.parsed_table import ParsedTable, read_table
-from calrec.views.bridge_history import check_result
+from calrec.views.bridge_history import SecondStandardCheck, check_result
 
 _SWEEP = (
     Field(
@@ -85,15 +85,13 @@ def record_calibrator_test(
     return table
 
 
-def record_check(lab: Lab, **values: Any) -> Row:
+def record_check(lab: Lab, **values: Any) -> SecondStandardCheck:
     check = BridgeChecked(reason="Measured.", **values)
     if check.resistor == check.second:
         raise CalrecError("A check needs two different standard resistors.")
     found = check_result(lab.ledger(), check)
-    if abs(found["error_ppm"]) > 1000:
-        raise CalrecError(
-            f"That is {found['error_ppm']:.0f} ppm off. Check the ratio and both ids."
-        )
+    if abs(found.error_ppm) > 1000:
+        raise CalrecError(f"That is {found.error_ppm:.0f} ppm off. Check the ratio and both ids.")
     lab.submit([Draft(check)])
     return found
 

@@ -8,7 +8,7 @@ from calrec.base.errors import CalrecError
 from calrec.compute.budget import UncertaintySource
 from calrec.compute.fitting import fitting
 from calrec.compute.run_results import ZeroPower
-from calrec.lab.lab import Progress, Row
+from calrec.lab.lab import Progress
 from calrec.metrology.numerics import Floats, flat
 from calrec.record.ledger.plan import Plan
 
@@ -19,8 +19,11 @@ def monte_carlo(
     t90_c: Sequence[float],
     trials: int,
     progress: Progress | None = None,
-) -> list[Row]:
-    """Seeded, so that it gives the same figures each time."""
+) -> list[tuple[float, float, float]]:
+    """At each temperature: u and the ends of the coverage interval, in mK.
+
+    It is seeded, so that it gives the same figures each time.
+    """
     random = np.random.default_rng(90)
     start = fitting(plan.facts, zero_powers, plan.method)
     budget, scale = start.budget, start.fitter.fit(start.ohm, start.current_ma).scale
@@ -48,9 +51,7 @@ def monte_carlo(
     tail = (1 - budget.coverage_probability) / 2
     low, high = np.quantile(errors_mk, [tail, 1 - tail], axis=0).tolist()
     spreads = errors_mk.std(axis=0, ddof=1).tolist()
-    return [
-        {"u_mk": u, "low_mk": a, "high_mk": b} for u, a, b in zip(spreads, low, high, strict=True)
-    ]
+    return list(zip(spreads, low, high, strict=True))
 
 
 def _draw(

@@ -8,6 +8,7 @@ from calrec.base.errors import CalrecError
 from calrec.base.model import Frozen
 from calrec.compute.calibration_result import Calibration, PointResult
 from calrec.metrology.numerics import Floats
+from calrec.metrology.point_shift import point_shift_mk
 
 _GRID = 201  # temperatures in each stretch that both scales cover
 
@@ -64,11 +65,12 @@ def _between_points(before: Calibration, after: Calibration) -> Shift | None:
     shifts = []
     for name in sorted(old.keys() & new.keys()):
         was, now = old[name], new[name]
-        change_ohm = now.resistance_ohm - was.resistance_ohm
+        # A resistance that has fallen makes the thermometer indicate more.
+        fall_ohm = was.resistance_ohm - now.resistance_ohm
         if was.w and now.w and before.rtpw_ohm and after.rtpw_ohm:
-            change_ohm = now.w * after.rtpw_ohm - was.w * before.rtpw_ohm  # as a scale would
-        shift_k = now.t90_c - was.t90_c - change_ohm / was.slope_ohm_per_k
-        shifts.append(Shift(shift_mk=1e3 * shift_k, t90_c=was.t90_c, compared="points"))
+            fall_ohm = was.w * before.rtpw_ohm - now.w * after.rtpw_ohm  # as a scale would
+        shift_mk = point_shift_mk(fall_ohm, was.slope_ohm_per_k, was.t90_c - now.t90_c)
+        shifts.append(Shift(shift_mk=shift_mk, t90_c=was.t90_c, compared="points"))
     return max(shifts, key=lambda found: found.max_shift_mk, default=None)
 
 

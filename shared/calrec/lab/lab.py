@@ -9,6 +9,7 @@ import msgspec
 
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
+from calrec.record.events.envelope import iso_time
 from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
 from calrec.views.view import ViewRow
@@ -53,10 +54,14 @@ class Lab(ABC):
 
     def today(self) -> dt.date:
         """In UTC; with `as_of`, the day on which that event was recorded."""
+        return (self.as_of_time() or dt.datetime.now(dt.UTC)).date()
+
+    def as_of_time(self) -> dt.datetime | None:
+        """When the event at `as_of` was recorded."""
         if self.as_of is None:
-            return dt.datetime.now(dt.UTC).date()
+            return None
         [event] = self.record.search(self.as_of, None, None, 1)
-        return dt.datetime.fromtimestamp(event.recorded_us // 10**6, dt.UTC).date()
+        return dt.datetime.fromisoformat(iso_time(event.recorded_us))
 
     def ledger(self) -> "Ledger":
         """The facts up to now, or up to `as_of`."""
@@ -95,9 +100,7 @@ class Lab(ABC):
             permit(self.identity, draft.payload)
         ledger = self.ledger()
         before = ledger.position
-        dry_run(
-            ledger, drafts
-        )  # What the recorder would refuse is refused here, before anything is sent.
+        dry_run(ledger, drafts)  # What the recorder would refuse is refused before it is sent.
         if not drafts:
             return 0
         receipt = self.send(encode(drafts))

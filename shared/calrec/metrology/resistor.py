@@ -3,26 +3,35 @@
 Days count from any one origin. Certificates are given oldest first, on distinct days.
 """
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import fsum, hypot, sqrt
+from math import sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from calrec.base.errors import CalrecError
-from calrec.metrology.validity import DAYS_PER_YEAR
+from calrec.metrology.drift import DriftLine
 
 Floats = NDArray[np.float64]
-
-MK_PER_PPM = 0.25  # 1 ppm of a 25 Ω thermometer that changes by 0.1 Ω/K
 
 
 def temperature_factor(
     temp_c: ArrayLike, reference_c: float, alpha_ppm_per_k: float, beta_ppm_per_k2: float = 0.0
 ) -> Floats:
-    """R(t) / R(reference) = 1 + α Δt + β Δt²."""
+    """R(t) / R(reference) = 1 + α Δt + β Δt²: equations 4 and 5 about the reference temperature.
+
+    Args:
+        temp_c: The resistor's temperatures, in °C.
+        reference_c: The temperature at which its value, α and β are stated, in °C.
+        alpha_ppm_per_k: α, in ppm/K.
+        beta_ppm_per_k2: β, in ppm/K².
+
+    The look-up table of resistor 239022, which is 24.999905 Ω at 20 °C:
+
+    >>> (24.999905 * temperature_factor([19.5, 20.5], 20, 2.8703, -0.10166)).round(7).tolist()
+    [24.9998685, 24.9999402]
+    """
     delta = np.asarray(temp_c, dtype=np.float64) - reference_c
     return 1 + delta * (1e-6 * alpha_ppm_per_k + 1e-6 * beta_ppm_per_k2 * delta)
 
@@ -30,30 +39,63 @@ def temperature_factor(
 def temperature_slope_ppm_per_k(
     temp_c: float, reference_c: float, alpha_ppm_per_k: float, beta_ppm_per_k2: float = 0.0
 ) -> float:
+    """The slope of `temperature_factor`, which has the same arguments: α + 2 β Δt, in ppm/K.
+
+    >>> temperature_slope_ppm_per_k(25, 20, 3.0, -0.1)
+    2.0
+    """
     return alpha_ppm_per_k + 2 * beta_ppm_per_k2 * (temp_c - reference_c)
 
 
 def loading_factor(current_ma: ArrayLike, value_ohm: float, loading_ppm_per_w: float) -> Floats:
-    """R under load over R at no power."""
+    """R under load over R at no power: 1 + the loading coefficient × I² R.
+
+    Args:
+        current_ma: The currents through the resistor, in mA.
+        value_ohm: Its value, in Ω.
+        loading_ppm_per_w: Its loading coefficient, in ppm/W.
+
+    The paper's 6 ppm/W adds 3.75 nΩ to 25 Ω at 1 mA:
+
+    >>> round(25e9 * (float(loading_factor(1, 25, 6)) - 1), 2)
+    3.75
+    """
     current = np.asarray(current_ma, dtype=np.float64)
     return 1 + current * current * (1e-6 * value_ohm * 1e-6 * loading_ppm_per_w)
 
 
 def latest_ohm(days: Floats, certified_days: Floats, values_ohm: Floats) -> Floats:
-    """The value last certified on or before each day; NaN before the first."""
+    """The value last certified on or before each day, in Ω; NaN before the first.
+
+    Args:
+        days: The days for which a value is wanted.
+        certified_days: The certificates' days.
+        values_ohm: The certificates' values, in Ω.
+
+    >>> latest_ohm(np.array([-1, 50, 150]), np.array([0, 100]), np.array([10, 12])).tolist()
+    [nan, 10.0, 12.0]
+    """
     known = np.searchsorted(certified_days, days, side="right")
     return np.concatenate(([np.nan], values_ohm))[known]
 
 
 def interpolated_ohm(days: Floats, certified_days: Floats, values_ohm: Floats) -> Floats:
-    """Linear between certificates and level after the last; NaN before the first."""
+    """As `latest_ohm`, but linear between certificates, and level after the last.
+
+    >>> interpolated_ohm(np.array([-1, 50, 150]), np.array([0, 100]), np.array([10, 12])).tolist()
+    [nan, 11.0, 12.0]
+    """
     return np.asarray(np.interp(days, certified_days, values_ohm, left=np.nan))
 
 
 def extrapolated_ohm(days: Floats, certified_days: Floats, values_ohm: Floats) -> Floats:
-    """The latest value, carried on at the least-squares rate of the certificates up to it."""
+    """As `latest_ohm`, but carried on at the slope of the drift line of the certificates so far.
+
+    >>> extrapolated_ohm(np.array([-1, 50, 150]), np.array([0, 100]), np.array([10, 12])).tolist()
+    [nan, 10.0, 13.0]
+    """
     rates = [0.0] + [
-        _line(certified_days[:known].tolist(), values_ohm[:known].tolist())[0]
+        DriftLine(certified_days[:known].tolist(), values_ohm[:known].tolist()).ohm_per_day
         for known in range(2, len(values_ohm) + 1)
     ]
     latest = np.maximum(np.searchsorted(certified_days, days, side="right") - 1, 0)
@@ -61,80 +103,18 @@ def extrapolated_ohm(days: Floats, certified_days: Floats, values_ohm: Floats) -
     return latest_ohm(days, certified_days, values_ohm) + moved
 
 
-@dataclass(frozen=True)
-class Rate:
-    """A drift rate with its standard uncertainty, which is None where nothing gives it a size."""
+def bridge_error_ppm(ratio: float, standard_ohm: float, second_ohm: float) -> float:
+    """A bridge's error in ppm, from measuring a second standard resistor against the first.
 
-    micro_ohm_per_year: float
-    ppm_per_year: float
-    mk_per_year: float  # the error it would cause in a thermometer near 0 °C
-    u_micro_ohm_per_year: float | None
-    u_ppm_per_year: float | None
-    u_mk_per_year: float | None
+    Args:
+        ratio: The bridge's reading: the second resistor over the standard.
+        standard_ohm: The standard's value at its temperature, in Ω.
+        second_ohm: The second resistor's value at its temperature, in Ω.
 
-
-@dataclass(frozen=True)
-class Drift:
-    years: float
-    # Last minus first, as in Gwilliam and Keene's Tables 2 and 3; u from those two certificates.
-    end_to_end: Rate
-    # An unweighted line through all; u from the certificates or their scatter, whichever is more.
-    least_squares: Rate
-
-
-def drift(
-    dates: Sequence[dt.date],
-    values_ohm: Sequence[float],
-    u_ohm: Sequence[float | None] | None = None,
-) -> Drift:
-    """From certificates in any order, all in the 1990 ohm and at one temperature."""
-    if len(set(dates)) < 2:
-        raise CalrecError("A drift rate needs certificates of at least two different dates.")
-    given = zip(dates, values_ohm, [None] * len(dates) if u_ohm is None else u_ohm, strict=True)
-    history = sorted(given, key=lambda certificate: certificate[0])
-    years = [(date - history[0][0]).days / DAYS_PER_YEAR for date, _, _ in history]
-    values = [value for _, value, _ in history]
-    us = [u for _, _, u in history]
-
-    u_ends = None if us[0] is None or us[-1] is None else hypot(us[0], us[-1]) / years[-1]
-    slope, coefficients = _line(years, values)
-    estimates = []
-    shares = [c * u for c, u in zip(coefficients, us, strict=True) if u is not None]
-    if len(shares) == len(us):
-        estimates.append(hypot(*shares))
-    if len(values) > 2:
-        level = [
-            value - values[0] - slope * year for value, year in zip(values, years, strict=True)
-        ]
-        mean = fsum(level) / len(level)
-        scatter = sqrt(fsum((value - mean) ** 2 for value in level) / (len(level) - 2))
-        estimates.append(scatter * hypot(*coefficients))
-    return Drift(
-        years=years[-1],
-        end_to_end=_rate((values[-1] - values[0]) / years[-1], u_ends, values[-1]),
-        least_squares=_rate(slope, max(estimates, default=None), values[-1]),
-    )
-
-
-def _line(x: Sequence[float], y: Sequence[float]) -> tuple[float, list[float]]:
-    """The least-squares slope, and its derivative by each y."""
-    middle = fsum(x) / len(x)
-    spread = fsum((value - middle) ** 2 for value in x)
-    coefficients = [(value - middle) / spread for value in x]
-    return fsum(c * (value - y[0]) for c, value in zip(coefficients, y, strict=True)), coefficients
-
-
-def _rate(ohm_per_year: float, u_ohm_per_year: float | None, value_ohm: float) -> Rate:
-    micro, ppm, mk = 1e6, 1e6 / value_ohm, 1e6 / value_ohm * MK_PER_PPM
-    u = u_ohm_per_year
-    return Rate(
-        micro_ohm_per_year=ohm_per_year * micro,
-        ppm_per_year=ohm_per_year * ppm,
-        mk_per_year=ohm_per_year * mk,
-        u_micro_ohm_per_year=None if u is None else u * micro,
-        u_ppm_per_year=None if u is None else u * ppm,
-        u_mk_per_year=None if u is None else u * mk,
-    )
+    >>> round(bridge_error_ppm(4.000002, 25.0, 100.0), 6)
+    0.5
+    """
+    return 1e6 * (ratio * standard_ohm / second_ohm - 1)
 
 
 @dataclass(frozen=True)
@@ -153,7 +133,20 @@ class Curve:
 def temperature_curve(
     temp_c: Sequence[float], values: Sequence[float], reference_c: float, order: int = 2
 ) -> Curve:
-    """The values may be ohms or ratios: only the shape is used, anchored to a certificate."""
+    """Fit R = C t² + B t + A (equations 4 and 5), and give it as α and β too.
+
+    Args:
+        temp_c: The temperatures of the measurements, in °C.
+        values: The measurements, in Ω or as ratios: a certificate anchors the curve's shape.
+        reference_c: The temperature for α and β, in °C.
+        order: 2, or 1 for a straight line.
+
+    Three entries of the look-up table of resistor 239022 give its 2.87 ppm/K:
+
+    >>> curve = temperature_curve([19.5, 20, 20.5], [24.9998685, 24.999905, 24.9999402], 20)
+    >>> round(curve.alpha_ppm_per_k, 2)
+    2.87
+    """
     delta, measured = np.array(temp_c) - reference_c, np.array(values)
     if len(np.unique(delta.round(1))) <= order:
         raise CalrecError(f"This curve needs measurements at {order + 1} temperatures or more.")

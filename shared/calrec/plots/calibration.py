@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from calrec.base.errors import CalrecError
 from calrec.compute.calibration_result import Calibration, PointResult
-from calrec.lab.lab import Lab, Row
+from calrec.lab.lab import Lab
 from calrec.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED, WIDTH, legend, title
-from calrec.queries.budget import budget, whole_range
+from calrec.queries.budget import CalibrationBudget, budget, whole_range
 from calrec.queries.calibration import result_of
-from calrec.queries.quality import quality
+from calrec.queries.quality import PairResidual, quality
 from calrec.record.events.derived import CalibrationComputed
 
 _VERDICTS = {"pass": GREEN, "warn": AMBER, "fail": RED, None: GREY}
@@ -20,11 +20,11 @@ def load_result(lab: Lab, name: str) -> CalibrationComputed:
     return result_of(lab, name)[1]
 
 
-def load_residuals(lab: Lab, name: str) -> tuple[CalibrationComputed, list[Row]]:
-    return load_result(lab, name), quality(lab, name)["pairs"]
+def load_residuals(lab: Lab, name: str) -> tuple[CalibrationComputed, list[PairResidual]]:
+    return load_result(lab, name), quality(lab, name).pairs
 
 
-def residuals(figure: Figure, loaded: tuple[CalibrationComputed, list[Row]]) -> None:
+def residuals(figure: Figure, loaded: tuple[CalibrationComputed, list[PairResidual]]) -> None:
     computed, pairs = loaded
     points = [point for point in computed.result.points if point.residual_mk is not None]
     if not points and not pairs:
@@ -51,21 +51,23 @@ def _from_fit(axes: Axes, points: list[PointResult]) -> None:
     axes.set_title("By the coefficients; zero where a point defines them")
 
 
-def _predictions(axes: Axes, pairs: list[Row]) -> None:
+def _predictions(axes: Axes, pairs: list[PairResidual]) -> None:
     for status, colour in _VERDICTS.items():
-        if places := [n for n, pair in enumerate(pairs) if pair["status"] == status]:
-            mk = [pairs[n]["residual_mk"] for n in places]
+        if places := [n for n, pair in enumerate(pairs) if pair.status == status]:
+            mk = [pairs[n].residual_mk for n in places]
             bars = axes.barh(places, mk, 0.55, color=colour, label=status or "not judged")
             axes.bar_label(bars, [f"{value:+z.2f}".replace("-", "−") for value in mk], padding=3)
     axes.axvline(0, color=GREY)
-    axes.set_yticks(range(len(pairs)), [f"{pair['from']} → {pair['to']}" for pair in pairs])
-    reach = 1.35 * max(0.1, *(abs(pair["residual_mk"]) for pair in pairs))
+    axes.set_yticks(range(len(pairs)), [f"{pair.from_point} → {pair.to}" for pair in pairs])
+    reach = 1.35 * max(0.1, *(abs(pair.residual_mk) for pair in pairs))
     axes.set(xlim=(-reach, reach), ylim=(len(pairs), -1), xlabel="Residual / mK")
     axes.set_title("Linear prediction of one point from another")
     axes.grid(False, axis="y")
 
 
-def _curve(figure: Figure, computed: CalibrationComputed, what: str) -> tuple[Axes, list[Row]]:
+def _curve(
+    figure: Figure, computed: CalibrationComputed, what: str
+) -> tuple[Axes, CalibrationBudget]:
     result = computed.result
     if result.scale is None or not result.scale.has_uncertainty:
         raise CalrecError(f"{computed.calibration!r} has no u(t90). See its flags and gaps.")
@@ -78,7 +80,7 @@ def _curve(figure: Figure, computed: CalibrationComputed, what: str) -> tuple[Ax
         axes.set_title(
             f"Without {', '.join(result.budget.missing)}: no size is recorded", wrap=True
         )
-    return axes, budget(result, t90_c)["temperatures"]
+    return axes, budget(computed.calibration, result, t90_c)
 
 
 def _covered(result: Calibration) -> list[PointResult]:
@@ -87,17 +89,18 @@ def _covered(result: Calibration) -> list[PointResult]:
 
 
 def uncertainty(figure: Figure, computed: CalibrationComputed) -> None:
-    axes, rows = _curve(figure, computed, "uncertainty over the range")
-    t90_c = [row["t90_c"] for row in rows]
+    axes, found = _curve(figure, computed, "uncertainty over the range")
+    rows = found.temperatures
+    t90_c = [row.t90_c for row in rows]
     coverage = f"{100 * computed.result.budget.coverage_probability:g} %"
-    for key, form, colour, label in (
-        ("expanded_u_mk", "-", BLUE, f"U, covering {coverage}"),
-        ("u_mk", "-", INK, "u"),
-        ("u_without_covariances_mk", "--", GREY, "u without covariances"),
+    for mk, form, colour, label in (
+        ([row.expanded_u_mk for row in rows], "-", BLUE, f"U, covering {coverage}"),
+        ([row.u_mk for row in rows], "-", INK, "u"),
+        ([row.u_without_covariances_mk for row in rows], "--", GREY, "u without covariances"),
     ):
-        axes.plot(t90_c, [row[key] for row in rows], form, color=colour, label=label)
+        axes.plot(t90_c, mk, form, color=colour, label=label)
     for point in _covered(computed.result):
-        at = (point.t90_c, rows[t90_c.index(point.t90_c)]["expanded_u_mk"])
+        at = (point.t90_c, rows[t90_c.index(point.t90_c)].expanded_u_mk)
         axes.plot(*at, "o", color=BLUE)
         axes.annotate(point.point, at, (0, 7), textcoords="offset points", ha="center")
     axes.set(ylabel="Uncertainty / mK", ylim=(0, 1.1 * axes.get_ylim()[1]))
@@ -105,12 +108,11 @@ def uncertainty(figure: Figure, computed: CalibrationComputed) -> None:
 
 
 def by_source(figure: Figure, computed: CalibrationComputed) -> None:
-    axes, rows = _curve(figure, computed, "standard uncertainty by source")
+    axes, found = _curve(figure, computed, "standard uncertainty by source")
+    rows, shares = found.temperatures, found.shares_mk()
     figure.set_size_inches(WIDTH, 4.2)
-    t90_c = [row["t90_c"] for row in rows]
-    names = dict.fromkeys(name for row in rows for name in row["by_source_mk"])
-    shares = {name: [row["by_source_mk"].get(name, 0.0) for row in rows] for name in names}
-    axes.plot(t90_c, [row["u_mk"] for row in rows], "-", color=INK, linewidth=2, label="combined")
+    t90_c = [row.t90_c for row in rows]
+    axes.plot(t90_c, [row.u_mk for row in rows], "-", color=INK, linewidth=2, label="combined")
     for name in sorted(shares, key=lambda name: -max(shares[name])):
         axes.plot(t90_c, shares[name], label=name)
     axes.set(ylabel="u / mK", ylim=(0, None))

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from msgspec import UNSET
 
 from calrec.base.errors import CalrecError
 from calrec.compute.plausibility import cell_t90_c, reference_function
 from calrec.compute.run_temperature import middle
-from calrec.lab.lab import Row
 from calrec.metrology.numerics import Floats
 from calrec.plots.decimation import extremes
 from calrec.plots.style import AMBER, BLUE, GREY, INK, PALE, RED, WIDTH, legend, title
 from calrec.queries.readings import PLATEAU, SPIKE, VOIDED, RunReadings
+from calrec.queries.run import RunDetails
 
 _WILD_MK = 1000.0  # An open lead must not flatten everything else.
 _ZOOM = 6  # standard deviations either way
@@ -117,25 +118,25 @@ def _draw(axes: Axes, log: RunReadings, x: Floats, mk: Floats, limits: tuple[flo
             axes.plot(x[kept], y[kept], marker, color=RED, label=label, clip_on=False)
 
 
-def self_heating(figure: Figure, run: Row) -> None:
-    zero_ohm, slope = run["zero_power_ohm"], run.get("slope_ohm_per_ma2")
-    if zero_ohm is None or slope is None:
-        raise CalrecError(f"Run {run['run']!r} was not extrapolated. {run['reason'] or ''}".strip())
-    steps = [step for step in run["steps"] if step["resistance_ohm"]]
-    mk_per_ohm = 1e3 / run["ohm_per_k"]
-    squares = np.array([step["current_ma"] for step in steps]) ** 2
-    rises = (np.array([step["resistance_ohm"] for step in steps]) - zero_ohm) * mk_per_ohm
-    u_mk = np.array([step["u_ohm"] for step in steps], float) * mk_per_ohm
+def self_heating(figure: Figure, run: RunDetails) -> None:
+    zero_ohm, slope = run.zero_power_ohm, run.slope_ohm_per_ma2
+    if zero_ohm is None or slope is None or slope is UNSET or not run.ohm_per_k:
+        raise CalrecError(f"Run {run.run!r} was not extrapolated. {run.reason or ''}".strip())
+    steps = [step for step in run.steps if step.resistance_ohm]
+    mk_per_ohm = 1e3 / run.ohm_per_k
+    squares = np.array([step.current_ma for step in steps]) ** 2
+    rises = (np.array([step.resistance_ohm for step in steps]) - zero_ohm) * mk_per_ohm
+    u_mk = np.array([step.u_ohm for step in steps], float) * mk_per_ohm
     grid = np.linspace(0, 1.03 * np.sqrt(squares.max()), 80)
 
     def fitted(current_ma: Floats) -> Floats:
-        if run["algorithm"] == "quadratic" and "quadratic" in run:
-            return np.asarray((np.polyval(run["quadratic"], current_ma) - zero_ohm) * mk_per_ohm)
+        if run.algorithm == "quadratic" and run.quadratic:
+            return np.asarray((np.polyval(run.quadratic, current_ma) - zero_ohm) * mk_per_ohm)
         return np.asarray(slope * current_ma**2 * mk_per_ohm)
 
-    title(figure, f"Run {run['run']}: self-heating")
+    title(figure, f"Run {run.run}: self-heating")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    left.plot(grid**2, fitted(grid), "-", color=GREY, label=f"Extrapolation ({run['algorithm']})")
+    left.plot(grid**2, fitted(grid), "-", color=GREY, label=f"Extrapolation ({run.algorithm})")
     left.errorbar(squares, rises, u_mk, fmt="o", color=BLUE, label="Plateau, ± u")
     left.plot([0], [0], "D", color=INK, label="R0")
     left.set(title=f"R0 = {zero_ohm:.7f} Ω", xlabel="I² / mA²", ylabel="R − R0 / mK")

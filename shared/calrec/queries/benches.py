@@ -1,24 +1,62 @@
 """What each bench is doing now."""
 
 import dataclasses
-import time
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from calrec.base.answers import Answer
+from calrec.base.readings import from_us
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
 from calrec.compute.plausibility import cell_t90_c, reference_function
-from calrec.lab.lab import Lab, Row
-from calrec.record.events.envelope import iso_time
+from calrec.lab.lab import Lab
+from calrec.metrology.regression import straight_line
+from calrec.metrology.statistics import successive_noise
 from calrec.record.events.measurement import RunOpened, RunSetup
 from calrec.record.ledger import derive
 from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
+from calrec.record.store.interface import Tally
 
 SILENT_S = 60.0  # or five of its own intervals, if that is longer
 _RECENT = 60  # readings, for drift and noise while there is no plateau
+_UNOPENED = "Its opening was refused or is still to come. See `calrec list refusals`."
+
+Activity = Literal["idle", "unopened", "settling", "settled", "silent"]
 
 
-def benches(lab: Lab, silent_s: float = SILENT_S, *, judge: bool = True) -> list[Row]:
+class BenchState(Answer):
+    bench: str
+    status: Activity
+    run: str | None = None  # its latest
+    calibration: str | None = None
+    thermometer: str | None = None
+    cell: str | None = None
+    readings: int | None = None
+    heard_at: datetime | None = None
+    quiet_s: float | None = None
+    current_ma: float | None = None
+    resistance_ohm: float | None = None
+    drift_mk_per_h: float | None = None
+    noise_mk: float | None = None
+    note: str | None = None
+
+
+class _Latest(NamedTuple):
+    """What an open run's latest readings show."""
+
+    settled: bool = False
+    current_ma: float | None = None
+    resistance_ohm: float | None = None
+    drift_mk_per_h: float | None = None
+    noise_mk: float | None = None
+    note: str | None = None
+
+
+def benches(lab: Lab, silent_s: float = SILENT_S, *, judge: bool = True) -> list[BenchState]:
+    """Without `judge`, no readings are fetched, and an open run counts as settling."""
     ledger = lab.ledger()
     latest: dict[str, tuple[int, str]] = {}
     for run in {*ledger.names("run"), *ledger.tallies}:
@@ -27,78 +65,77 @@ def benches(lab: Lab, silent_s: float = SILENT_S, *, judge: bool = True) -> list
         tally = ledger.tallies.get(run)
         heard = max(opened.event.position if opened else 0, tally.last_position if tally else 0)
         latest[bench] = max(latest.get(bench, (0, "")), (heard, run))
-    keys = ("run", "calibration", "thermometer", "cell", "readings", "heard_at", "quiet_s")
-    blank = dict.fromkeys(
-        (*keys, "current_ma", "resistance_ohm", "drift_mk_per_h", "noise_mk", "note")
-    )
     return [
-        {"bench": name, "status": "idle", **blank}
-        | (_state(lab, ledger, *latest[name], silent_s, judge) if name in latest else {})
+        _state(lab, ledger, name, *latest[name], silent_s, judge)
+        if name in latest
+        else BenchState(bench=name, status="idle")
         for name in sorted(ledger.names("bench"))
     ]
 
 
-def _state(lab: Lab, ledger: Ledger, position: int, name: str, silent_s: float, judge: bool) -> Row:
+def _state(
+    lab: Lab, ledger: Ledger, bench: str, position: int, run: str, silent_s: float, judge: bool
+) -> BenchState:
     [last] = lab.record.search(position, None, None, 1)
-    now_us = (
-        lab.record.search(lab.as_of, None, None, 1)[0].recorded_us
-        if lab.as_of
-        else time.time() * 1e6
+    heard_at = from_us(last.recorded_us)
+    quiet_s = max(((lab.as_of_time() or datetime.now(UTC)) - heard_at).total_seconds(), 0.0)
+    tally, setup = ledger.tallies.get(run), ledger.latest(f"run/{run}", RunSetup)
+    whole = plan(ledger, setup.payload.calibration, only_run=run) if setup else None
+    status: Activity
+    if whole is None:
+        status, now = "unopened", _Latest(note=_UNOPENED)
+    elif whole.runs[0].ended:
+        status, now = "idle", _Latest()
+    else:
+        now = _latest(lab, whole, tally) if tally and judge else _Latest()
+        span_s = (tally.last_us - tally.first_us) / 1e6 if tally else 0
+        interval_s = span_s / max(tally.readings - 1, 1) if tally else 0
+        silent = quiet_s > max(silent_s, min(5 * interval_s, 3600))
+        status = "silent" if silent else "settled" if now.settled else "settling"
+    return BenchState(
+        bench=bench,
+        status=status,
+        run=run,
+        calibration=whole.facts.id if whole else None,
+        thermometer=whole.job.thermometer if whole else None,
+        cell=whole.runs[0].facts.cell.id if whole else None,
+        readings=tally.readings if tally else 0,
+        heard_at=heard_at,
+        quiet_s=quiet_s,
+        current_ma=now.current_ma,
+        resistance_ohm=now.resistance_ohm,
+        drift_mk_per_h=now.drift_mk_per_h,
+        noise_mk=now.noise_mk,
+        note=now.note,
     )
-    tally = ledger.tallies.get(name)
-    row: Row = {"run": name, "readings": tally.readings if tally else 0}
-    row |= {
-        "heard_at": iso_time(last.recorded_us),
-        "quiet_s": max(now_us - last.recorded_us, 0) / 1e6,
-    }
-    if (setup := ledger.latest(f"run/{name}", RunSetup)) is None:
-        note = "Its opening was refused or is still to come. See `calrec list refusals`."
-        return row | {"status": "unopened", "note": note}
-    whole = plan(ledger, setup.payload.calibration, only_run=name)
+
+
+def _latest(lab: Lab, whole: Plan, tally: Tally) -> _Latest:
     [run] = whole.runs
-    row |= {
-        "calibration": whole.facts.id,
-        "thermometer": whole.job.thermometer,
-        "cell": run.facts.cell.id,
-    }
-    if run.ended:
-        return row
-    interval_s = (tally.last_us - tally.first_us) / 1e6 / max(tally.readings - 1, 1) if tally else 0
-    silent = row["quiet_s"] > max(silent_s, min(5 * interval_s, 3600))
-    row["status"] = "settling"
-    if tally and judge:
-        readings = derive.readings_of(lab.record, [run])[name]
-        so_far = dataclasses.replace(run.facts, stated=tally.last_index + 1)
-        found = find_plateaus(so_far, readings, whole.method)
-        step = found.steps[-1] if found.steps else None
-        recent = readings[readings["index"] >= (step.first if step else 0)][-_RECENT:]
-        ohm = resistances_ohm(so_far, recent, whole.method)
-        t90_c = found.temperature_c or cell_t90_c(so_far.cell) or 0.0
-        mk_per_ohm = 1e3 / (so_far.thermometer.nominal_ohm * reference_function(t90_c)[1])
-        row |= {
-            "current_ma": float(recent["current_ma"][-1]),
-            "note": step.reason if step else found.reason,
-        }
-        row |= {"resistance_ohm": float(ohm[-1]) if np.isfinite(ohm[-1]) else None}
-        row |= _trend((recent["time_us"] - recent["time_us"][0]) / 3.6e9, ohm * mk_per_ohm)
-        # A plateau that lies behind it, as at the end of a freeze, is not being settled now.
-        if (
-            step
-            and step.plateau_last
-            and step.last - step.plateau_last <= (step.last - step.first) / 10
-        ):
-            row |= {"status": "settled", "drift_mk_per_h": step.drift_mk_per_h}
-            row["noise_mk"] = (step.scatter_ohm or 0.0) * mk_per_ohm
-    return row | ({"status": "silent"} if silent else {})
-
-
-def _trend(hours: np.ndarray, mk: np.ndarray) -> Row:
-    if len(mk) < 3 or not np.isfinite(mk).all() or not np.ptp(hours):
-        return {}
-    slope = float(np.cov(hours, mk)[0, 1] / hours.var(ddof=1))
-    # From successive differences, so that the transient is not counted as noise.
-    changes = np.diff(mk)
-    return {
-        "drift_mk_per_h": slope,
-        "noise_mk": float(np.median(np.abs(changes - np.median(changes)))) * 1.048,
-    }
+    readings = derive.readings_of(lab.record, [run])[run.facts.id]
+    so_far = dataclasses.replace(run.facts, stated=tally.last_index + 1)
+    found = find_plateaus(so_far, readings, whole.method)
+    step = found.steps[-1] if found.steps else None
+    recent = readings[readings["index"] >= (step.first if step else 0)][-_RECENT:]
+    ohm = resistances_ohm(so_far, recent, whole.method)
+    t90_c = found.temperature_c or cell_t90_c(so_far.cell) or 0.0
+    mk_per_ohm = 1e3 / (so_far.thermometer.nominal_ohm * reference_function(t90_c)[1])
+    hours, mk = (recent["time_us"] - recent["time_us"][0]) / 3.6e9, ohm * mk_per_ohm
+    settled, drift, noise = False, None, None
+    # A plateau that lies behind it, as at the end of a freeze, is not being settled now.
+    if (
+        step
+        and step.plateau_last
+        and step.last - step.plateau_last <= (step.last - step.first) / 10
+    ):
+        settled, drift, noise = True, step.drift_mk_per_h, (step.scatter_ohm or 0.0) * mk_per_ohm
+    elif len(mk) >= 3 and np.isfinite(mk).all() and np.ptp(hours):
+        drift, noise = straight_line(hours, mk)[0], successive_noise(mk)
+    return _Latest(
+        settled=settled,
+        current_ma=float(recent["current_ma"][-1]),
+        resistance_ohm=float(ohm[-1]) if np.isfinite(ohm[-1]) else None,
+        drift_mk_per_h=drift,
+        noise_mk=noise,
+        note=step.reason if step else found.reason,
+    )

@@ -4,11 +4,64 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
+from calrec.base.answers import Answer
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.uncertainty import uncertainty_mk
-from calrec.lab.lab import Row
 from calrec.metrology.scale import Scale
+
+
+class BudgetRun(Answer):
+    run: str
+    label: str  # its point; for water, with the point that it follows
+
+
+class BudgetSource(Answer):
+    source: str
+    u_ohm: list[float]  # for each of the budget's runs
+    distribution: str
+    correlation: list[list[float]]
+
+
+class NamedMatrix(Answer):
+    names: list[str]
+    matrix: list[list[float]]
+
+
+class CovarianceMatrices(Answer):
+    resistances: NamedMatrix | UnsetType = UNSET
+    w: NamedMatrix | UnsetType = UNSET
+    coefficients: NamedMatrix | UnsetType = UNSET
+
+
+class UncertaintyAt(Answer):
+    t90_c: float
+    u_mk: float
+    u_without_covariances_mk: float
+    dof: float | None  # None is infinite
+    k: float
+    expanded_u_mk: float
+    by_source_mk: dict[str, float]
+    monte_carlo_u_mk: float | UnsetType = UNSET
+    monte_carlo_low_mk: float | UnsetType = UNSET
+    monte_carlo_high_mk: float | UnsetType = UNSET
+
+
+class CalibrationBudget(Answer):
+    calibration: str
+    runs: list[BudgetRun]
+    sources: list[BudgetSource]
+    missing_sources: list[str]
+    coverage_probability: float
+    covariance: CovarianceMatrices
+    temperatures: list[UncertaintyAt]
+
+    def shares_mk(self) -> dict[str, list[float]]:
+        """By source, its part in u at each of the temperatures."""
+        rows = [at.by_source_mk for at in self.temperatures]
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {name: [row.get(name, 0.0) for row in rows] for name in names}
 
 
 def telling_temperatures(result: Calibration) -> list[float]:
@@ -27,56 +80,70 @@ def whole_range(scale: Scale, count: int = 120) -> list[float]:
     return [t for t in np.linspace(scale.min_c, scale.max_c, count).tolist() if scale.covers(t)]
 
 
-def budget(result: Calibration, t90_c: Sequence[float] = ()) -> Row:
-    stored = result.budget
-    points = {run.run: run.point for run in result.runs}
-    labels = [points[run] for run in stored.runs]
-    for point in result.points:
-        if point.water_run in stored.runs and labels[stored.runs.index(point.water_run)] == "H2O":
-            labels[stored.runs.index(point.water_run)] = f"H2O({point.point})"
-    labels = [f"{a} {n + 1}" if labels.count(a) > 1 else a for n, a in enumerate(labels)]
-    found: Row = {
-        "runs": [
-            {"run": run, "label": label} for run, label in zip(stored.runs, labels, strict=True)
+def budget(calibration: str, result: Calibration, t90_c: Sequence[float] = ()) -> CalibrationBudget:
+    stored, labels = result.budget, _labels(result)
+    return CalibrationBudget(
+        calibration=calibration,
+        runs=[
+            BudgetRun(run=run, label=label) for run, label in zip(stored.runs, labels, strict=True)
         ],
-        "sources": [
-            {
-                "source": source.name,
-                "u_ohm": list(source.u_ohm),
-                "distribution": source.distribution,
-                "correlation": source.correlation_matrix().tolist(),
-            }
+        sources=[
+            BudgetSource(
+                source=source.name,
+                u_ohm=list(source.u_ohm),
+                distribution=source.distribution,
+                correlation=source.correlation_matrix().tolist(),
+            )
             for source in stored.sources
         ],
-        "missing_sources": list(stored.missing),
-        "coverage_probability": stored.coverage_probability,
-        "covariance": {},
-        "temperatures": [],
-    }
-    if stored.runs and not stored.unsized_runs and not stored.impossible:
-        found["covariance"]["resistances"] = {
-            "names": labels,
-            "matrix": stored.covariance().tolist(),
-        }
-        ratios = [name for name in stored.sensitivities if name.startswith("W(")]
-        parameters = list(result.scale.parameters) if result.scale else []
-        for key, names in (("w", ratios), ("coefficients", parameters)):
-            if names:
-                matrix = stored.covariance(names).tolist()
-                found["covariance"][key] = {"names": names, "matrix": matrix}
-    if result.scale and result.scale.has_uncertainty:
-        t90_c = list(t90_c) or telling_temperatures(result)
-        totals, alone = uncertainty_mk(result, t90_c), uncertainty_mk(result, t90_c, False)
-        found["temperatures"] = [
-            {
-                "t90_c": t,
-                "u_mk": total.u,
-                "u_without_covariances_mk": independent.u,
-                "dof": total.dof,
-                "k": total.k,
-                "expanded_u_mk": total.k * total.u,
-                "by_source_mk": total.by_source,
-            }
-            for t, total, independent in zip(t90_c, totals, alone, strict=True)
-        ]
-    return found
+        missing_sources=list(stored.missing),
+        coverage_probability=stored.coverage_probability,
+        covariance=_matrices(result, labels),
+        temperatures=_over_range(result, t90_c),
+    )
+
+
+def _labels(result: Calibration) -> list[str]:
+    runs = result.budget.runs
+    points = {run.run: run.point for run in result.runs}
+    labels = [points[run] for run in runs]
+    for point in result.points:
+        if point.water_run in runs and labels[runs.index(point.water_run)] == "H2O":
+            labels[runs.index(point.water_run)] = f"H2O({point.point})"
+    return [f"{a} {n + 1}" if labels.count(a) > 1 else a for n, a in enumerate(labels)]
+
+
+def _matrices(result: Calibration, labels: list[str]) -> CovarianceMatrices:
+    stored = result.budget
+    if not stored.runs or stored.unsized_runs or stored.impossible:
+        return CovarianceMatrices()
+
+    def of(names: list[str]) -> NamedMatrix | UnsetType:
+        return (
+            NamedMatrix(names=names, matrix=stored.covariance(names).tolist()) if names else UNSET
+        )
+
+    return CovarianceMatrices(
+        resistances=NamedMatrix(names=labels, matrix=stored.covariance().tolist()),
+        w=of([name for name in stored.sensitivities if name.startswith("W(")]),
+        coefficients=of(list(result.scale.parameters) if result.scale else []),
+    )
+
+
+def _over_range(result: Calibration, t90_c: Sequence[float]) -> list[UncertaintyAt]:
+    if not (result.scale and result.scale.has_uncertainty):
+        return []
+    t90_c = list(t90_c) or telling_temperatures(result)
+    totals, alone = uncertainty_mk(result, t90_c), uncertainty_mk(result, t90_c, False)
+    return [
+        UncertaintyAt(
+            t90_c=t,
+            u_mk=total.u,
+            u_without_covariances_mk=independent.u,
+            dof=total.dof,
+            k=total.k,
+            expanded_u_mk=total.k * total.u,
+            by_source_mk=total.by_source,
+        )
+        for t, total, independent in zip(t90_c, totals, alone, strict=True)
+    ]

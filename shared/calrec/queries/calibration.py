@@ -1,47 +1,117 @@
 """One calibration in full."""
 
+from datetime import datetime
+
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
-from calrec.lab.lab import Lab, Row
-from calrec.queries.flags import history_flags
-from calrec.queries.lookup import one
+from calrec.compute.calibration_result import CalibrationFlag, Conformity, PointResult
+from calrec.lab.lab import Lab
+from calrec.metrology.scale import Scale
+from calrec.queries.flags import HistoryFlag, history_flags
+from calrec.queries.lookup import find_calibration
 from calrec.record.events.derived import CalibrationComputed
 from calrec.record.store.interface import fetch
+from calrec.views.calibrations import CalibrationRow, Status
+from calrec.views.runs import RunRow
 
 
-def result_of(lab: Lab, name: str) -> tuple[Row, CalibrationComputed]:
+class EquationRange(Answer):
+    name: str
+    min_c: float
+    max_c: float
+    coefficients: list[str]  # their names
+
+
+class CalibrationDetails(Answer):
+    """The job, and every field of its result but the budget, which is an answer of its own."""
+
+    calibration: str
+    thermometer: str
+    kind: str
+    model: str | None
+    customer: str | None
+    equation: str
+    status: Status
+    certificate: str | None  # the one in force
+    method: str
+    result: str | None  # the id of its calibration.computed event
+    calibrated_at: datetime | None  # the start of its last run
+    subranges: list[int]
+    runs: list[RunRow]
+    failed: int  # checks
+    warned: int
+    rtpw_ohm: float | None
+    u_rtpw_ohm: float | None
+    rtpw_start_ohm: float | None
+    rtpw_end_ohm: float | None
+    current_ma: float  # that the values are for
+    water: PointResult | None
+    points: list[PointResult]  # coldest first; water only for Callendar–Van Dusen
+    scale: Scale | None
+    working_scale: Scale | None
+    flags: list[CalibrationFlag | HistoryFlag]
+    gaps: list[str]
+    conformity: Conformity | None
+    coefficients: dict[str, float]
+    r0_ohm: float | None
+    working_coefficients: dict[str, float] | None
+    ranges: list[EquationRange]
+    missing_sources: list[str]
+
+
+def result_of(lab: Lab, name: str) -> tuple[CalibrationRow, CalibrationComputed]:
     """The calibration's row and its current result."""
-    row = one(lab, "calibration", name)
-    if row["result"] is None:
-        lab.settle([row["calibration"]])
-        row = one(lab, "calibration", name)
-    if row["result"] is None:
+    row = find_calibration(lab, name)
+    if row.result is None:
+        lab.settle([row.calibration])
+        row = find_calibration(lab, name)
+    if row.result is None:
         raise CalrecError(f"The result of {name!r} had not been computed at that point.")
-    computed = fetch(lab.record, [row["result"]])[row["result"]].payload
+    computed = fetch(lab.record, [row.result])[row.result].payload
     assert isinstance(computed, CalibrationComputed)
     return row, computed
 
 
-def calibration(lab: Lab, name: str) -> Row:
+def calibration(lab: Lab, name: str) -> CalibrationDetails:
     row, computed = result_of(lab, name)
     result = computed.result
-    working = result.working_scale
-    return {
-        **row,
-        **result.model_dump(mode="json", exclude={"budget", "runs"}),
-        "coefficients": result.coefficients,
-        "r0_ohm": result.scale.r0_ohm if result.scale else None,
-        "working_coefficients": working.coefficients if working else None,
-        "ranges": [
-            {
-                "name": e.label,
-                "min_c": e.min_c,
-                "max_c": e.max_c,
-                "coefficients": list(e.coefficients),
-            }
-            for e in (sorted(result.scale.equations, key=lambda e: e.min_c) if result.scale else ())
+    scale, working = result.scale, result.working_scale
+    return CalibrationDetails(
+        calibration=row.calibration,
+        thermometer=row.thermometer,
+        kind=row.kind,
+        model=row.model,
+        customer=row.customer,
+        equation=row.equation,
+        status=row.status,
+        certificate=row.certificate,
+        method=row.method,
+        result=row.result,
+        calibrated_at=row.calibrated_at,
+        subranges=row.subranges,
+        runs=lab.rows(RunRow, calibration=row.calibration),
+        failed=row.failed,
+        warned=row.warned,
+        rtpw_ohm=result.rtpw_ohm,
+        u_rtpw_ohm=result.u_rtpw_ohm,
+        rtpw_start_ohm=result.rtpw_start_ohm,
+        rtpw_end_ohm=result.rtpw_end_ohm,
+        current_ma=result.current_ma,
+        water=result.water,
+        points=list(result.points),
+        scale=scale,
+        working_scale=working,
+        flags=[*result.flags, *history_flags(lab, row.calibration)],
+        gaps=list(result.gaps),
+        conformity=result.conformity,
+        coefficients=result.coefficients,
+        r0_ohm=scale.r0_ohm if scale else None,
+        working_coefficients=working.coefficients if working else None,
+        ranges=[
+            EquationRange(
+                name=e.label, min_c=e.min_c, max_c=e.max_c, coefficients=[*e.coefficients]
+            )
+            for e in sorted(scale.equations if scale else (), key=lambda e: e.min_c)
         ],
-        "flags": [flag.model_dump(mode="json") for flag in result.flags]
-        + history_flags(lab, calibration=row["calibration"]),
-        "missing_sources": list(result.budget.missing),
-        "runs": lab.select("runs", calibration=row["calibration"]),
-    }
+        missing_sources=list(result.budget.missing),
+    )

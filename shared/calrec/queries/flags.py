@@ -1,52 +1,52 @@
 """Quality flags: each calibration's own checks, and what its thermometer's history adds."""
 
-from calrec.lab.lab import Lab, Row
-from calrec.queries.lookup import known
+from typing import Literal
 
-_FINDINGS = {"self_heating_finding": "self_heating_history", "chart_finding": "control_chart"}
+from calrec.base.answers import Answer
+from calrec.lab.lab import Lab
+from calrec.queries.lookup import known
+from calrec.views.flags import FlagRow
+from calrec.views.trends import TrendRow
+
+
+class HistoryFlag(Answer):
+    """A warning from earlier runs. It is no part of the recorded result."""
+
+    calibration: str
+    thermometer: str
+    check: str
+    status: Literal["warn"] = "warn"
+    message: str
+    point: str
 
 
 def flags(
     lab: Lab, calibration: str | None = None, thermometer: str | None = None, passed: bool = False
-) -> list[Row]:
-    where = {
-        "calibration": known(lab, "calibration", calibration),
-        "thermometer": known(lab, "thermometer", thermometer),
-    }
-    checks = lab.select("flags", status=None if passed else ["warn", "fail"], **where)
-    return checks + history_flags(lab, **where)
+) -> list[FlagRow | HistoryFlag]:
+    calibration = known(lab, "calibration", calibration)
+    thermometer = known(lab, "thermometer", thermometer)
+    statuses = None if passed else ["warn", "fail"]
+    checks = lab.rows(FlagRow, status=statuses, calibration=calibration, thermometer=thermometer)
+    return [*checks, *history_flags(lab, calibration, thermometer)]
 
 
-def history_flags(lab: Lab, **where: str | None) -> list[Row]:
+def history_flags(
+    lab: Lab, calibration: str | None = None, thermometer: str | None = None
+) -> list[HistoryFlag]:
     return [
-        {
-            "calibration": row["calibration"],
-            "thermometer": row["thermometer"],
-            "check": check,
-            "status": "warn",
-            "message": row[finding],
-            "point": row["point"],
-        }
-        for row in lab.select("trends", flagged=True, **where)
-        for finding, check in _FINDINGS.items()
-        if row[finding]
+        HistoryFlag(
+            calibration=row.calibration,
+            thermometer=row.thermometer,
+            check=check,
+            message=finding,
+            point=row.point,
+        )
+        for row in lab.rows(
+            TrendRow, flagged=True, calibration=calibration, thermometer=thermometer
+        )
+        for check, finding in (
+            ("self_heating_history", row.self_heating_finding),
+            ("control_chart", row.chart_finding),
+        )
+        if finding
     ]
-
-
-def charts(
-    lab: Lab, thermometer: str, cell: str | None = None, bench: str | None = None
-) -> list[Row]:
-    """A control chart for each cell and bench."""
-    rows = lab.select(
-        "trends",
-        thermometer=known(lab, "thermometer", thermometer),
-        cell=known(lab, "cell", cell),
-        bench=known(lab, "bench", bench),
-    )
-    keys = ("cell", "bench", "point", "quantity")
-    found: dict[tuple[object, ...], Row] = {}
-    for row in rows:
-        series = (*(row[key] for key in keys), round(row["current_ma"], 1))
-        chart = found.setdefault(series, {**{key: row[key] for key in keys}, "runs": []})
-        chart["runs"].append(row)
-    return list(found.values())

@@ -1,47 +1,109 @@
 """A thermometer's Rtpw and W over time."""
 
-from calrec.lab.lab import Lab, Row
-from calrec.queries.lookup import known
+from collections import defaultdict
+from datetime import datetime
+from typing import NamedTuple
+
+from calrec.base.answers import Answer
+from calrec.lab.lab import Lab
+from calrec.metrology.point_shift import point_shift_mk
+from calrec.queries.lookup import find_equipment
+from calrec.views.calibrations import CalibrationRow, Status
+from calrec.views.points import PointRow
 
 
-def history(lab: Lab, thermometer: str) -> Row:
-    name = known(lab, "thermometer", thermometer)
-    calibrations = {
-        row["calibration"]: {
-            **{
-                key: row[key]
-                for key in ("calibration", "calibrated_at", "status", "failed", "certificate")
-            },
-            **dict.fromkeys(("rtpw_ohm", "rtpw_shift_mk", "current_ma")),
-            "points": [],
-        }
-        for row in lab.select("calibrations", thermometer=name)
-    }
-    earlier: dict[tuple[str, float], list[Row]] = {}
-    for row in lab.select("points", thermometer=name):
-        # Values at different currents differ by self-heating, which is no shift.
-        before = earlier.setdefault((row["point"], round(row["current_ma"], 1)), [])
-        point = {
-            **{
-                key: row[key]
-                for key in ("point", "measured_at", "t90_c", "resistance_ohm", "w", "u_mk")
-            },
-            "shift_mk": shift_mk(before[-1], row) if before else None,
-            "total_shift_mk": shift_mk(before[0], row) if before else None,
-        }
-        if entry := calibrations.get(row["calibration"]):
-            if not entry["failed"]:  # A result that failed its checks is no baseline.
+class HistoryPoint(Answer):
+    point: str
+    measured_at: datetime
+    t90_c: float
+    resistance_ohm: float
+    w: float | None
+    u_mk: float | None
+    shift_mk: float | None  # from the last time that it was measured at this current
+    total_shift_mk: float | None  # from the first time
+
+
+class HistoryEntry(Answer):
+    calibration: str
+    calibrated_at: datetime | None
+    status: Status
+    failed: int  # checks
+    certificate: str | None
+    rtpw_ohm: float | None
+    rtpw_shift_mk: float | None
+    current_ma: float | None
+    points: list[HistoryPoint]
+
+
+class History(Answer):
+    thermometer: str
+    calibrations: list[HistoryEntry]  # oldest first
+
+
+class HistoryLine(NamedTuple):
+    """A point with its calibration, as one row of a table."""
+
+    entry: HistoryEntry
+    point: HistoryPoint
+
+    @property
+    def status(self) -> str | None:
+        return "failed" if self.entry.failed else None
+
+
+def history(lab: Lab, thermometer: str) -> History:
+    name = find_equipment(lab, thermometer, "thermometer").id
+    calibrations = lab.rows(CalibrationRow, thermometer=name)
+    measured: dict[str, list[PointRow]] = defaultdict(list)
+    for row in lab.rows(PointRow, thermometer=name):
+        measured[row.calibration].append(row)
+    earlier: dict[tuple[str, float], list[PointRow]] = defaultdict(list)
+    entries = []
+    for calibration in calibrations:
+        rows, points = measured[calibration.calibration], []
+        for row in rows:
+            # Values at different currents differ by self-heating, which is no shift.
+            before = earlier[row.point, round(row.current_ma, 1)]
+            points.append(_point(row, before))
+            if not calibration.failed:  # A result that failed its checks is no baseline.
                 before.append(row)
-            entry["points"].append(point)
-            entry["current_ma"] = row["current_ma"]
-            if row["point"] == "H2O":
-                entry |= {"rtpw_ohm": row["resistance_ohm"], "rtpw_shift_mk": point["shift_mk"]}
-    return {"thermometer": name, "calibrations": list(calibrations.values())}
+        water = {point.point: point for point in points}.get("H2O")
+        entries.append(
+            HistoryEntry(
+                calibration=calibration.calibration,
+                calibrated_at=calibration.calibrated_at,
+                status=calibration.status,
+                failed=calibration.failed,
+                certificate=calibration.certificate,
+                rtpw_ohm=water.resistance_ohm if water else None,
+                rtpw_shift_mk=water.shift_mk if water else None,
+                current_ma=rows[-1].current_ma if rows else None,
+                points=points,
+            )
+        )
+    return History(thermometer=name, calibrations=entries)
 
 
-def shift_mk(before: Row, after: Row) -> float:
-    """Between two rows of the points view: of W where there is one, else of the resistance."""
-    change_ohm = after["resistance_ohm"] - before["resistance_ohm"]
-    if after["point"] != "H2O" and before["w"] and after["w"]:
-        change_ohm = (after["w"] - before["w"]) * after["rtpw_ohm"]
-    return float(1e3 * (change_ohm / after["slope_ohm_per_k"] - (after["t90_c"] - before["t90_c"])))
+def _point(row: PointRow, before: list[PointRow]) -> HistoryPoint:
+    return HistoryPoint(
+        point=row.point,
+        measured_at=row.measured_at,
+        t90_c=row.t90_c,
+        resistance_ohm=row.resistance_ohm,
+        w=row.w,
+        u_mk=row.u_mk,
+        shift_mk=shift_mk(before[-1], row) if before else None,
+        total_shift_mk=shift_mk(before[0], row) if before else None,
+    )
+
+
+def ratios(first: PointRow, second: PointRow) -> tuple[float, float] | None:
+    """The W of both, if they are to be compared by W and not by resistance."""
+    return (first.w, second.w) if first.point != "H2O" and first.w and second.w else None
+
+
+def shift_mk(before: PointRow, after: PointRow) -> float:
+    change_ohm = after.resistance_ohm - before.resistance_ohm
+    if (w := ratios(before, after)) and after.rtpw_ohm:
+        change_ohm = (w[1] - w[0]) * after.rtpw_ohm
+    return point_shift_mk(change_ohm, after.slope_ohm_per_k, after.t90_c - before.t90_c)

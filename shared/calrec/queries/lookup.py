@@ -59,7 +59,11 @@ def one(lab: Lab, kind: str, name: str) -> Row:
 
 def known(lab: Lab, kind: str, name: str | None) -> str | None:
     """An optional filter's name, checked: a misspelt one must not look like an empty answer."""
-    return None if name is None else str(one(lab, kind, name)[_WHERE.get(kind, ("", "id"))[1]])
+    if name is None:
+        return None
+    if kind == "calibration":
+        return find_calibration(lab, name).calibration
+    return find_run(lab, name).run if kind == "run" else find_equipment(lab, name, kind).id
 
 
 def equipment(lab: Lab, name: str) -> Row:

@@ -7,18 +7,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
-from calrec.base.readings import MEASURED, Readings
+from calrec.base.readings import Readings
 from calrec.compute import run_resistor
 from calrec.compute.facts import RunFacts
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
 from calrec.compute.run_results import Plateaus
 from calrec.compute.run_temperature import temperatures_c
 from calrec.domain.method import Method
-from calrec.lab.lab import Lab, Row
+from calrec.lab.lab import Lab
 from calrec.metrology.numerics import Floats
 from calrec.queries.run import planned
 from calrec.record.events.envelope import iso_time
@@ -26,7 +28,35 @@ from calrec.record.ledger import derive
 
 USES = ("not used", "plateau", "spike", "voided")
 UNUSED, PLATEAU, SPIKE, VOIDED = range(len(USES))
-COLUMNS = ("index", "time", *MEASURED, "computed_ohm", "use")
+
+
+class ListedReading(Answer):
+    """A reading as recorded, with its resistance as computed and the use made of it."""
+
+    index: int
+    time: str
+    current_ma: float | None
+    ratio: float | None
+    resistance_ohm: float | None
+    resistor_temp_c: float | None
+    u_ohm: float | None
+    reference_ratio: float | None
+    reference_ohm: float | None
+    temperature_c: float | None
+    computed_ohm: float | None
+    use: str
+
+
+COLUMNS = ListedReading.__struct_fields__
+
+
+class ReadingsPage(Answer):
+    run: str
+    total: int
+    provisional: bool
+    previous: int | None  # the numbers at which the neighbouring pages start
+    next: int | None
+    readings: list[ListedReading]
 
 
 @dataclass(frozen=True)
@@ -97,30 +127,32 @@ class RunReadings:
             reduced[counted] = self.ohm[counted] - ohm_per_k * (each_c - to_c)
         return reduced
 
-    def rows(self, part: slice) -> Iterator[Row]:
+    def rows(self, part: slice) -> Iterator[tuple[object, ...]]:
+        """In the order of COLUMNS."""
         columns = (self.readings[part].tolist(), self.ohm[part].tolist(), self.use[part].tolist())
         for (index, time_us, *measured), ohm, use in zip(*columns, strict=True):
             values = [value if math.isfinite(value) else None for value in (*measured, ohm)]
-            yield dict(zip(COLUMNS, (index, iso_time(time_us), *values, USES[use]), strict=True))
+            yield (index, iso_time(time_us), *values, USES[use])
 
 
-def log(lab: Lab, name: str) -> RunReadings:
+def run_readings(lab: Lab, name: str) -> RunReadings:
     row, whole, own = planned(lab, name)
-    plateau = row["plateau"]
+    plateau = row.plateau
     recorded = derive.recorded_plateaus(lab.record, [plateau])[plateau] if plateau else None
     return RunReadings(
-        own.facts, whole.method, derive.readings_of(lab.record, [own])[row["run"]], recorded
+        own.facts, whole.method, derive.readings_of(lab.record, [own])[row.run], recorded
     )
 
 
-def stretch(whole: RunReadings, first: int, count: int) -> Row:
-    """So many readings from number `first`, with the numbers at which their neighbours start."""
+def page(whole: RunReadings, first: int, count: int) -> ReadingsPage:
+    """So many readings from number `first`."""
     index, start = whole.readings["index"], whole.span(first, first).start
-    return {
-        "run": whole.facts.id,
-        "total": len(index),
-        "provisional": whole.provisional,
-        "previous": int(index[max(start - count, 0)]) if start else None,
-        "next": int(index[start + count]) if start + count < len(index) else None,
-        "readings": list(whole.rows(slice(start, start + count))),
-    }
+    rows = [dict(zip(COLUMNS, row, strict=True)) for row in whole.rows(slice(start, start + count))]
+    return ReadingsPage(
+        run=whole.facts.id,
+        total=len(index),
+        provisional=whole.provisional,
+        previous=int(index[max(start - count, 0)]) if start else None,
+        next=int(index[start + count]) if start + count < len(index) else None,
+        readings=msgspec.convert(rows, list[ListedReading]),
+    )

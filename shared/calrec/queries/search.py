@@ -3,7 +3,18 @@
 import unicodedata
 from collections.abc import Iterator
 
-from calrec.lab.lab import Lab, Row
+from calrec.base.answers import Answer
+from calrec.lab.lab import Lab
+from calrec.views.calibrations import CalibrationRow
+from calrec.views.certificates import CertificateRow
+from calrec.views.equipment import EquipmentRow
+
+
+class SearchMatch(Answer):
+    kind: str
+    id: str
+    field: str  # in which the text was found
+    value: str
 
 
 def folded(text: str) -> str:
@@ -12,7 +23,7 @@ def folded(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def search(lab: Lab, text: str) -> list[Row]:
+def search(lab: Lab, text: str) -> list[SearchMatch]:
     """Exact matches come first."""
     if not (wanted := folded(text)):
         return []
@@ -21,20 +32,25 @@ def search(lab: Lab, text: str) -> list[Row]:
         hits = [(key, value) for key, value in fields if value and wanted in folded(value)]
         if hits:
             key, value = min(hits, key=lambda hit: folded(hit[1]) != wanted)
-            found.append({"kind": kind, "id": name, "field": key, "value": value})
-    return sorted(found, key=lambda row: folded(row["value"]) != wanted)
+            found.append(SearchMatch(kind=kind, id=name, field=key, value=value))
+    return sorted(found, key=lambda row: folded(row.value) != wanted)
 
 
 def _candidates(lab: Lab) -> Iterator[tuple[str, str, list[tuple[str, str | None]]]]:
     serials = {}
-    for row in lab.select("equipment"):
-        numbers = [("certificate", each["number"]) for each in row["certificates"]]
-        yield row["kind"], row["id"], [("id", row["id"]), ("serial", row["serial"]), *numbers]
-        if row["kind"] == "thermometer":
-            serials[row["id"]] = row["serial"]
-    for kind, key in (("certificate", "number"), ("calibration", "calibration")):
-        for row in reversed(lab.select(f"{kind}s")):
-            fields = [(name, row[name]) for name in (key, "thermometer", "customer")]
-            yield kind, row[key], [*fields, ("serial", serials.get(row["thermometer"]))]
+    for item in lab.rows(EquipmentRow):
+        numbers = [("certificate", each["number"]) for each in item.certificates]
+        yield item.kind, item.id, [("id", item.id), ("serial", item.serial), *numbers]
+        if item.kind == "thermometer":
+            serials[item.id] = item.serial
+
+    def about(row: CertificateRow | CalibrationRow) -> list[tuple[str, str | None]]:
+        serial = serials.get(row.thermometer)
+        return [("thermometer", row.thermometer), ("customer", row.customer), ("serial", serial)]
+
+    for issued in reversed(lab.rows(CertificateRow)):
+        yield "certificate", issued.number, [("number", issued.number), *about(issued)]
+    for job in reversed(lab.rows(CalibrationRow)):
+        yield "calibration", job.calibration, [("calibration", job.calibration), *about(job)]
     for name in sorted(lab.ledger().names("run")):
         yield "run", name, [("id", name)]

@@ -1,56 +1,27 @@
-"""Standard resistors and bridges."""
+"""A standard resistor's look-up table, and a bridge's tests."""
 
 import datetime as dt
 import math
 
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
-from calrec.lab.lab import Lab, Row
-from calrec.metrology.validity import DAYS_PER_YEAR
+from calrec.lab.lab import Lab
 from calrec.queries.lookup import known
+from calrec.views.bridge_history import BridgeTestRow
 
 MAX_TABLE_ROWS = 200_000
 
 
-def drift(lab: Lab, resistor: str, forecast_for: dt.date | None = None) -> Row:
-    """The forecast is for the day its certificate falls due, unless another is given."""
-    found = lab.select("resistor_drift", resistor=known(lab, "resistor", resistor))[0]
-    due_on = found["due_on"] and dt.date.fromisoformat(found["due_on"])
-    found["overdue"] = bool(due_on) and due_on < lab.today()
-    found["forecast"] = forecast(found, forecast_for or due_on) if found["drift"] else None
-    return found
+class ResistorValue(Answer):
+    temp_c: float
+    value_ohm: float
+    extrapolated: bool  # outside the span over which its curve was measured
 
 
-def forecast(resistor: Row, day: dt.date) -> Row:
-    """The latest certified value, carried on at the least-squares rate."""
-    latest, rate = resistor["certificates"][-1], resistor["drift"]["least_squares"]
-    years = (day - dt.date.fromisoformat(latest["date"])).days / DAYS_PER_YEAR
-    change_ppm, u_rate = years * rate["ppm_per_year"], rate["u_ppm_per_year"]
-    u_ppm = None if u_rate is None else abs(years) * u_rate
-    # Where the latest certificate states no uncertainty, the scatter of all stands in for it.
-    u_start_ohm = latest["u_ohm"] if latest["u_ohm"] is not None else _scatter_ohm(resistor)
-    if u_ppm is None or u_start_ohm is None:
-        u_ppm = None
-    else:
-        u_ppm = math.hypot(u_ppm, 1e6 * u_start_ohm / latest["value_ohm"])
-    return {
-        "date": day.isoformat(),
-        "value_ohm": latest["value_ohm"] * (1 + 1e-6 * change_ppm),
-        "change_ppm": change_ppm,
-        "u_ppm": u_ppm,
-        "change_mk": change_ppm * resistor["mk_per_ppm"],
-        "u_mk": None if u_ppm is None else u_ppm * resistor["mk_per_ppm"],
-    }
-
-
-def _scatter_ohm(resistor: Row) -> float | None:
-    """Of the certificates about their least-squares line."""
-    history = resistor["certificates"]
-    ohm_per_day = 1e-6 * resistor["drift"]["least_squares"]["micro_ohm_per_year"] / DAYS_PER_YEAR
-    level = [
-        c["value_ohm"] - ohm_per_day * dt.date.fromisoformat(c["date"]).toordinal() for c in history
-    ]
-    squares = math.fsum((value - math.fsum(level) / len(level)) ** 2 for value in level)
-    return math.sqrt(squares / (len(level) - 2)) if len(level) > 2 else None
+class ResistorTable(Answer):
+    resistor: str
+    certificate: str  # that anchors it
+    table: list[ResistorValue]
 
 
 def steps(start: float, stop: float, step: float) -> list[float]:
@@ -62,7 +33,9 @@ def steps(start: float, stop: float, step: float) -> list[float]:
     return [round(start + n * step, 9) for n in range(int((stop - start) / step + 1e-9) + 1)]
 
 
-def look_up_table(lab: Lab, name: str, temp_c: list[float], day: dt.date | None = None) -> Row:
+def look_up_table(
+    lab: Lab, name: str, temp_c: list[float], day: dt.date | None = None
+) -> ResistorTable:
     import numpy as np
 
     from calrec.compute.standard_value import value_ohm
@@ -76,11 +49,11 @@ def look_up_table(lab: Lab, name: str, temp_c: list[float], day: dt.date | None 
     low = -math.inf if resistor.min_temp_c is None else resistor.min_temp_c
     high = math.inf if resistor.max_temp_c is None else resistor.max_temp_c
     rows = [
-        {"temp_c": t, "value_ohm": value, "extrapolated": not low <= t <= high}
+        ResistorValue(temp_c=t, value_ohm=value, extrapolated=not low <= t <= high)
         for t, value in zip(temp_c, ohm.tolist(), strict=True)
     ]
-    return {"resistor": name, "certificate": used.number, "table": rows}
+    return ResistorTable(resistor=name, certificate=used.number, table=rows)
 
 
-def bridge_history(lab: Lab, bridge: str) -> list[Row]:
-    return lab.select("bridge_history", bridge=known(lab, "bridge", bridge))
+def bridge_history(lab: Lab, bridge: str) -> list[BridgeTestRow]:
+    return lab.rows(BridgeTestRow, bridge=known(lab, "bridge", bridge))

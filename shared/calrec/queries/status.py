@@ -55,12 +55,10 @@ def status(
         ),
     ]
     for bench in benches(lab, judge=False):
-        if bench["status"] != "idle":
-            fine = bench["status"] not in ("silent", "unopened")
-            message = f"Run {bench['run']} is {'open' if fine else bench['status']}."
-            rows.append(
-                finding("bench_quiet_seconds", bench["bench"], bench["quiet_s"], fine, message)
-            )
+        if bench.status != "idle":
+            fine = bench.status not in ("silent", "unopened")
+            message = f"Run {bench.run} is {'open' if fine else bench.status}."
+            rows.append(finding("bench_quiet_seconds", bench.bench, bench.quiet_s, fine, message))
     return rows
 
 

@@ -1,0 +1,1 @@
+"""The tables for people that both the terminal and the dashboard show."""
