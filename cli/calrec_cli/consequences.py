@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from calrec.base.answers import to_json
 from calrec.base.table import Column, Table
 from calrec_cli.command import Action, Invocation
 from calrec_cli.output import Report
@@ -26,7 +27,7 @@ def with_consequences(cx: Invocation, change: Callable[[], Report]) -> Report:
     )
     advice = "They stay as issued. Next: calrec certificate reissue, or withdraw."
     affected = any(row["status"] == "affected" for row in rows)
-    report.data["certificates_affected"] = rows
+    report.data = to_json(report.data) | {"certificates_affected": rows}
     report.blocks = [*report.blocks, Table(columns, rows), advice if affected else ""]
     return report
 
