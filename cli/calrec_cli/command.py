@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Progress
 from calrec.lab.period import Period, position_as_of
@@ -117,14 +118,18 @@ def command(
     def decorate(action: Action) -> Action:
         def run(**arguments: Any) -> None:
             given = {key: arguments.pop(key) for key in common}
-            if given["as_json"] and given.get("as_csv"):
+            as_json, as_csv = given["as_json"], given.get("as_csv", False)
+            if as_json and as_csv:
                 raise typer.BadParameter("give either --json or --csv")
-            report = _attempt(action, arguments, given)
+            with _errors_reported(as_json), contextlib.ExitStack() as stack:
+                cx = Invocation(stack, given.get("lab"), given.get("as_of"))
+                cx.for_people = not (as_json or as_csv or given.get("as_of"))
+                report = action(cx, **arguments)
             if report is None:
                 return
-            if given["as_json"]:
+            if as_json:
                 print_json(report.data)
-            elif given.get("as_csv"):
+            elif as_csv:
                 print_csv(report.rows or [], report.header)
             else:
                 typer.echo(render(report.blocks))
@@ -146,19 +151,21 @@ def command(
     return decorate
 
 
-def _attempt(action: Action, arguments: dict[str, Any], given: dict[str, Any]) -> Report | None:
+class ErrorAnswer(Answer):
+    error: str
+
+
+@contextlib.contextmanager
+def _errors_reported(as_json: bool) -> Iterator[None]:
     try:
-        with contextlib.ExitStack() as stack:
-            cx = Invocation(stack, given.get("lab"), given.get("as_of"))
-            cx.for_people = not (given["as_json"] or given.get("as_csv") or given.get("as_of"))
-            return action(cx, **arguments)
+        yield
     except Exception as error:
         if (message := _message(error)) is None or os.environ.get("CALREC_DEBUG"):
             raise
-    say(f"Error: {message}")
-    if given["as_json"]:
-        print_json({"error": message})
-    raise typer.Exit(1)
+        say(f"Error: {message}")
+        if as_json:
+            print_json(ErrorAnswer(error=message))
+        raise typer.Exit(1) from None
 
 
 def _message(error: Exception) -> str | None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from calrec.base.answers import JsonObject
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Action, Invocation
 from calrec_cli.output import Report, count, joined
@@ -38,9 +39,9 @@ def reads_table(action: Action) -> Action:
             for name, value in given.items()
             if value is not None and value is not False
         }
-        if profile := arguments.pop("profile"):
-            values = _over(_saved(cx, profile), values)
-        return action(cx, options=ReadOptions(**values), **arguments)
+        profile = arguments.pop("profile")
+        options = _over_profile(cx, profile, values) if profile else ReadOptions(**values)
+        return action(cx, options=options, **arguments)
 
     own = [p for p in inspect.signature(action).parameters.values() if p.name != "options"]
     flags = map(_flag, ReadOptions.model_fields)
@@ -48,16 +49,14 @@ def reads_table(action: Action) -> Action:
     return run
 
 
-def _saved(cx: Invocation, profile: str) -> dict[str, Any]:
+def _over_profile(cx: Invocation, profile: str, given: JsonObject) -> ReadOptions:
     from calrec.record.events.measurement import ProfileSaved
     from calrec_services.session import open_lab
 
     with open_lab(cx.path) as lab:  # only for the moment: a capture must not keep the lab
-        return lab.ledger().get("profile", profile, ProfileSaved).payload.options
-
-
-def _over(saved: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    return saved | {k: saved.get(k, {}) | v if k in _PAIRS else v for k, v in given.items()}
+        saved = lab.ledger().get("profile", profile, ProfileSaved).payload.options
+    merged = {k: saved.get(k, {}) | v if k in _PAIRS else v for k, v in given.items()}
+    return ReadOptions(**saved | merged)
 
 
 def left_out_lines(left_out: dict[str, "LeftOut"]) -> list[str]:

@@ -1,20 +1,23 @@
 """Issuing certificates and getting them back."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
-from calrec.queries.lookup import one
+from calrec.queries.lookup import find_certificate
 from calrec_cli.command import By, Invocation, Output, Reason, command
 from calrec_cli.commands.trace import trace
-from calrec_cli.consequences import decided
+from calrec_cli.consequences import recording
 from calrec_cli.output import Block, Heading, Report, plain, say
 
 if TYPE_CHECKING:
     from calrec.certificates.content import Content
-    from calrec.record.events.decisions import Acceptance
+    from calrec.certificates.figures import JudgedPoint, PointFigures
+    from calrec.certificates.issued import IssuedCertificate
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Draft, issue, show and export certificates.")
@@ -28,12 +31,25 @@ Accept = Annotated[
 ]
 
 
-def _acceptances(checks: list[str] | None, reason: str | None) -> list["Acceptance"]:
-    from calrec.record.events.decisions import Acceptance
+class WrittenDraft(Answer):
+    calibration: str
+    output: str
 
-    if checks and not (reason and reason.strip()):
-        raise typer.BadParameter("say why with --reason", param_hint="--accept")
-    return [Acceptance(check=check, reason=reason or "") for check in dict.fromkeys(checks or ())]
+
+class WrittenCertificate(Answer):
+    number: str
+    output: str
+
+
+@contextlib.contextmanager
+def _reason_as_option() -> Iterator[None]:
+    """A missing reason is a fault of usage, with that exit status."""
+    from calrec.record.recording.issuance import ReasonMissing
+
+    try:
+        yield
+    except ReasonMissing as error:
+        raise typer.BadParameter(str(error), param_hint="--reason") from None
 
 
 @command(group, "issue")
@@ -49,8 +65,11 @@ def issue(
 ) -> Report:
     """Freeze a calibration's result under the next number."""
     from calrec.actions import issuing
+    from calrec.certificates.issued import with_status
 
-    return _report(issuing.issue(cx.lab, calibration, by, _acceptances(accept, reason)), "valid")
+    with _reason_as_option():
+        content = issuing.issue(cx.lab, calibration, by, accept or (), reason)
+    return _report(with_status(content, "valid"))
 
 
 @command(group, "draft")
@@ -68,7 +87,7 @@ def draft(
     content, pdf = issuing.draft(cx.lab, calibration)
     with replacing(output) as file:
         file.write(pdf)
-    data = {"calibration": calibration, "output": str(output)}
+    data = WrittenDraft(calibration=calibration, output=str(output))
     return Report(data, [f"Wrote {output}.", *_remarks(content)])
 
 
@@ -78,22 +97,21 @@ def reissue(
 ) -> Report:
     """Replace a certificate by one of today's result, saying what changed."""
     from calrec.actions import issuing
+    from calrec.certificates.issued import with_status
 
-    if not reason.strip():
-        raise typer.BadParameter("must not be empty", param_hint="--reason")
-    old = one(cx.lab, "certificate", number)
-    accepted = _acceptances(accept, reason)
-    return _report(
-        issuing.issue(cx.lab, old["calibration"], by, accepted, old["number"], reason), "valid"
-    )
+    with _reason_as_option():
+        content = issuing.reissue(cx.lab, number, by, reason, accept or ())
+    return _report(with_status(content, "valid"))
 
 
 @command(group, "withdraw")
 def withdraw(cx: Invocation, number: Number, reason: Reason, by: By = None) -> Report:
     """Declare a certificate void. It stays in the record."""
-    from calrec.record.events.decisions import CertificateWithdrawn
+    from calrec.actions import issuing
 
-    return decided(cx, CertificateWithdrawn(number=number, by=cx.who(by), reason=reason))
+    return recording(
+        cx, lambda progress: issuing.withdraw(cx.lab, number, cx.who(by), reason, progress)
+    )
 
 
 @command(group, "bundle")
@@ -106,16 +124,17 @@ def bundle(cx: Invocation, number: Number, output: Output) -> Report:
     blocks = [block for part in report if part for block in part.blocks]
     with cx.progress("Packing") as progress:
         write_bundle(cx.lab, number, output, plain([*blocks, checking]) + "\n", progress)
-    return Report({"number": number, "output": str(output)}, [f"Wrote {output}. {checking}"])
+    return Report(
+        WrittenCertificate(number=number, output=str(output)), [f"Wrote {output}. {checking}"]
+    )
 
 
 @command(group, "show", query=True)
 def show(cx: Invocation, number: Number) -> Report:
     """What a certificate says, and whether it still stands."""
-    from calrec.certificates.issued import issued_content
+    from calrec.certificates.issued import issued_certificate
 
-    row = one(cx.lab, "certificate", number)
-    return _report(issued_content(cx.lab, number), row["status"], row["note"])
+    return _report(issued_certificate(cx.lab, number))
 
 
 @command(group, "export")
@@ -139,15 +158,15 @@ def export(
     if chosen is None:
         raise typer.BadParameter("give --format, or a file that ends in .pdf, .xml or .json")
     content = document(cx.lab, number, chosen)
-    if (row := one(cx.lab, "certificate", number))["status"] != "valid":
-        say(f"Warning: {number} is {row['status']}. {row['note']}")
+    if (row := find_certificate(cx.lab, number)).status != "valid":
+        say(f"Warning: {number} is {row.status}. {row.note}")
     with replacing(output) as file:
         file.write(content)
-    return Report({"number": number, "output": str(output)}, [f"Wrote {output}."])
+    return Report(WrittenCertificate(number=number, output=str(output)), [f"Wrote {output}."])
 
 
-def _report(content: "Content", status: str, note: str | None = None) -> Report:
-    return Report(content.with_standing(status, note), list(_blocks(content, status, note)))
+def _report(issued: "IssuedCertificate") -> Report:
+    return Report(issued, list(_blocks(issued.content, issued.status, issued.note)))
 
 
 def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block]:
@@ -162,16 +181,16 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
     )
     if content.replaces:
         yield "\n  ".join((f"Replaces {content.replaces}: {content.reason}", *content.changes))
-    columns = (
-        Column("Point", "point"),
-        Column("t90 / °C", "t90_c", "s"),
-        Column("R / Ω", "resistance_ohm", "s"),
-        Column("W", "w", "s"),
-        Column("U / mK", "expanded_u_mk", "s"),
-        Column("k", "k", "s"),
-        Column("", "at_cmc", lambda raised: "raised to the CMC" if raised else ""),
+    columns: tuple[Column[PointFigures], ...] = (
+        Column("Point", lambda r: r.point),
+        Column("t90 / °C", lambda r: r.t90_c, "s"),
+        Column("R / Ω", lambda r: r.resistance_ohm, "s"),
+        Column("W", lambda r: r.w, "s"),
+        Column("U / mK", lambda r: r.expanded_u_mk, "s"),
+        Column("k", lambda r: r.k, "s"),
+        Column("", lambda r: "raised to the CMC" if r.at_cmc else ""),
     )
-    yield Table(columns, [point.model_dump() for point in stated.points])
+    yield Table(columns, stated.points)
     yield f"U is for a coverage probability of {100 * result.budget.coverage_probability:.4g} %."
     for each in stated.sets:
         lines = [
@@ -185,17 +204,17 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
         yield "\n  ".join((f"Coefficients for {wording.basis(each.current_ma)}:", *lines))
     if result.conformity:
         title = f"IEC 60751 class {result.conformity.tolerance_class}: {stated.verdict}"
-        yield Table(_JUDGED, [point.model_dump() for point in stated.judged], title, title)
+        yield Table(_JUDGED, stated.judged, title, title)
         yield result.conformity.rule_text
     yield from _remarks(content)
 
 
-_JUDGED = (
-    Column("Point", "point"),
-    Column("Deviation / K", "deviation_k", "s"),
-    Column("U / K", "expanded_u_k", "s"),
-    Column("Tolerance / K", "tolerance_k", "s"),
-    Column("Verdict", "verdict"),
+_JUDGED: tuple[Column["JudgedPoint"], ...] = (
+    Column("Point", lambda r: r.point),
+    Column("Deviation / K", lambda r: r.deviation_k, "s"),
+    Column("U / K", lambda r: r.expanded_u_k, "s"),
+    Column("Tolerance / K", lambda r: r.tolerance_k, "s"),
+    Column("Verdict", lambda r: r.verdict),
 )
 
 

@@ -1,11 +1,14 @@
 """Between resistance and temperature."""
 
+from collections.abc import Sequence
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec import UNSET, UnsetType
 
+from calrec.base.answers import Answer, Composite, Inline
 from calrec.base.table import Column, Table
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
@@ -13,10 +16,21 @@ from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import left_out_lines, reads_table
 
 if TYPE_CHECKING:
-    from calrec.certificates.conversions import Columns
+    from calrec.certificates.conversions import Columns, ConversionRow
     from calrec.certificates.converter import Converter
 
 app = typer.Typer()
+
+
+class Converted(Composite):
+    only: Inline["ConversionRow | None"]  # a single value is also given at the top
+    values: Sequence["ConversionRow"]
+    current_ma: float | UnsetType  # that a certificate's coefficients are for
+
+
+class WrittenTable(Answer):
+    output: str
+    rows: int
 
 
 @command(app, "convert", table=True)
@@ -106,21 +120,24 @@ def _as_csv(converter: "Converter", columns: "Columns", output: Path | None) -> 
         file.write(as_csv(columns))
     rows = len(columns["t90_c"])
     wrote = f"Wrote {count(rows, 'row')} to {output}."
-    return Report({"output": str(output), "rows": rows}, [wrote, _basis(converter)])
+    return Report(WrittenTable(output=str(output), rows=rows), [wrote, _basis(converter)])
 
 
 def _report(converter: "Converter", columns: "Columns") -> Report:
-    values = (column.tolist() for column in columns.values())
-    rows = [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
-    shown = (
-        Column("R / Ω", "ohm", ".7f"),
-        Column("t90 / °C", "t90_c", "z.5f"),
-        Column("u / mK", "u_mk", ".2f"),
-        Column("", "extrapolated", lambda outside: "extrapolated" if outside else ""),
+    from calrec.certificates.conversions import as_rows
+
+    rows = as_rows(columns)
+    shown: list[Column[ConversionRow]] = [
+        Column("R / Ω", lambda r: r.ohm, ".7f"),
+        Column("t90 / °C", lambda r: r.t90_c, "z.5f"),
+        Column("u / mK", lambda r: None if r.u_mk is UNSET else r.u_mk, ".2f"),
+        Column("", lambda r: "extrapolated" if r.extrapolated else None),
+    ]
+    data = Converted(
+        only=rows[0] if len(rows) == 1 else None,
+        values=rows,
+        current_ma=converter.current_ma if converter.number else UNSET,
     )
-    data = {**(rows[0] if len(rows) == 1 else {}), "values": rows}
-    if converter.number:
-        data["current_ma"] = converter.current_ma
     return Report(data, [Table(shown, rows), _basis(converter)], rows)
 
 
@@ -130,11 +147,11 @@ def _certified(cx: Invocation, name: str, working_current: bool) -> "Converter":
     if set(name) & set("./\\"):  # which no number holds
         return load_certificate(name, working_current)
     from calrec.certificates.issued import issued_content
-    from calrec.queries.lookup import one
+    from calrec.queries.lookup import find_certificate
 
-    row = one(cx.lab, "certificate", name)
-    if row["status"] != "valid":
-        say(f"Warning: {name} is {row['status']}. {row['note']}")
+    row = find_certificate(cx.lab, name)
+    if row.status != "valid":
+        say(f"Warning: {name} is {row.status}. {row.note}")
     return converter_of(issued_content(cx.lab, name), working_current)
 
 

@@ -1,15 +1,13 @@
 """Corrections."""
 
-from typing import TYPE_CHECKING, Annotated
+from functools import partial
+from typing import Annotated
 
 import typer
 
 from calrec_cli.command import By, Invocation, Reason, command
-from calrec_cli.consequences import decided
+from calrec_cli.consequences import affects_certificates, recorded_report, recording
 from calrec_cli.output import Report
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Put right a run, a calibration or equipment.")
@@ -33,17 +31,17 @@ def void(
     by: By = None,
 ) -> Report:
     """Stop a run, or some of its readings, from counting."""
-    from calrec.actions.correcting import voiding
+    from calrec.actions.correcting import void_run
 
-    return decided(cx, voiding(cx.lab, run, readings or (), by=cx.who(by), reason=reason))
+    return recording(cx, partial(void_run, cx.lab, run, readings or (), cx.who(by), reason))
 
 
 @command(group, "unvoid")
 def unvoid(cx: Invocation, run: Run, reason: Reason, by: By = None) -> Report:
     """Take back all that was voided in a run."""
-    from calrec.record.events.measurement import RunRestored
+    from calrec.actions.correcting import unvoid_run
 
-    return decided(cx, RunRestored(run=run, by=cx.who(by), reason=reason))
+    return recording(cx, partial(unvoid_run, cx.lab, run, cx.who(by), reason))
 
 
 @command(group, "run")
@@ -60,11 +58,10 @@ def run_(
     by: By = None,
 ) -> Report:
     """Say which calibration a run belongs to, or what it was measured with."""
-    from calrec.actions.correcting import run_correction
+    from calrec.actions.correcting import SetupChanges, correct_run
 
-    changes = {"calibration": calibration, "cell": cell, "bench": bench, "bridge": bridge}
-    changes |= {"resistor": resistor, "reference": reference}
-    return decided(cx, run_correction(cx.lab, run, changes, by=cx.who(by), reason=reason))
+    changes = SetupChanges(calibration, cell, bench, bridge, resistor, reference)
+    return recording(cx, partial(correct_run, cx.lab, run, changes, cx.who(by), reason))
 
 
 @command(group, "calibration")
@@ -76,12 +73,15 @@ def calibration_(
     by: By = None,
 ) -> Report:
     """Change its thermometer, subranges, customer or another detail."""
-    from calrec.actions.correcting import job_correction
+    from calrec.actions.correcting import correct_calibration
 
-    return decided(cx, job_correction(cx.lab, calibration, settings, by=cx.who(by), reason=reason))
+    return recording(
+        cx, partial(correct_calibration, cx.lab, calibration, settings, cx.who(by), reason)
+    )
 
 
 @command(group, "equipment")
+@affects_certificates
 def equipment(
     cx: Invocation,
     item: Annotated[str, typer.Argument(help="Its id.")],
@@ -91,14 +91,14 @@ def equipment(
     by: By = None,
 ) -> Report:
     """Change a registered value, or one on a standard's certificate."""
-    from calrec.actions.correcting import equipment_correction
-    from calrec.actions.registering import change_to
+    from calrec.actions.correcting import correct_equipment
     from calrec_cli.commands.equipment import change_line
 
-    payload = equipment_correction(
-        cx.lab, item, certificate, settings, by=cx.who(by), reason=reason
-    )
-    change = change_line(change_to(cx.lab.ledger(), payload))
-    return decided(
-        cx, payload, f"{change}\nChange your equipment file too, or registering it will undo this."
-    )
+    with cx.progress("Recomputing") as progress:
+        change = correct_equipment(
+            cx.lab, item, certificate, settings, cx.who(by), reason, progress
+        )
+    if change is None:
+        return recorded_report(False)
+    advice = "Change your equipment file too, or registering it will undo this."
+    return recorded_report(True, f"{change_line(change)}\n{advice}")

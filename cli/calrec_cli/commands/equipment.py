@@ -1,23 +1,25 @@
 """Registering equipment."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec.lab.lab import Row
 from calrec_cli.command import By, Invocation, command
 from calrec_cli.consequences import affects_certificates
 from calrec_cli.output import Report, count
 
+if TYPE_CHECKING:
+    from calrec.actions.registering import EquipmentChange, Registration
+
 app = typer.Typer()
 
 
-def change_line(change: Row) -> str:
-    if change["new"]:
-        return f"new      {change['what']}"
-    values = (f"{key} {v['old']} → {v['new']}" for key, v in change["changed"].items())
-    return f"changed  {change['what']}: {'; '.join(values)}"
+def change_line(change: "EquipmentChange") -> str:
+    if change.new:
+        return f"new      {change.what}"
+    values = (f"{key} {v.old} → {v.new}" for key, v in change.changed.items())
+    return f"changed  {change.what}: {'; '.join(values)}"
 
 
 @command(app, "register")
@@ -34,8 +36,6 @@ def register(
     return changes_report(registering.register(cx.lab, file, cx.who(by), reason))
 
 
-def changes_report(done: Row) -> Report:
-    summary = f"Recorded {count(len(done['recorded']), 'change')}; {done['unchanged']} unchanged."
-    return Report(
-        done, ["\n".join(map(change_line, done["recorded"])), summary, *done.get("notes", ())]
-    )
+def changes_report(done: "Registration") -> Report:
+    summary = f"Recorded {count(len(done.recorded), 'change')}; {done.unchanged} unchanged."
+    return Report(done, ["\n".join(map(change_line, done.recorded)), summary, *(done.notes or ())])

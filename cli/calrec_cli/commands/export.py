@@ -1,15 +1,29 @@
 """Leaving with the data, and coming back."""
 
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report, count
 
 app = typer.Typer()
+
+
+class Exported(Answer):
+    files: list[str]
+    events: int
+    head: str
+
+
+class Restored(Answer):
+    folder: str
+    events: int
+    head: str
 
 
 @command(app, "export", query=True)
@@ -36,7 +50,7 @@ def export(
 
             write_archive(lab.record, head.position, output, progress)
             files = [output]
-    data = {"files": list(map(str, files)), "events": head.position, "head": head.hash}
+    data = Exported(files=list(map(str, files)), events=head.position, head=head.hash)
     return Report(
         data, [f"Wrote {output}, from {count(head.position, 'event')}.\nHead: {head.hash}"]
     )
@@ -56,7 +70,7 @@ def restore(
     with open_lab(restoring.restore(archive, folder, timezone).path) as lab:
         head = lab.record.head()
     text = f"Restored {count(head.position, 'event')} to {folder}.\nHead: {head.hash}"
-    return Report({"folder": str(folder), "events": head.position, "head": head.hash}, [text])
+    return Report(Restored(folder=str(folder), events=head.position, head=head.hash), [text])
 
 
 @command(app, "sql", table=True)
@@ -72,7 +86,5 @@ def sql(
 
     with cx.progress("Copying") as progress:
         found = run_sql(cx.lab, query, seconds, memory, rows, progress)
-    columns = [Column(name, name, str) for name in found["columns"]]
-    return Report(
-        found, [Table(columns, found["rows"], empty="No rows.")], found["rows"], found["columns"]
-    )
+    columns = [Column[dict[str, object]](name, itemgetter(name), str) for name in found.columns]
+    return Report(found, [Table(columns, found.rows, empty="No rows.")], found.rows, found.columns)

@@ -12,7 +12,8 @@ from calrec_cli.output import Block, Report, count
 from calrec_cli.read_options import left_out_lines, reads_table
 
 if TYPE_CHECKING:
-    from calrec.actions.importing import Import
+    from calrec.actions.import_reports import ImportedRun, Interpretation, SampleRow
+    from calrec.actions.importing import ImportPlan, RunInFile
 
 app = typer.Typer()
 
@@ -42,93 +43,65 @@ def import_(
     ] = None,
 ) -> Report:
     """Record the readings in a file."""
+    from calrec.actions.import_reports import add_profile, record_import
     from calrec.actions.importing import Destination, prepare
-    from calrec.record.events.drafts import Draft
-    from calrec.record.events.measurement import ProfileSaved
 
     destination = Destination(calibration, bench, cell, reference, summary)
     with cx.progress(f"Reading {file.name}") as progress:
-        found = prepare(cx.lab, file, destination, options, progress)
+        plan = prepare(cx.lab, file, destination, options, progress)
     if dry_run:
-        found.notes += ["A dry run saves no profile."] if save_profile else []
-        return _understanding(file, found)
+        plan.notes += ["A dry run saves no profile."] if save_profile else []
+        return _preview_report(file, plan)
     if save_profile is not None:
-        saved = options.model_dump(mode="json", exclude_defaults=True, exclude={"start"})
-        found.drafts.append(Draft(ProfileSaved(name=save_profile, options=saved)))
+        add_profile(plan, save_profile, options)
     with cx.progress("Recording") as progress:
-        cx.lab.submit(found.drafts, progress)
-    results = {row["run"]: row for row in cx.lab.select("runs", run=[r["run"] for r in found.runs])}
-    runs = [results[run["run"]] | run for run in found.runs]
-    added = sum(run["added"] for run in runs)
-    raised = cx.lab.select("flags", calibration=calibration, status=["warn", "fail"])
-    flags = [f for f in raised if f["status"] == "fail" or set(f["runs"] or ()) & results.keys()]
-    flags = [flag for flag in flags if flag["check"] != "run_no_value"]  # already in the table
-    left_out = found.log.left_out
-    columns = (
-        Column("Run", "run"),
-        Column("Cell", "cell"),
-        Column("Readings", "readings", ",d"),
-        Column("R0 / Ω", "zero_power_ohm", ".7f"),
-        Column("Note", "reason"),
-    )
+        done = record_import(cx.lab, plan, progress)
+    columns: list[Column[ImportedRun]] = [
+        Column("Run", lambda r: r.in_file.run),
+        Column("Cell", lambda r: r.in_file.cell),
+        Column("Readings", lambda r: r.in_file.readings, ",d"),
+        Column("R0 / Ω", lambda r: r.row.zero_power_ohm, ".7f"),
+        Column("Note", lambda r: r.row.reason),
+    ]
     blocks: list[Block] = [
-        f"Recorded {count(added, 'reading')} from {file.name}."
-        if added
+        f"Recorded {count(done.added, 'reading')} from {file.name}."
+        if done.added
         else f"All of {file.name} is already recorded; nothing was added.",
-        Table(columns, runs),
-        "\n".join(f"{flag['status']}: {flag['message']}" for flag in flags),
-        *left_out_lines(left_out),
-        *found.notes,
+        Table(columns, done.runs),
+        "\n".join(f"{flag.status}: {flag.message}" for flag in done.flags),
+        *left_out_lines(plan.log.left_out),
+        *done.notes,
     ]
-    data = {
-        "added": added,
-        "runs": runs,
-        "left_out": {reason: rows.count for reason, rows in left_out.items()},
-        "flags": flags,
-        "notes": found.notes,
-    }
-    return Report(data, blocks)
+    return Report(done, blocks)
 
 
-def _understanding(file: Path, found: "Import") -> Report:
-    import math
+def _preview_report(file: Path, plan: "ImportPlan") -> Report:
+    from calrec.actions.import_reports import preview
 
-    from calrec.base.readings import MEASURED
-    from calrec.record.events.envelope import iso_time
+    def measured(name: str) -> Column["SampleRow"]:
+        return Column(name, lambda r: r.measured[name], ".12g")
 
-    log = found.log
-    count_all = len(log.readings)
-    sample = [
-        {"line": int(log.lines[n]), "time": iso_time(int(log.readings["time_us"][n]))}
-        | {name: None if math.isnan(v := float(log.readings[name][n])) else v for name in MEASURED}
-        for n in sorted({*range(min(3, count_all)), count_all - 1})
+    shown = preview(plan)
+    understood: list[Column[Interpretation]] = [
+        Column("", lambda r: r.what),
+        Column("Taken as", lambda r: r.how),
     ]
-    runs = [
-        Column("Cell", "cell"),
-        Column("Readings", "readings", ",d"),
-        Column("New", "added", ",d"),
+    sample: list[Column[SampleRow]] = [
+        Column("line", lambda r: r.line, "d"),
+        Column("time", lambda r: r.time),
+        *map(measured, shown.sample[0].measured),
+    ]
+    runs: list[Column[RunInFile]] = [
+        Column("Cell", lambda r: r.cell),
+        Column("Readings", lambda r: r.readings, ",d"),
+        Column("New", lambda r: r.added, ",d"),
     ]
     blocks: list[Block] = [
-        Table(
-            (Column("", "what"), Column("Taken as", "how")),
-            [{"what": what, "how": how} for what, how in log.understood],
-            f"How {file.name} is read",
-        ),
-        Table(
-            [Column(key, key, "" if key == "time" else ".12g") for key in sample[0]],
-            sample,
-            "First and last rows",
-        ),
-        Table(runs, found.runs, "Runs"),
-        *left_out_lines(log.left_out),
-        *found.notes,
+        Table(understood, shown.understood, f"How {file.name} is read"),
+        Table(sample, shown.sample, "First and last rows"),
+        Table(runs, shown.runs, "Runs"),
+        *left_out_lines(plan.log.left_out),
+        *plan.notes,
         "Nothing was recorded.",
     ]
-    data = {
-        "dry_run": True,
-        "understood": [{"what": what, "how": how} for what, how in log.understood],
-        "sample": sample,
-        "runs": found.runs,
-        "left_out": {reason: rows.count for reason, rows in log.left_out.items()},
-    }
-    return Report(data, blocks)
+    return Report(shown, blocks)

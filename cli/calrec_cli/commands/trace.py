@@ -5,13 +5,25 @@ from typing import Annotated
 
 import typer
 
-from calrec.audit import trace as tracing
+from calrec.audit.trace import walk
+from calrec.audit.trace.answers import (
+    CertificateGaps,
+    EventStamp,
+    Trace,
+    TracedCorrection,
+    TracedRun,
+    TracedStandard,
+)
+from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
-from calrec.lab.lab import Row
 from calrec_cli.command import Invocation, Since, Until, command, period
 from calrec_cli.output import Block, Heading, Report, count, day, minute
 
 app = typer.Typer()
+
+
+class PeriodTrace(Answer):
+    certificates: list[CertificateGaps]
 
 
 @command(app, "trace", query=True)
@@ -31,87 +43,84 @@ def trace(
         raise typer.BadParameter("--value is for one certificate, and a period for all")
     if number is None:
         with cx.progress("Tracing") as progress:
-            return _period_report(tracing.trace_period(cx.lab, period(since, until), progress))
-    traced = tracing.trace(cx.lab, number, value)
-    return Report(traced, [*trace_blocks(traced), _verdict(traced)], failed=bool(traced["gaps"]))
+            return _period_report(walk.trace_period(cx.lab, period(since, until), progress))
+    traced = walk.trace(cx.lab, number, value)
+    return Report(traced, [*trace_blocks(traced), _verdict(traced)], failed=bool(traced.gaps))
 
 
-def _period_report(rows: list[Row]) -> Report:
-    columns = (
-        Column("Number", "number"),
-        Column("Issued", "issued_at", day),
-        Column("Thermometer", "thermometer"),
-        Column("Gaps", "gaps", lambda gaps: " ".join(gap["message"] for gap in gaps) or "none"),
-    )
-    broken = sum(bool(row["gaps"]) for row in rows)
+def _period_report(rows: list[CertificateGaps]) -> Report:
+    columns: list[Column[CertificateGaps]] = [
+        Column("Number", lambda r: r.row.number),
+        Column("Issued", lambda r: day(r.row.issued_at)),
+        Column("Thermometer", lambda r: r.row.thermometer),
+        Column("Gaps", lambda r: " ".join(gap.message for gap in r.gaps) or "none"),
+    ]
+    broken = sum(bool(row.gaps) for row in rows)
     summary = f"Traced {count(len(rows), 'certificate')} in force; {broken} with gaps."
-    return Report({"certificates": rows}, [Table(columns, rows), summary], failed=bool(broken))
+    blocks: list[Block] = [Table(columns, rows), summary]
+    return Report(PeriodTrace(certificates=rows), blocks, failed=bool(broken))
 
 
-def trace_blocks(traced: Row) -> Iterator[Block]:
-    certificate, result = traced["certificate"], traced["result"]
-    about = f", {traced['value']}" if traced["value"] else ""
-    yield Heading(
-        f"Certificate {certificate['number']}{about}: thermometer {certificate['thermometer']}"
-    )
+def trace_blocks(traced: Trace) -> Iterator[Block]:
+    certificate, result = traced.certificate.row, traced.result
+    about = f", {traced.value}" if traced.value else ""
+    yield Heading(f"Certificate {certificate.number}{about}: thermometer {certificate.thermometer}")
+    issued = f"{minute(certificate.issued_at)} UTC {_stamp(traced.certificate.stamp)}"
     lines = [
-        f"Issued by {certificate['by']} on {minute(certificate['issued_at'])} UTC {_stamp(certificate)}",
-        f"Calibration {certificate['calibration']} opened {_stamp(traced['opened'])}",
-        f"Result by method {traced['method']['name']}, calrec {result['software']} {_stamp(result)}",
-        *(f"Accepted {each['check']}: {each['reason']}" for each in certificate["accepted"]),
-        *map(_correction, traced["corrections"]),
+        f"Issued by {certificate.by} on {issued}",
+        f"Calibration {certificate.calibration} opened {_stamp(traced.opened)}",
+        f"Result by method {traced.method.name}, calrec {result.software} {_stamp(result.stamp)}",
+        *(f"Accepted {each.check}: {each.reason}" for each in certificate.accepted),
+        *map(_correction, traced.corrections),
     ]
     yield "\n".join(lines)
-    for run in traced["runs"]:
+    for run in traced.runs:
         yield "\n".join(_run(run))
-    columns = (
-        Column("Kind", "kind"),
-        Column("Id", "id"),
-        Column("Certificate", "number"),
-        Column("Date", "date"),
-        Column("Position", "position", "d"),
-        Column("Issued by", "issued_by"),
-    )
-    yield Table(columns, traced["standards"], "Standards")
-    for reference in traced["references"]:
+    columns: list[Column[TracedStandard]] = [
+        Column("Kind", lambda r: r.kind),
+        Column("Id", lambda r: r.id),
+        Column("Certificate", lambda r: r.certificate.number),
+        Column("Date", lambda r: r.certificate.date),
+        Column("Position", lambda r: r.stamp.position, "d"),
+        Column("Issued by", lambda r: r.certificate.issued_by),
+    ]
+    yield Table(columns, traced.standards, "Standards")
+    for reference in traced.references:
         yield "Reference thermometer, calibrated here:"
         yield from trace_blocks(reference)
 
 
-def _run(run: Row) -> Iterator[str]:
-    value = f" {run['resistance_ohm']:.7f} Ω" if run["resistance_ohm"] else f": {run['reason']}"
-    yield f"{run['point']}{value} ({run['role']}), run {run['run']} in {run['cell']} on {run['bench']}"
-    zero_power, plateau = run["zero_power"], run["plateau"]
-    if zero_power["resistance_ohm"]:
-        applied = [
-            f", {label} {run[key]:+.3f} mK"
-            for label, key in (("head", "head_correction_mk"), ("offset", "offset_correction_mk"))
-            if run[key]
-        ]
+def _run(run: TracedRun) -> Iterator[str]:
+    part, zero_power = run.result, run.zero_power.value
+    value = f" {part.resistance_ohm:.7f} Ω" if part.resistance_ohm else f": {part.reason}"
+    yield f"{part.point}{value} ({part.role}), run {part.run} in {part.cell} on {run.bench}"
+    if zero_power.resistance_ohm:
+        corrections_mk = {"head": part.head_correction_mk, "offset": part.offset_correction_mk}
+        applied = "".join(f", {label} {mk:+.3f} mK" for label, mk in corrections_mk.items() if mk)
         yield (
-            f"├ {zero_power['resistance_ohm']:.7f} Ω at {zero_power['current_ma']:g} mA by "
-            f"{zero_power['algorithm']}{''.join(applied)} {_stamp(zero_power)}"
+            f"├ {zero_power.resistance_ohm:.7f} Ω at {zero_power.current_ma:g} mA by "
+            f"{zero_power.algorithm}{applied} {_stamp(run.zero_power.stamp)}"
         )
-    for step in plateau["steps"]:
-        if step["resistance_ohm"]:
-            span = f"readings {step['plateau_first']}–{step['plateau_last']}, {step['used']} used"
-            yield f"├ {step['resistance_ohm']:.7f} Ω at {step['current_ma']:.4g} mA from {span}"
-    yield from (f"├ {_correction(each)}" for each in run["corrections"])
-    for file in run["files"]:
-        yield f"├ {file['name']}, lines {file['lines'][0]}–{file['lines'][1]}, SHA-256 {file['sha256']}"
-    through = " and ".join(filter(None, (run["bridge"], run["resistor"], run["reference"])))
-    yield f"└ {run['readings']['count']:,} readings through {through} {_stamp(run['opened'])}"
+    for step in run.plateau.steps:
+        if step.resistance_ohm:
+            span = f"readings {step.plateau_first}–{step.plateau_last}, {step.used} used"
+            yield f"├ {step.resistance_ohm:.7f} Ω at {step.current_ma:.4g} mA from {span}"
+    yield from (f"├ {_correction(each)}" for each in run.corrections)
+    for file in (each.file for each in run.files):
+        yield f"├ {file.name}, lines {file.lines[0]}–{file.lines[1]}, SHA-256 {file.sha256}"
+    through = " and ".join(filter(None, (run.bridge, run.resistor, run.reference)))
+    yield f"└ {run.readings.count:,} readings through {through} {_stamp(run.opened)}"
 
 
-def _stamp(item: Row) -> str:
-    return f"[event {item['position']}, {item['recorded_by']}]"
+def _stamp(stamp: EventStamp) -> str:
+    return f"[event {stamp.position}, {stamp.recorded_by}]"
 
 
-def _correction(item: Row) -> str:
-    return f"{item['type']} by {item['by']}: {item['reason']} {_stamp(item)}"
+def _correction(each: TracedCorrection) -> str:
+    return f"{each.type} by {each.decision.by}: {each.decision.reason} {_stamp(each.stamp)}"
 
 
-def _verdict(traced: Row) -> str:
-    if not traced["gaps"]:
+def _verdict(traced: Trace) -> str:
+    if not traced.gaps:
         return "The trace has no gaps."
-    return "Gaps:" + "".join(f"\n  {gap['kind']}: {gap['message']}" for gap in traced["gaps"])
+    return "Gaps:" + "".join(f"\n  {gap.kind}: {gap.message}" for gap in traced.gaps)

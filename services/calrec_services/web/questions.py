@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from starlette.exceptions import HTTPException
 
-from calrec.audit.trace import trace
+from calrec.audit.trace.walk import trace
 from calrec.certificates.issued import issued_content
 from calrec.lab.lab import Lab
 from calrec.queries import flags, lists

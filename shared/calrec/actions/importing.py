@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings, from_us
 from calrec.base.version import __version__
 from calrec.compute.plausibility import implausible
 from calrec.compute.run_steps import MOST_STEPS
 from calrec.domain.equipment import BenchWiring, Cell, Resistor, Thermometer
-from calrec.lab.lab import Lab, Progress, Row
+from calrec.lab.lab import Lab, Progress
 from calrec.record.events.drafts import Draft, checked, reading_drafts
 from calrec.record.events.equipment import (
     BenchRegistered,
@@ -45,18 +46,26 @@ class Destination:
     summary: bool = False
 
 
+class RunInFile(Answer):
+    run: str
+    cell: str
+    readings: int
+    added: int  # those that the record lacks
+
+
 @dataclass
-class Import:
+class ImportPlan:
     """What importing a file would record."""
 
+    to: Destination
     log: Log
-    runs: list[Row] = field(default_factory=list)
+    runs: list[RunInFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     drafts: list[Draft] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class _Stay:
+class _RunRows:
     """The rows of a file that make one run."""
 
     cell: Cell
@@ -66,7 +75,7 @@ class _Stay:
 
 def prepare(
     lab: Lab, path: Path, to: Destination, options: ReadOptions, progress: Progress | None = None
-) -> Import:
+) -> ImportPlan:
     return _Importer(lab, path, to, options).prepare(progress)
 
 
@@ -112,17 +121,17 @@ class _Importer:
     def _error(self, line: int, cause: str) -> CalrecError:
         return CalrecError(f"{self.path}, line {line}: {cause} Nothing was recorded.")
 
-    def prepare(self, progress: Progress | None) -> Import:
-        result = Import(read_log(self.path, self.options, progress))
+    def prepare(self, progress: Progress | None) -> ImportPlan:
+        result = ImportPlan(self.to, read_log(self.path, self.options, progress))
         self.sha256, kept = keep(self.path.read_bytes(), self.ledger.positions)
-        for sequence, stay in enumerate(self._stays(result.log)):
+        for sequence, stay in enumerate(self._runs(result.log)):
             self._check(stay)
             self._add(result, stay, sequence)
         if result.drafts:
             result.drafts[:0] = kept
         return result
 
-    def _stays(self, log: Log) -> Iterator[_Stay]:
+    def _runs(self, log: Log) -> Iterator[_RunRows]:
         count = len(log.readings)
         if log.cells is None and self.to.cell is None:
             raise CalrecError(f"{self.path} has no column 'cell'. Name the cell with --cell.")
@@ -144,7 +153,7 @@ class _Importer:
             for first, last in itertools.pairwise(inner):
                 readings = log.readings[first:last]
                 readings["index"] -= first  # Each run counts from 0.
-                yield _Stay(cell, checked(readings), log.lines[first:last])
+                yield _RunRows(cell, checked(readings), log.lines[first:last])
 
     def _cell(self, named: str | None, line: int) -> Cell:
         if named and self.to.cell and named != self.to.cell:
@@ -158,7 +167,7 @@ class _Importer:
         by_ratio = readings["ratio"] * (self.resistor.nominal_ohm if self.resistor else np.nan)
         return np.where(np.isnan(readings["ratio"]), readings["resistance_ohm"], by_ratio)
 
-    def _check(self, stay: _Stay) -> None:
+    def _check(self, stay: _RunRows) -> None:
         """Faults that a second try with other options cures must not get into the record."""
         readings, lines, resistor = stay.readings, stay.lines, self.resistor
         by_ratio = ~np.isnan(readings["ratio"])
@@ -203,14 +212,14 @@ class _Importer:
             if fault := implausible(float(ohm[row]), self.thermometer, stay.cell, at_c):
                 raise self._error(lines[row], fault)
 
-    def _add(self, result: Import, stay: _Stay, sequence: int) -> None:
+    def _add(self, result: ImportPlan, stay: _RunRows, sequence: int) -> None:
         # A run is known by its first reading, so the same data in any form finds the same run.
         mark = fingerprint(stay.readings)
-        taken = {row["run"] for row in result.runs}
+        taken = {row.run for row in result.runs}
         run, known = self._find(stay, mark, taken)
         count = len(stay.readings)
         result.runs.append(
-            {"run": run, "cell": stay.cell.id, "readings": count, "added": max(count - known, 0)}
+            RunInFile(run=run, cell=stay.cell.id, readings=count, added=max(count - known, 0))
         )
         if count <= known:
             return
@@ -242,7 +251,7 @@ class _Importer:
         result.drafts.extend(reading_drafts(run, stay.readings[known:]))
         result.drafts += [Draft(imported), Draft(RunClosed(run=run, readings=count))]
 
-    def _find(self, stay: _Stay, mark: str, taken: set[str]) -> tuple[str, int]:
+    def _find(self, stay: _RunRows, mark: str, taken: set[str]) -> tuple[str, int]:
         """The id of the run that these rows are, or are to be, and how many of them it has."""
         for attempt in itertools.count():
             text = f"{self.to.calibration}\n{mark}\n{attempt}"
@@ -262,7 +271,7 @@ class _Importer:
                 raise fault
         raise AssertionError
 
-    def _difference(self, stay: _Stay, run: str, stored: Readings) -> CalrecError | None:
+    def _difference(self, stay: _RunRows, run: str, stored: Readings) -> CalrecError | None:
         setup = self.ledger.get("run", run, RunSetup).payload
         given = (self.to.calibration, stay.cell.id, self.bench.id, self.to.reference)
         if (setup.calibration, setup.cell, setup.bench, setup.reference) != given:
@@ -287,7 +296,7 @@ class _Importer:
             )
         return None
 
-    def _check_novelty(self, stay: _Stay, mark: str, notes: list[str]) -> None:
+    def _check_novelty(self, stay: _RunRows, mark: str, notes: list[str]) -> None:
         times = stay.readings["time_us"]
         first_us, last_us = int(times.min()), int(times.max())
         own = self.ledger.members(f"calibration/{self.to.calibration}", "run", RunSetup)

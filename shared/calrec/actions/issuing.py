@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Literal
 
 from calrec.actions.certificate_changes import changes
 from calrec.base.errors import CalrecError
@@ -12,9 +12,9 @@ from calrec.certificates.issued import issued_content
 from calrec.certificates.stated_figures import state
 from calrec.compute.calibration_result import Calibration
 from calrec.domain.equipment import StandardCertificate
-from calrec.lab.lab import Lab, Refused
-from calrec.queries.lookup import one
-from calrec.record.events.decisions import Acceptance, CertificateIssued
+from calrec.lab.lab import Lab, Progress, Refused
+from calrec.queries.lookup import find_certificate
+from calrec.record.events.decisions import Acceptance, CertificateIssued, CertificateWithdrawn
 from calrec.record.events.drafts import Draft
 from calrec.record.ledger.derive import recorded_calibrations
 from calrec.record.ledger.ledger import Ledger
@@ -22,6 +22,7 @@ from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
 from calrec.record.recording.issuance import (
     check_complete,
+    check_reasons,
     check_result,
     check_succession,
     laboratory,
@@ -31,25 +32,48 @@ from calrec.record.store.kept_files import keep
 
 
 def issue(
+    lab: Lab, calibration: str, by: str, accept: Sequence[str] = (), reason: str | None = None
+) -> Content:
+    """`accept` names failed checks for which `by` takes responsibility, and `reason` says why."""
+    return _issue(lab, calibration, by, _acceptances(accept, reason), None, None)
+
+
+def reissue(lab: Lab, number: str, by: str, reason: str, accept: Sequence[str] = ()) -> Content:
+    """Replace a certificate by one of today's result."""
+    old = find_certificate(lab, number)
+    return _issue(lab, old.calibration, by, _acceptances(accept, reason), old.number, reason)
+
+
+def withdraw(lab: Lab, number: str, by: str, reason: str, progress: Progress | None = None) -> bool:
+    """False if it already was."""
+    withdrawn = CertificateWithdrawn(number=number, by=by, reason=reason)
+    return bool(lab.submit([Draft(withdrawn)], progress))
+
+
+def _acceptances(checks: Sequence[str], reason: str | None) -> tuple[Acceptance, ...]:
+    return tuple(Acceptance(check=check, reason=reason or "") for check in dict.fromkeys(checks))
+
+
+def _issue(
     lab: Lab,
     calibration: str,
     by: str,
-    accepted: Sequence[Acceptance] = (),
-    replaces: str | None = None,
-    reason: str | None = None,
+    accepted: tuple[Acceptance, ...],
+    replaces: str | None,
+    reason: str | None,
 ) -> Content:
     """The documents carry their number, so they are made again if another signatory takes it."""
     from calrec.certificates.documents import render  # only issuing needs typst and lxml
 
+    check_reasons(accepted, replaces, reason)
     ledger, current, result = _settled(lab, calibration)
     while True:
         check_result(calibration, result, accepted)
         check_succession(ledger, calibration, replaces)
         sequence, number = next_number(ledger)
-        said = {"accepted": tuple(accepted), "replaces": replaces, "reason": reason}
-        content = _content(lab, ledger, current, result, number=number, by=by, **said)
+        content = _content(lab, ledger, current, result, number, by, accepted, replaces, reason)
         if replaces:
-            old = one(lab, "certificate", replaces)["documents"]
+            old = find_certificate(lab, replaces).documents
             listed = tuple(changes(ledger, issued_content(lab, replaces), content))
             update = {"changes": listed, "replaces_sha256": old.get("dcc", old["json"])}
             content = content.model_copy(update=update)
@@ -82,12 +106,27 @@ def _settled(lab: Lab, calibration: str) -> tuple[Ledger, Plan, Calibration]:
     return ledger, current, result
 
 
-def _content(lab: Lab, ledger: Ledger, current: Plan, result: Calibration, **said: Any) -> Content:
+def _content(
+    lab: Lab,
+    ledger: Ledger,
+    current: Plan,
+    result: Calibration,
+    number: str,
+    by: str,
+    accepted: tuple[Acceptance, ...] = (),
+    replaces: str | None = None,
+    reason: str | None = None,
+) -> Content:
     head, details = lab.record.head(ledger.position), laboratory(ledger)
     kinds = (None, current.facts.thermometer.kind)
     cmcs = [cmc for cmc in details.cmc if cmc.kind in kinds] if details else []
     bath_runs = {run.id for run in current.facts.runs if run.cell.point == "bath"}
     return Content(
+        number=number,
+        by=by,
+        accepted=accepted,
+        replaces=replaces,
+        reason=reason,
         calibration=current.facts.id,
         issued_at=datetime.now(UTC).replace(microsecond=0),
         first_run_at=current.runs[0].facts.started_at,
@@ -104,7 +143,6 @@ def _content(lab: Lab, ledger: Ledger, current: Plan, result: Calibration, **sai
         lab=details,
         timezone=lab.timezone or "UTC",
         figures=state(result, cmcs, bath_runs),
-        **said,
     )
 
 
@@ -119,15 +157,17 @@ def _drafts(
         calibrated_at=content.last_run_at,
         scale=content.result.working_scale or content.result.scale,
         documents={format: sha256 for format, (sha256, _) in kept.items()},
-        **{key: value for key, value in content if key in _SHARED},
+        number=content.number,
+        calibration=content.calibration,
+        by=content.by,
+        issued_at=content.issued_at,
+        accepted=content.accepted,
+        replaces=content.replaces,
+        reason=content.reason,
+        chain_position=content.chain_position,
+        chain_hash=content.chain_hash,
     )
     return [*(draft for _, drafts in kept.values() for draft in drafts), Draft(issued)]
-
-
-_SHARED = {
-    "number", "calibration", "by", "issued_at", "accepted", "replaces", "reason",
-    "chain_position", "chain_hash",
-}  # fmt: skip
 
 
 def _standards(current: Plan, result: Calibration) -> Iterator[Standard]:
@@ -148,7 +188,9 @@ def _standards(current: Plan, result: Calibration) -> Iterator[Standard]:
             yield _standard("cell", run.cell.id, run.cell_certificate)
 
 
-def _standard(kind: Any, id: str, c: StandardCertificate | None) -> Standard:
+def _standard(
+    kind: Literal["resistor", "cell"], id: str, c: StandardCertificate | None
+) -> Standard:
     if c is None:
         return Standard(kind=kind, id=id)
     return Standard(kind=kind, id=id, certificate=c.number, issued_by=c.issued_by, date=c.date)

@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from msgspec import UNSET, UnsetType
+
 from calrec.actions.letterhead import read_lab
+from calrec.base.answers import Answer, JsonObject
 from calrec.base.errors import CalrecError, suggestion
 from calrec.base.model import Frozen
 from calrec.domain.equipment import Correlation
-from calrec.lab.lab import Lab, Row
+from calrec.lab.lab import Lab
 from calrec.record.events.drafts import Draft
 from calrec.record.events.equipment import (
     CERTIFIED,
@@ -26,19 +29,36 @@ _TABLES = (*REGISTERED, "correlation", "lab")
 _NAMES = ("id", "model", "serial", "number", "bridge", "resistor")  # may look like numbers
 
 
-def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Row:
+class ChangedValue(Answer):
+    old: object
+    new: object
+
+
+class EquipmentChange(Answer):
+    what: str
+    new: bool
+    changed: dict[str, ChangedValue]  # by the equipment file's key; empty for something new
+
+
+class Registration(Answer):
+    recorded: list[EquipmentChange]
+    unchanged: int
+    notes: list[str] | UnsetType = UNSET  # on what an imported history left out
+
+
+def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Registration:
     file = TomlFile(path)
     for key in file.content:
         if key not in _TABLES:
             advice = suggestion(key, _TABLES) or f" The tables are {', '.join(_TABLES)}."
             raise file.error([key], f"unknown table {key!r}.{advice}")
     ledger = lab.ledger()
-    decision = {"by": by, "reason": reason or f"Registered from {path.name}."}
-    entries = list(_entries(file, ledger, decision))
+    reason = reason or f"Registered from {path.name}."
+    entries = list(_entries(file, ledger, by, reason))
     files: list[Draft] = []
     if "lab" in file.content:
         details, files = read_lab(file, ledger.positions)
-        entries.append((["lab"], LabRegistered(lab=details, **decision)))
+        entries.append((["lab"], LabRegistered(lab=details, by=by, reason=reason)))
     if not entries:
         raise CalrecError(f"{path} lists no equipment. Begin with a table such as [[thermometer]].")
     return record_changes(lab, [(file.place(where), payload) for where, payload in entries], files)
@@ -46,7 +66,7 @@ def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Row:
 
 def record_changes(
     lab: Lab, entries: Sequence[tuple[str, EquipmentEvent]], files: Sequence[Draft] = ()
-) -> Row:
+) -> Registration:
     """Each event comes with its place in a file, for error messages. `files` are those they cite."""
     ledger = lab.ledger()
     seen: set[tuple[str, str]] = set()
@@ -69,7 +89,7 @@ def record_changes(
         raise CalrecError(f"{reached[-1]}: {error}") from None
     lab.submit(new)
     recorded = [changes[id(draft.payload)] for draft in new if id(draft.payload) in changes]
-    return {"recorded": recorded, "unchanged": len(entries) - len(recorded)}
+    return Registration(recorded=recorded, unchanged=len(entries) - len(recorded))
 
 
 def describe(payload: EquipmentEvent) -> str:
@@ -83,24 +103,24 @@ def describe(payload: EquipmentEvent) -> str:
     )
 
 
-def change_to(ledger: Ledger, payload: EquipmentEvent) -> Row:
+def change_to(ledger: Ledger, payload: EquipmentEvent) -> EquipmentChange:
     """What an event would change, with old and new values; none for something new."""
     current = {
         fact.payload.slot: fact.payload for fact in ledger.current(payload.subject, EquipmentEvent)
     }
     if payload.slot not in current:
-        return {"what": describe(payload), "new": True, "changed": {}}
+        return EquipmentChange(what=describe(payload), new=True, changed={})
     old, new = _values(current[payload.slot]), _values(payload)
-    changed = {key: {"old": old[key], "new": new[key]} for key in new if old[key] != new[key]}
-    return {"what": describe(payload), "new": False, "changed": changed}
+    changed = {key: ChangedValue(old=old[key], new=new[key]) for key in new if old[key] != new[key]}
+    return EquipmentChange(what=describe(payload), new=False, changed=changed)
 
 
-def _values(payload: EquipmentEvent) -> dict[str, Any]:
+def _values(payload: EquipmentEvent) -> dict[str, object]:
     return next(value for _, value in payload if isinstance(value, Frozen)).model_dump(mode="json")
 
 
 def _entries(
-    file: TomlFile, ledger: Ledger, decision: dict[str, Any]
+    file: TomlFile, ledger: Ledger, by: str, reason: str
 ) -> Iterator[tuple[Where, EquipmentEvent]]:
     for kind, registered in REGISTERED.items():
         for where, table in _tables(file, file.content, (), kind):
@@ -109,16 +129,18 @@ def _entries(
             # An id alone adds certificates to a standard that is already registered.
             if not (list(values) == ["id"] and ledger.has(kind, str(values["id"]))):
                 item = file.parse(_model(registered, "item"), values, where)
-                yield where, registered(item=item, **decision)
+                yield where, registered(item=item, by=by, reason=reason)
             for inner, values in certificates:
                 certificate = file.parse(_model(CERTIFIED[kind], "certificate"), values, inner)
                 yield (
                     inner,
-                    CERTIFIED[kind](standard=table["id"], certificate=certificate, **decision),
+                    CERTIFIED[kind](
+                        standard=table["id"], certificate=certificate, by=by, reason=reason
+                    ),
                 )
     for where, table in _tables(file, file.content, (), "correlation"):
         correlation = file.parse(Correlation, table, where)
-        yield where, CorrelationStated(correlation=correlation, **decision)
+        yield where, CorrelationStated(correlation=correlation, by=by, reason=reason)
 
 
 def _model(event: type[EquipmentEvent], field: str) -> Any:
@@ -126,8 +148,8 @@ def _model(event: type[EquipmentEvent], field: str) -> Any:
 
 
 def _tables(
-    file: TomlFile, parent: dict[str, Any], where: Where, key: str
-) -> Iterator[tuple[Where, dict[str, Any]]]:
+    file: TomlFile, parent: JsonObject, where: Where, key: str
+) -> Iterator[tuple[Where, JsonObject]]:
     """Both [key] and [[key]]."""
     given = parent.get(key, [])
     for number, table in enumerate(given if isinstance(given, list) else [given]):

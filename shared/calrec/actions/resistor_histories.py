@@ -5,15 +5,17 @@ import datetime as dt
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+from msgspec.structs import replace
 from pydantic import ValidationError
 
-from calrec.actions.registering import record_changes
+from calrec.actions.registering import Registration, record_changes
+from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError, unknown
 from calrec.base.model import explain
 from calrec.domain.equipment import Resistor, ResistorCertificate
-from calrec.lab.lab import Lab, Row
+from calrec.lab.lab import Lab
 from calrec.record.events.equipment import EquipmentEvent, ResistorCertified, ResistorRegistered
 from calrec.record.ledger.ledger import Ledger
 from calrec.tables.fields import Field
@@ -42,12 +44,18 @@ _FIELDS = (
 )
 _LABVIEW_EPOCH = dt.datetime(1904, 1, 1, tzinfo=dt.UTC)
 
-Entry = tuple[str, dict[str, Any] | None, dict[str, Any]]  # where; the resistor; its certificate
+
+class _Entry(NamedTuple):
+    """One certificate as the file has it, not yet validated."""
+
+    where: str
+    resistor: dict[str, float] | None  # what the file says of the resistor itself
+    certificate: JsonObject
 
 
 def import_history(
     lab: Lab, path: Path, resistor: str | None, issued_by: str | None, options: ReadOptions, by: str
-) -> Row:
+) -> Registration:
     ledger, notes = lab.ledger(), list[str]()
     if path.suffix.lower() == ".dat" and (
         text := read_text(path, options.encoding)
@@ -55,17 +63,17 @@ def import_history(
         entries = list(_database(path, text, resistor, ledger, notes))
     else:
         entries = list(_table(path, resistor, options, notes))
-    decision = {"by": by, "reason": f"Imported from {path.name}."}
+    reason = f"Imported from {path.name}."
     events = [
-        (f"{path}, {entry[0]}", payload)
+        (f"{path}, {entry.where}", payload)
         for entry in entries
-        for payload in _events(f"{path}, {entry[0]}", entry, issued_by, ledger, decision)
+        for payload in _events(f"{path}, {entry.where}", entry, issued_by, ledger, by, reason)
     ]
-    return record_changes(lab, events) | {"notes": notes}
+    return replace(record_changes(lab, events), notes=notes)
 
 
 def _events(
-    where: str, entry: Entry, issued_by: str | None, ledger: Ledger, decision: dict[str, Any]
+    where: str, entry: _Entry, issued_by: str | None, ledger: Ledger, by: str, reason: str
 ) -> Iterator[EquipmentEvent]:
     _, item, values = entry
     name = values.pop("resistor")
@@ -73,17 +81,19 @@ def _events(
         raise CalrecError(f"{where}: nothing says who issued it. Give --issued-by.")
     try:
         if item and not ledger.has("resistor", name):  # What the lab has registered stands.
-            yield ResistorRegistered(item=Resistor(id=name, **item), **decision)
+            yield ResistorRegistered(
+                item=Resistor.model_validate({"id": name, **item}), by=by, reason=reason
+            )
         values.setdefault("number", f"of {values['date']}")
         certificate = ResistorCertificate(issued_by=issuer, **values)
-        yield ResistorCertified(standard=name, certificate=certificate, **decision)
+        yield ResistorCertified(standard=name, certificate=certificate, by=by, reason=reason)
     except ValidationError as error:
         raise CalrecError(f"{where}: {explain(error)}") from None
 
 
 def _table(
     path: Path, resistor: str | None, options: ReadOptions, notes: list[str]
-) -> Iterator[Entry]:
+) -> Iterator[_Entry]:
     table = read_table(path, _FIELDS, options)
     notes += [f"Left out {rows.count}: {reason}." for reason, rows in table.left_out.items()]
     columns = {name: column.tolist() for name, column in table.columns.items()}
@@ -97,12 +107,12 @@ def _table(
         if not values.setdefault("resistor", None if "resistor" in columns else resistor):
             raise CalrecError(f"{path}, line {line}: nothing names the resistor. Give --resistor.")
         if resistor in (None, values["resistor"]):
-            yield f"line {line}", None, values
+            yield _Entry(f"line {line}", None, values)
 
 
 def _database(
     path: Path, text: str, resistor: str | None, ledger: Ledger, notes: list[str]
-) -> Iterator[Entry]:
+) -> Iterator[_Entry]:
     """CalDate is in seconds since 1904, and CalVal in ppm from NomVal. A zero is a placeholder."""
     parser = configparser.ConfigParser(interpolation=None)
     try:
@@ -141,7 +151,7 @@ def _database(
             "value_ohm": nominal * (1 + ppm / 1e6),
             "temp_c": temp_c,
         }
-        yield f"[{section.name}]", item, values
+        yield _Entry(f"[{section.name}]", item, values)
     if unused:
         notes.append(
             f"Left out, as placeholders, far from nominal or doubled: {', '.join(dict.fromkeys(unused))}."

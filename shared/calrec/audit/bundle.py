@@ -9,7 +9,7 @@ from msgspec.structs import asdict, replace
 
 from calrec.audit.chain import Broken
 from calrec.audit.jsonl import copy_into, events_in, line_of
-from calrec.audit.trace import evidence
+from calrec.audit.trace.walk import evidence
 from calrec.audit.verify import Anchor, Verification, recomputed
 from calrec.base.errors import CalrecError
 from calrec.base.files import replacing

@@ -7,12 +7,20 @@ import sys
 import tempfile
 from pathlib import Path
 
+import msgspec
+
 from calrec.audit.snapshot import snapshot, table_names
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
-from calrec.lab.lab import Lab, Progress, Row
+from calrec.lab.lab import Lab, Progress
 from calrec.record.store.database import connect
 
 _START_S = 5.0  # for the child to load DuckDB
+
+
+class SqlResult(Answer):
+    columns: list[str]
+    rows: list[dict[str, object]]  # The query names the keys.
 
 
 def write_parquet(lab: Lab, folder: Path, progress: Progress | None = None) -> list[Path]:
@@ -30,7 +38,7 @@ def write_parquet(lab: Lab, folder: Path, progress: Progress | None = None) -> l
 
 def run_sql(
     lab: Lab, sql: str, seconds: float, memory_mib: int, rows: int, progress: Progress | None = None
-) -> Row:
+) -> SqlResult:
     """In a process of its own, which can be stopped whatever the query is doing."""
     words = set(re.findall(r"\w+", sql.lower()))
     named = [name for name in table_names() if name in words] or table_names()
@@ -50,13 +58,13 @@ def run_sql(
                 capture_output=True,
                 timeout=seconds + _START_S,
             )
-            answer: Row = json.loads(child.stdout)
+            answer = json.loads(child.stdout)
         except subprocess.TimeoutExpired:
             answer = {"error": "INTERRUPT"}
         except ValueError:
             answer = {"error": "Out of Memory"}
     if (error := answer.get("error")) is None:
-        return answer
+        return msgspec.convert(answer, SqlResult)
     if error.startswith("INTERRUPT"):
         raise CalrecError(f"The query took more than {seconds:g} s. Narrow it, or raise --seconds.")
     if error.startswith("Out of Memory"):

@@ -14,7 +14,7 @@ from calrec.record.store.database import SETTINGS
 _OVERHEAD_MIB = 1024  # Python, DuckDB's threads, and the answer
 
 
-def _answer(path: str, sql: str, seconds: float, memory_mib: int, rows: int) -> dict[str, Any]:
+def _answer(path: str, sql: str, seconds: float, memory_mib: int, rows: int) -> dict[str, object]:
     if sys.platform == "linux":  # DuckDB's own limit does not cover every allocation.
         import resource
 

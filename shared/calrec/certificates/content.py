@@ -2,7 +2,7 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
@@ -65,11 +65,6 @@ class Content(Frozen):
     def day(self, time: dt.datetime) -> str:
         """As the lab's own calendar had it."""
         return time.astimezone(ZoneInfo(self.timezone)).date().isoformat()
-
-    def with_standing(self, status: str, note: str | None) -> dict[str, Any]:
-        """As a query gives it: with how it stands today, and its main figures at the top."""
-        main = {"rtpw_ohm": self.result.rtpw_ohm, "coefficients": self.result.coefficients}
-        return {**self.model_dump(mode="json"), "status": status, "note": note, **main}
 
 
 def read_content(path: Path) -> Content:

@@ -1,12 +1,16 @@
 """Conversions as named columns: of given values, of a file of readings, or over a range."""
 
+from collections.abc import Sequence
 import io
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
+from msgspec import UNSET, UnsetType
 from numpy.typing import ArrayLike, NDArray
 
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.certificates.conversion_table import multiples, unit_ohm
 from calrec.certificates.converter import Converter
@@ -41,6 +45,27 @@ _FIELDS = (
 )
 _CURRENT_TOLERANCE = 0.02  # moves self-heating by 4 %
 _PLACES = {"t90_c": 7, "u_mk": 4, "ohm": 10, "w": 11, "r_over_r0": 11, "slope_ohm_per_k": 10}
+
+
+class ConvertedValue(Answer, forbid_unknown_fields=True):
+    line: int | UnsetType = UNSET  # in a file
+    ohm: float
+    t90_c: float
+    u_mk: float | UnsetType = UNSET
+    extrapolated: bool | UnsetType = UNSET
+
+
+class TabulatedValue(Answer, forbid_unknown_fields=True):
+    t90_c: float
+    ohm: float
+    w: float | UnsetType = UNSET
+    r_over_r0: float | UnsetType = UNSET  # for Callendar–Van Dusen, in place of w
+    slope_ohm_per_k: float
+    u_mk: float | UnsetType = UNSET
+    extrapolated: bool | UnsetType = UNSET
+
+
+ConversionRow = ConvertedValue | TabulatedValue
 
 
 def of_resistances(converter: Converter, ohm: ArrayLike, extrapolate: bool) -> Columns:
@@ -99,6 +124,14 @@ def table(
         "slope_ohm_per_k": scale.slope_ohm_per_k(t90_c, extrapolate),
         **_beside(converter, t90_c, extrapolate),
     }
+
+
+def as_rows(columns: Columns) -> Sequence[ConversionRow]:
+    values = (column.tolist() for column in columns.values())
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+    if "slope_ohm_per_k" in columns:
+        return msgspec.convert(rows, list[TabulatedValue])
+    return msgspec.convert(rows, list[ConvertedValue])
 
 
 def as_csv(columns: Columns) -> bytes:

@@ -1,15 +1,41 @@
 """Reading back what was issued."""
 
+from calrec.base.answers import Composite, Inline
 from calrec.base.errors import CalrecError
 from calrec.certificates.content import Content
 from calrec.lab.lab import Lab
-from calrec.queries.lookup import one
+from calrec.queries.lookup import find_certificate
 from calrec.record.store.kept_files import content_of
+
+
+class IssuedCertificate(Composite):
+    """What it says, how it stands today, and its main figures again at the top."""
+
+    content: Inline[Content]
+    status: str
+    note: str | None
+    rtpw_ohm: float | None
+    coefficients: dict[str, float]
+
+
+def with_status(content: Content, status: str, note: str | None = None) -> IssuedCertificate:
+    return IssuedCertificate(
+        content=content,
+        status=status,
+        note=note,
+        rtpw_ohm=content.result.rtpw_ohm,
+        coefficients=content.result.coefficients,
+    )
+
+
+def issued_certificate(lab: Lab, number: str) -> IssuedCertificate:
+    row = find_certificate(lab, number)
+    return with_status(issued_content(lab, number), row.status, row.note)
 
 
 def document(lab: Lab, number: str, format: str) -> bytes:
     """The very bytes that were issued."""
-    documents = one(lab, "certificate", number)["documents"]
+    documents = find_certificate(lab, number).documents
     if format not in documents:
         raise CalrecError(f"{number} was issued as {', '.join(documents)} only.")
     return content_of(documents[format], lab.record.events)

@@ -4,12 +4,12 @@ import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
 
+from calrec.actions.calibrations import open_calibration
 from calrec.actions.characterising import record_sweep
 from calrec.actions.importing import Destination, prepare
 from calrec.actions.registering import register
 from calrec.lab.lab import Lab
-from calrec.record.events.drafts import Draft
-from calrec.record.events.measurement import CalibrationOpened, Job
+from calrec.record.events.measurement import Job
 from calrec.tables.options import ReadOptions
 
 FOLDER = Path(__file__).parent
@@ -46,6 +46,6 @@ def record_papers(lab: Lab, papers: tuple[Paper, ...] = PAPERS) -> None:
             about = {"by": user, "measured_on": dt.date(1991, 12, 1)}  # The paper gives no date.
             record_sweep(lab, sweep.stem.partition("-")[2], sweep, ReadOptions(), 0, **about)
         job = Job(thermometer=paper.thermometer, subranges=paper.subranges)
-        lab.submit([Draft(CalibrationOpened(calibration=paper.calibration, job=job))])
+        open_calibration(lab, paper.calibration, job)
         to = Destination(paper.calibration, paper.bench, summary=True)
         lab.submit(prepare(lab, FOLDER / f"{paper.stem}.csv", to, ReadOptions()).drafts)

@@ -13,6 +13,10 @@ from calrec.record.ledger.planning import plan
 from calrec.record.store.interface import Record
 
 
+class ReasonMissing(CalrecError):
+    """A signatory's decision that must be explained is not."""
+
+
 def laboratory(ledger: Ledger) -> Laboratory | None:
     registered = ledger.latest(LabRegistered.SUBJECT, LabRegistered)
     return registered.payload.lab if registered else None
@@ -51,6 +55,14 @@ def check_succession(ledger: Ledger, calibration: str, replaces: str | None) -> 
         )
 
 
+def check_reasons(accepted: Sequence[Acceptance], replaces: str | None, reason: str | None) -> None:
+    for acceptance in accepted:
+        if not acceptance.reason.strip():
+            raise ReasonMissing(f"Say why the failed check {acceptance.check!r} is accepted.")
+    if replaces is not None and not (reason or "").strip():
+        raise ReasonMissing(f"Say why {replaces} is replaced.")
+
+
 def check_complete(calibration: str, result: Calibration) -> None:
     if result.gaps or result.scale is None:
         gaps = result.gaps or ("No sub-range or equation was asked for.",)
@@ -65,7 +77,7 @@ def check_complete(calibration: str, result: Calibration) -> None:
 def check_result(calibration: str, result: Calibration, accepted: Sequence[Acceptance]) -> None:
     check_complete(calibration, result)
     failed = [flag for flag in result.flags if flag.status == "fail"]
-    waived = {acceptance.check for acceptance in accepted if acceptance.reason.strip()}
+    waived = {acceptance.check for acceptance in accepted}
     if blocking := [flag for flag in failed if flag.check not in waived]:
         options = " ".join(dict.fromkeys(f"--accept {flag.check}" for flag in failed))
         raise CalrecError(
@@ -78,6 +90,7 @@ def check_result(calibration: str, result: Calibration, accepted: Sequence[Accep
 
 
 def check_issue(payload: CertificateIssued, ledger: Ledger, record: Record) -> None:
+    check_reasons(payload.accepted, payload.replaces, payload.reason)
     current = plan(ledger, payload.calibration)
     check_succession(ledger, payload.calibration, payload.replaces)
     if (payload.sequence, payload.number) != next_number(ledger):

@@ -1,0 +1,167 @@
+"""As much of the stored payloads as a trace reads.
+
+The events' own models need pydantic and numpy, which take longer to import than a trace to run.
+"""
+
+import datetime as dt
+from typing import TypeVar
+
+import msgspec
+from msgspec import UNSET, UnsetType
+
+from calrec.base.answers import Answer
+from calrec.record.events.envelope import Event
+
+T = TypeVar("T")
+
+
+def read(event: Event, part: type[T]) -> T:
+    return msgspec.json.decode(event.data, type=part)
+
+
+class StoredLinks(Answer):
+    """Only a derived event has any."""
+
+    inputs: tuple[str, ...] = ()
+    method: str | None = None
+
+
+class StoredDecision(Answer):
+    by: str
+    reason: str
+
+
+class StoredItem(Answer):
+    id: str
+    interval_years: float | None = None
+
+
+class StoredRegistration(Answer):
+    item: StoredItem
+
+
+class StoredCertificate(Answer):
+    """What all certificates of standards have in common."""
+
+    number: str
+    issued_by: str
+    date: dt.date
+    valid_until: dt.date | UnsetType = UNSET
+
+
+class StoredCertification(Answer):
+    certificate: StoredCertificate
+
+
+class StoredIssue(Answer):
+    number: str
+    calibrated_at: dt.datetime
+
+
+class _ResistorParameters(Answer):
+    interval_years: float | None = None
+
+
+class _MethodParameters(Answer):
+    resistor: _ResistorParameters
+
+
+class StoredMethod(Answer):
+    name: str
+    parameters: _MethodParameters
+
+
+class StoredSetup(Answer):
+    bench: str
+    reference: str | None = None
+
+
+class StoredOpening(Answer):
+    started_at: dt.datetime
+
+
+class StoredImport(Answer):
+    name: str
+    sha256: str
+    lines: tuple[int, int]
+    count: int
+
+
+class StoredStep(Answer):
+    """The fields of compute.run_results.Step."""
+
+    current_ma: float
+    first: int
+    last: int
+    plateau_first: int | None
+    plateau_last: int | None
+    spikes: tuple[int, ...]
+    used: int
+    time: dt.datetime | None
+    resistance_ohm: float | None
+    u_ohm: float | None
+    dof: float | None
+    scatter_ohm: float | None
+    drift_mk_per_h: float | None
+    reason: str | None
+
+
+class StoredPlateaus(Answer):
+    readings: int
+    readings_sha256: str
+    steps: list[StoredStep]
+    resistor_ohm: float | None
+    temperature_c: float | None
+
+
+class StoredZeroPower(Answer):
+    resistance_ohm: float | None
+    current_ma: float | None
+    algorithm: str | None
+
+
+class StoredRun(Answer):
+    """The fields of compute.calibration_result.RunResult."""
+
+    run: str
+    cell: str
+    point: str
+    role: str
+    reason: str | None
+    t90_c: float | None
+    resistance_ohm: float | None
+    current_ma: float | None
+    head_correction_mk: float | None
+    offset_correction_mk: float | None
+    reduction_mk: float | None
+    self_heating_mk: float | None
+
+
+class _Point(Answer):
+    point: str
+    run: str
+
+
+class _Sensitivities(Answer):
+    runs: list[str]
+    sensitivities: dict[str, list[float]]  # of each number, to each of those runs
+
+
+class StoredCalibration(Answer):
+    runs: list[StoredRun]
+    points: list[_Point]
+    budget: _Sensitivities
+
+
+class PlateauPayload(Answer):
+    result: StoredPlateaus
+
+
+class ZeroPowerPayload(Answer):
+    result: StoredZeroPower
+
+
+class CalibrationPayload(Answer):
+    method: str
+    software: str
+    result: StoredCalibration

@@ -1,0 +1,270 @@
+"""Following the links of one certificate, and noting the gaps in them."""
+
+import datetime as dt
+from collections.abc import Iterable
+
+from msgspec import UNSET
+
+from calrec.audit.trace import answers, payloads
+from calrec.audit.trace.answers import CertificateGaps, EventStamp, GapKind, Trace, TraceGap
+from calrec.audit.trace.payloads import read
+from calrec.base.errors import CalrecError, suggestion
+from calrec.lab.lab import Lab, Progress
+from calrec.lab.period import Period
+from calrec.metrology.validity import due_date
+from calrec.queries.lookup import find_certificate
+from calrec.record.events.envelope import Event, iso_time
+from calrec.record.store.interface import Record, fetch
+from calrec.views.certificates import CertificateRow
+
+_CORRECTIONS = ("run.voided", "run.restored", "run.corrected", "calibration.corrected")
+
+
+def evidence(record: Record, ids: Iterable[str]) -> dict[str, Event]:
+    """These events and all that they name as inputs, however indirectly."""
+    events: dict[str, Event] = {}
+    wanted = list(ids)
+    while wanted:
+        found = fetch(record, wanted)
+        events |= found
+        named = (id for event in found.values() for id in _links(event))
+        wanted = [id for id in dict.fromkeys(named) if id not in events]
+    return events
+
+
+def _links(event: Event) -> list[str]:
+    links = read(event, payloads.StoredLinks)
+    return [*links.inputs, f"method:{links.method}"] if links.method else []
+
+
+def _stamp(event: Event) -> EventStamp:
+    return EventStamp(
+        event=event.id,
+        position=event.position,
+        recorded_at=iso_time(event.recorded_us),
+        recorded_by=event.actor,
+    )
+
+
+def _item(registered: Event) -> payloads.StoredItem:
+    return read(registered, payloads.StoredRegistration).item
+
+
+def _certificate(certified: Event) -> payloads.StoredCertificate:
+    return read(certified, payloads.StoredCertification).certificate
+
+
+def trace(lab: Lab, number: str, value: str | None = None) -> Trace:
+    """`value` narrows it to the runs that one number depends on."""
+    return _Walk(lab, find_certificate(lab, number)).trace(value)
+
+
+def trace_period(
+    lab: Lab, period: Period, progress: Progress | None = None
+) -> list[CertificateGaps]:
+    """The gaps of each certificate in force that was issued in the period."""
+    rows = lab.rows(CertificateRow, status=["valid", "affected"])
+    rows = sorted((row for row in rows if period.holds(row.issued_at)), key=lambda r: r.sequence)
+    traced = []
+    for row in rows:
+        traced.append(CertificateGaps(row=row, gaps=_Walk(lab, row).trace(None).gaps))
+        if progress:
+            progress(len(traced), len(rows))
+    return traced
+
+
+class _Walk:
+    def __init__(self, lab: Lab, certificate: CertificateRow) -> None:
+        self.lab, self.certificate = lab, certificate
+        self.events = evidence(lab.record, [certificate.result])
+        self.computed = self.events[certificate.result]
+        self.calibration = read(self.computed, payloads.CalibrationPayload)
+        self.registered_method = self.events[f"method:{self.calibration.method}"]
+        self.method = read(self.registered_method, payloads.StoredMethod)
+        self.gaps: dict[str, TraceGap] = {}
+        self.standards: dict[str, answers.TracedStandard] = {}
+        self.references: dict[str, Trace] = {}
+        self.inputs: dict[str, list[Event]] = {}
+        equipment = {e.subject for e in self.events.values() if e.type.endswith(".certified")}
+        about = [f"certificate/{certificate.number}", *equipment]
+        self.history = lab.record.about(about, lab.as_of)  # with what was said of them later
+
+    def _gap(self, kind: GapKind, message: str) -> None:
+        self.gaps[message] = TraceGap(kind=kind, message=message)
+
+    def _inputs(self, event: Event, type: str | tuple[str, ...]) -> list[Event]:
+        if event.id not in self.inputs:
+            linked = (self.events[id] for id in read(event, payloads.StoredLinks).inputs)
+            self.inputs[event.id] = sorted(linked, key=lambda each: each.position)
+        return [each for each in self.inputs[event.id] if each.type.endswith(type)]
+
+    def trace(self, value: str | None) -> Trace:
+        certificate, result = self.certificate, self.calibration.result
+        if certificate.status != "valid":
+            self._gap(
+                "superseded", f"{certificate.number} is {certificate.status}. {certificate.note}"
+            )
+        traced, shares = _sensitivities(result, value) if value else (None, None)
+        zero_powers = {e.subject: e for e in self._inputs(self.computed, "zero_power.computed")}
+        runs = [
+            self._run(part, zero_powers[f"run/{part.run}"], shares or {})
+            for part in result.runs
+            if f"run/{part.run}" in zero_powers and (shares is None or part.run in shares)
+        ]
+        issued = next(event for event in self.history if event.type == "certificate.issued")
+        return Trace(
+            certificate=answers.TracedCertificate(row=certificate, stamp=_stamp(issued)),
+            value=traced,
+            result=answers.TracedResult(
+                stamp=_stamp(self.computed), software=self.calibration.software
+            ),
+            method=answers.TracedMethod(
+                stamp=_stamp(self.registered_method), name=self.method.name
+            ),
+            opened=_stamp(self._inputs(self.computed, "calibration.opened")[0]),
+            corrections=self._corrections(self.computed),
+            runs=runs,
+            standards=list(self.standards.values()),
+            references=list(self.references.values()),
+            gaps=list(self.gaps.values()),
+        )
+
+    def _corrections(self, event: Event) -> list[answers.TracedCorrection]:
+        return [
+            answers.TracedCorrection(
+                stamp=_stamp(each), type=each.type, decision=read(each, payloads.StoredDecision)
+            )
+            for each in self._inputs(event, _CORRECTIONS)
+        ]
+
+    def _run(
+        self, part: payloads.StoredRun, zero_power: Event, sensitivities: dict[str, float]
+    ) -> answers.TracedRun:
+        [plateau] = self._inputs(zero_power, "plateau.stabilized")
+        [opened] = self._inputs(plateau, "run.opened")
+        *_, set_up = self._inputs(plateau, ("run.opened", "run.corrected"))
+        setup = read(set_up, payloads.StoredSetup)
+        plateaus = read(plateau, payloads.PlateauPayload).result
+        registered = self._inputs(plateau, ".registered") + self._inputs(zero_power, ".registered")
+        items = {event.type.partition(".")[0]: _item(event) for event in registered}
+        started_at = read(opened, payloads.StoredOpening).started_at
+        if part.role == "counted":
+            compared = plateaus.temperature_c is not None
+            self._standards(plateau, items, setup, started_at.date(), compared)
+        return answers.TracedRun(
+            result=part,
+            started_at=started_at,
+            bench=setup.bench,
+            bridge=items["bridge"].id,
+            resistor=items["resistor"].id if "resistor" in items else None,
+            reference=setup.reference,
+            opened=_stamp(opened),
+            zero_power=answers.TracedZeroPower(
+                stamp=_stamp(zero_power), value=read(zero_power, payloads.ZeroPowerPayload).result
+            ),
+            plateau=answers.TracedPlateau(
+                stamp=_stamp(plateau), steps=plateaus.steps, resistor_ohm=plateaus.resistor_ohm
+            ),
+            readings=answers.TracedReadings(
+                count=plateaus.readings, sha256=plateaus.readings_sha256
+            ),
+            files=[
+                answers.TracedFile(stamp=_stamp(each), file=read(each, payloads.StoredImport))
+                for each in self._inputs(plateau, "file.imported")
+            ],
+            corrections=self._corrections(plateau),
+            sensitivity_per_ohm=sensitivities.get(part.run, UNSET),
+        )
+
+    def _standards(
+        self,
+        plateau: Event,
+        items: dict[str, payloads.StoredItem],
+        setup: payloads.StoredSetup,
+        day: dt.date,
+        compared: bool,
+    ) -> None:
+        if resistor := items.get("resistor"):
+            years = resistor.interval_years or self.method.parameters.resistor.interval_years
+            certified = self._inputs(plateau, "resistor.certified")
+            self._standard("resistor", resistor.id, certified, day, years)
+        else:
+            self._gap("missing", f"Bench {setup.bench} names no standard resistor.")
+        cell = items["cell"]
+        if not compared:
+            certified = self._inputs(self.computed, "cell.certified")
+            self._standard("cell", cell.id, certified, day, cell.interval_years)
+        elif setup.reference:
+            self._reference(plateau, setup.reference, day)
+        else:
+            self._gap("missing", f"Temperatures in {cell.id} name no reference thermometer.")
+
+    def _standard(
+        self, kind: str, name: str, events: list[Event], day: dt.date, years: float | None
+    ) -> None:
+        """All of a standard's certificates that were used, and how the one valid on `day` stands."""
+        own = [event for event in events if event.subject == f"{kind}/{name}"]
+        valid = [event for event in own if _certificate(event).date <= day]
+        if not valid:
+            self._gap("missing", f"{kind.capitalize()} {name} had no certificate on {day}.")
+            return
+        latest = max(valid, key=lambda event: _certificate(event).date)
+        for event in own if kind == "resistor" else [latest]:
+            self.standards[event.id] = answers.TracedStandard(
+                kind=kind,
+                id=name,
+                certificate=_certificate(event),
+                certified_values=event.fields["certificate"],
+                stamp=_stamp(event),
+            )
+        given = _certificate(latest)
+        label = f"Certificate {given.number} of {kind} {name}"
+        self._check_expiry(label, due_date(given.date, given.valid_until or None, years), day)
+        for later in self.history:
+            same_kind = (later.subject, later.type) == (latest.subject, latest.type)
+            if same_kind and later.position > latest.position and later.id not in self.events:
+                new = _certificate(later)
+                if new.number == given.number:
+                    reason = read(later, payloads.StoredDecision).reason
+                    self._gap("superseded", f"{label} was corrected: {reason}")
+                elif given.date <= new.date <= day:
+                    self._gap("superseded", f"{label} gave way to {new.number} of {new.date}.")
+
+    def _check_expiry(self, label: str, end: dt.date | None, used_on: dt.date) -> None:
+        if end and used_on > end:
+            self._gap("expired", f"{label} had expired on {end}, before it was used.")
+
+    def _reference(self, plateau: Event, name: str, day: dt.date) -> None:
+        registered = self._inputs(plateau, "thermometer.registered")
+        years = next(
+            _item(e) for e in registered if e.subject == f"thermometer/{name}"
+        ).interval_years
+        if not (ours := self._inputs(plateau, "certificate.issued")):
+            self._standard("thermometer", name, self._inputs(plateau, ".certified"), day, years)
+            return
+        issued = read(ours[0], payloads.StoredIssue)
+        end = due_date(issued.calibrated_at.date(), None, years)
+        self._check_expiry(f"Certificate {issued.number} of thermometer {name}", end, day)
+        if issued.number not in self.references:
+            self.references[issued.number] = further = trace(self.lab, issued.number)
+            for gap in further.gaps:
+                self._gap(gap.kind, f"Through reference {name}: {gap.message}")
+
+
+def _sensitivities(result: payloads.StoredCalibration, value: str) -> tuple[str, dict[str, float]]:
+    """The number's name in the budget, and its sensitivity to each run that it depends on."""
+    budget = result.budget
+    names = {name.casefold(): name for name in budget.sensitivities}
+    asked = value.strip().casefold()
+    for spelling in (asked, f"w({asked})", f"{asked}_ohm", "rtpw_ohm" if asked == "h2o" else ""):
+        if name := names.get(spelling):
+            shares = zip(budget.runs, budget.sensitivities[name], strict=True)
+            return name, {run: share for run, share in shares if share}
+    for point in result.points:
+        if asked in (f"r({point.point})".casefold(), point.point.casefold()):
+            return f"R({point.point})", {point.run: 1.0}
+    known = list(names.values())
+    raise CalrecError(
+        f"The certificate has no number {value!r}.{suggestion(value, known)} "
+        f"It has {', '.join(known)}, and R(point)."
+    )
