@@ -41,6 +41,8 @@ async def _serve(location: Location, names: Sequence[str], on_ready: Callable[[]
             raise CalrecError(f"The role {location.identity.role!r} may not run workers.")
         if {"recorder", "standby"} & set(names):
             folder = location.record_folder()
+            if "standby" in names and not folder.shared_bus:
+                raise CalrecError("A standby needs a shared bus. See `calrec access setup`.")
             while True:
                 if lock := folder.try_lock(folder.events):
                     stack.callback(lock.release)

@@ -4,6 +4,8 @@ import contextlib
 import json
 import math
 import socketserver
+import subprocess
+import sys
 import threading
 from datetime import timedelta
 
@@ -11,7 +13,8 @@ import numpy as np
 import pytest
 
 from calrec.bench import Bench
-from calrec.capture.bridges import F18, MicroK, visa_instrument
+from calrec.capture import drivers
+from calrec.capture.driver import BridgeSettings, visa_instrument
 from calrec.capture.stepping import Stepping, step_through
 from calrec.compute.run_steps import criteria_of
 from calrec.domain.method import Method
@@ -79,10 +82,8 @@ def serving(instrument):
         thread.join(30)
 
 
-@pytest.mark.parametrize(
-    "driver", [F18, lambda visa: MicroK(visa, 1, 2, 100)], ids=["F18", "microK"]
-)
-def test_a_bridge_is_stepped_as_it_settles_and_bad_replies_are_skipped(opened, driver):
+@pytest.mark.parametrize("model", ["f18", "microk"])
+def test_a_bridge_is_stepped_as_it_settles_and_bad_replies_are_skipped(opened, model):
     instrument, told = Instrument(lively=True), []
     plan = Stepping(
         (1, 1.41421, 1), 0.01, criteria_of(Method(), "sprt", bath=False), 60, 3600, 20.0
@@ -93,7 +94,8 @@ def test_a_bridge_is_stepped_as_it_settles_and_bad_replies_are_skipped(opened, d
         visa_instrument(resource, 1) as visa,
         bench.open_run("CAL-1", "H2O-1") as run,
     ):
-        assert step_through(driver(visa), run, plan, told.append, instrument.now) == 3
+        driver = drivers.all_drivers()[model](visa, BridgeSettings(resource, 1))
+        assert step_through(driver, run, plan, told.append, instrument.now) == 3
     bench.close(0)
     opened.run("capture", "flush", "--bench", "B1")
     shown = opened.json("run", "show", run.id)
@@ -109,6 +111,24 @@ def test_capture_bridge_runs_by_itself_and_gives_the_instrument_back(opened):
         done = opened.json("capture", "bridge", "f18", resource, *WHERE, *options)
     assert done["skipped"] == 3
     assert [c for c in instrument.commands if c != "?"] == ["ONL", "AU", "C3", "C13", "C3", "OFL"]
+    assert opened.list("runs")[0]["zero_power_ohm"] == pytest.approx(R0_OHM, abs=1e-7)
+
+
+def test_a_driver_in_a_file_of_its_own_is_a_choice_of_the_command(opened, tmp_path):
+    (tmp_path / "plain.py").write_text(
+        "from calrec.capture.driver import BridgeDriver\n"
+        "class Plain(BridgeDriver, model='plain'):\n"
+        "    def read(self, current_ma):\n"
+        f"        return ({R0_OHM} + 8e-5 * current_ma**2) / {RESISTOR_OHM}\n"
+    )
+    calrec = (
+        f"from calrec.capture import drivers; drivers.__path__.append({str(tmp_path)!r})\n"
+        "from calrec_cli.main import main; main()"
+    )
+    options = ("--resistor-temp", "20", "--readings", "20", "--lab", opened.path)
+    with serving(Instrument(lively=False)) as resource:
+        command = ("capture", "bridge", "plain", resource, *WHERE, *options)
+        subprocess.run([sys.executable, "-c", calrec, *command], check=True)
     assert opened.list("runs")[0]["zero_power_ohm"] == pytest.approx(R0_OHM, abs=1e-7)
 
 

@@ -49,12 +49,9 @@ def setup(
 @command(group, "enrol")
 def enrol(cx: Invocation, role: Role, name: Who, output: Output) -> Report:
     """Let someone in, and write their connection file."""
-    from pydantic import TypeAdapter
-
     from calrec.access.roster import Roster
-    from calrec.base.model import Name
 
-    folder, who = Folder.open(cx.path), Identity(role, TypeAdapter(Name).validate_python(name))
+    folder, who = Folder.open(cx.path)(role, name)
     with folder.locked(folder.access):
         return _applied(
             folder, Roster(folder).enrol(who, output), f"Enrolled {who}; wrote {output}."

@@ -42,7 +42,7 @@ def open_(
 
     job = Job(
         thermometer=thermometer,
-        subranges=tuple(sorted(set(subrange or ()))),
+        subranges=tuple(subrange or ()),
         equation=equation,
         working_current_ma=working_current,
         tolerance_class=tolerance_class,
@@ -56,7 +56,7 @@ def open_(
     lines = [
         f"{'Opened' if opened.added else 'Already open:'} {opened.calibration} for {job.thermometer}."
     ]
-    for number in job.subranges:
+    for number in sorted(set(job.subranges)):
         s = SUBRANGES[number]
         lines.append(
             f"Sub-range {number}, {s.min_c:.7g} to {s.max_c:.7g} °C, needs {', '.join(s.points)} "

@@ -1,14 +1,17 @@
 """Capturing readings live."""
 
-import contextlib
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
+from msgspec import UNSET, UnsetType
 
-from calrec.base.errors import CalrecError, unknown
+from calrec.base.answers import Composite, Inline
 from calrec.bench import Bench, Run
+from calrec.capture.delivery import Delivery, deliver
+from calrec.capture.driver import BridgeSettings
+from calrec.capture.drivers import all_drivers
 from calrec.site.location import Location
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
@@ -16,7 +19,11 @@ from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import reads_table
 
 if TYPE_CHECKING:
-    from calrec.tables.log import Log
+    from calrec.actions.capturing import CaptureTarget
+
+    Model = str
+else:
+    Model = Literal[tuple(all_drivers())]
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Record live, from a growing log or a bridge.")
@@ -27,55 +34,51 @@ Cell = Annotated[str, typer.Option(help="The cell or bath.")]
 BenchName = Annotated[str | None, typer.Option(help="Unless --lab is its connection file.")]
 
 
+class CapturedRun(Composite):
+    run: str
+    readings: int
+    delivery: Inline[Delivery]
+    skipped: int | UnsetType | None  # a bridge's replies that were no readings
+
+
 def _bench(cx: Invocation, name: str | None) -> Bench:
     logging.getLogger("calrec.bench").addHandler(logging.StreamHandler())
     return Bench(cx.path, name)
 
 
-def _look_up(cx: Invocation, calibration: str, cell: str, bench: str | None) -> dict[str, Any]:
-    """What the lab knows, where its folder is at hand. A bench's connection may not read."""
-    from calrec.queries.lookup import one
+def _target(cx: Invocation, calibration: str, cell: str, bench: str | None) -> "CaptureTarget":
+    from calrec.actions.capturing import CaptureTarget, look_up_target
     from calrec_services.session import open_lab
 
     if Location.open(cx.path).folder is None:
-        return {}
-    with open_lab(cx.path) as lab:
-        if bench:
-            one(lab, "bench", bench)
-        runs = [r for r in lab.select("runs", calibration=calibration) if r["role"] != "voided"]
-        return {
-            "kind": one(lab, "calibration", calibration)["kind"],
-            "cell": one(lab, "cell", cell)["details"],
-            "method": lab.ledger().method().parameters,
-            "timezone": lab.timezone,
-            "imported": {
-                event.fields["fingerprint"]: event.fields["run"]
-                for event in lab.record.about([f"run/{run['run']}" for run in runs])
-                if event.type == "file.imported"
-            },
-        }
+        return CaptureTarget(calibration, cell)
+    with open_lab(cx.path) as lab:  # only for the moment: a capture must not keep the lab
+        return look_up_target(lab, calibration, cell, bench)
 
 
-def _finish(cx: Invocation, bench: Bench, run: Run) -> Report:
-    run.close()
+def _deliver(cx: Invocation, bench: Bench) -> Delivery:
     if Location.open(cx.path).folder:
         cx.lab.link()  # starts the bus and workers for the moment, if nothing else has
-    delivered = bench.flush(15)
-    data = {
-        "run": run.id,
-        "readings": run.readings,
-        "waiting": bench.waiting,
-        "refusals": bench.refusals,
-    }
-    lines = [f"Run {run.id} has {count(run.readings, 'reading')}.", *dict.fromkeys(bench.refusals)]
-    if not delivered:
+    return deliver(bench)
+
+
+def _finish(
+    cx: Invocation, bench: Bench, run: Run, skipped: int | UnsetType | None = UNSET
+) -> Report:
+    delivery = _deliver(cx, bench)
+    lines = [
+        f"Run {run.id} has {count(run.readings, 'reading')}.",
+        *dict.fromkeys(delivery.refusals),
+    ]
+    if delivery.waiting:
         lines.append(
-            f"{bench.waiting} are safe in the outbox. Deliver them with: calrec capture flush"
+            f"{delivery.waiting} are safe in the outbox. Deliver them with: calrec capture flush"
         )
     elif Location.open(cx.path).folder:
         cx.lab.settle([run.calibration])
         lines.append(f"Next: calrec run show {run.id}")
-    return Report(data, ["\n".join(lines)], failed=bool(data["refusals"]))
+    captured = CapturedRun(run=run.id, readings=run.readings, delivery=delivery, skipped=skipped)
+    return Report(captured, ["\n".join(lines)], failed=bool(delivery.refusals))
 
 
 @command(group, "log")
@@ -93,46 +96,21 @@ def log(
     ] = None,
 ) -> Report:
     """Follow a log until Ctrl-C. Started again, it goes on where it was."""
-    from calrec.actions.importing import check_stated_temperature, fingerprint
-    from calrec.base.readings import from_us
-    from calrec.capture.log_tail import LogTail
+    from calrec.actions.capturing import follow_log
 
-    known = _look_up(cx, calibration, cell, bench)
-    options = options.model_copy(update={"timezone": options.timezone or known.get("timezone")})
+    target = _target(cx, calibration, cell, bench)
     with _bench(cx, bench) as client:
-
-        def open_run(read: "Log") -> Run:
-            point = known.get("cell", {}).get("point")
-            if fault := check_stated_temperature(read.readings, options, cell, point):
-                raise CalrecError(f"{file}: {fault}")
-            if run := known.get("imported", {}).get(fingerprint(read.readings)):
-                raise CalrecError(f"{file} was imported as {run}. Import it again to add new rows.")
-            started_at = from_us(read.readings["time_us"][0])
-            name = f"{started_at:%Y%m%dT%H%M%S}-{fingerprint(read.readings, calibration)[:6]}"
-            say(f"Following {file} as run {client.name}/{name}.")
-            return client.open_run(
-                calibration, cell, reference=reference, name=name, started_at=started_at
-            )
-
-        tail = LogTail(file, options, open_run, say)
-        with contextlib.suppress(KeyboardInterrupt):
-            tail.follow(idle)
-        tail.take(finished=idle is not None)
-        if tail.run is None:
-            raise CalrecError(f"Nothing was captured. {tail.fault}")
-        report = _finish(cx, client, tail.run)
-    if tail.fault:
-        report.blocks, report.failed = (
-            [*report.blocks, f"The rest was not read. {tail.fault}"],
-            True,
-        )
+        run, fault = follow_log(client, target, file, options, reference, idle, say)
+        report = _finish(cx, client, run)
+    if fault:
+        report.blocks, report.failed = [*report.blocks, f"The rest was not read. {fault}"], True
     return report
 
 
 @command(group, "bridge")
 def bridge(
     cx: Invocation,
-    model: Annotated[Literal["microk", "f18"], typer.Argument(case_sensitive=False)],
+    model: Annotated[Model, typer.Argument(case_sensitive=False)],
     resource: Annotated[str, typer.Argument(help="Its VISA name, such as GPIB0::4::INSTR.")],
     calibration: Calibration,
     cell: Cell,
@@ -158,64 +136,21 @@ def bridge(
     timeout: Annotated[float, typer.Option(min=0.05, help="Seconds to wait for a reply.")] = 60,
 ) -> Report:
     """Drive a bridge through 1, √2, 1 mA. The drivers have not met hardware."""
-    from calrec.capture.bridges import F18, BadReply, MicroK, visa_instrument
-    from calrec.capture.stepping import Stepping, step_through
-    from calrec.compute.run_steps import criteria_of
-    from calrec.domain.method import Method
-    from calrec.metrology.its90 import FIXED_POINTS
+    from calrec.actions.capturing import drive_bridge, plan_steps
 
-    known = _look_up(cx, calibration, cell, bench)
-    point = point or known.get("cell", {}).get("point")
-    t90_c = (
-        FIXED_POINTS[point].t90_c if point in FIXED_POINTS else known.get("cell", {}).get("t90_c")
-    )
-    if t90_c is None:
-        raise unknown("point", point or "", FIXED_POINTS)
-    plan = Stepping(
-        (current, round(current * 2**0.5, 5), current),
-        t90_c,
-        criteria_of(known.get("method") or Method(), known.get("kind", "sprt"), bath=False),
-        *(readings, 60 * minutes, resistor_temp),
-    )
-    with visa_instrument(resource, timeout) as instrument, _bench(cx, bench) as client:
-        driver = (
-            F18(instrument)
-            if model == "f18"
-            else MicroK(instrument, channel, reference_channel, range_ohm)
-        )
-        for earlier in client.open_runs():
-            if (earlier.calibration, earlier.cell) == (calibration, cell):
-                say(f"Closing {earlier.id}, which was left open.")
-                earlier.close()
-        try:
-            driver.start()
-        except BadReply as why:
-            raise CalrecError(f"{resource} gives {why}.") from None
-        run, skipped = client.open_run(calibration, cell), None
-        try:
-            with contextlib.suppress(KeyboardInterrupt):
-                skipped = step_through(driver, run, plan, say)
-        finally:
-            with contextlib.suppress(BadReply):
-                driver.stop()
-        report = _finish(cx, client, run)
-    report.data["skipped"] = skipped
-    return report
+    target = _target(cx, calibration, cell, bench)
+    plan = plan_steps(target, point, current, readings, 60 * minutes, resistor_temp)
+    settings = BridgeSettings(resource, timeout, channel, reference_channel, range_ohm)
+    with _bench(cx, bench) as client:
+        run, skipped = drive_bridge(client, target, model, settings, plan, say)
+        return _finish(cx, client, run, skipped)
 
 
 @command(group, "flush")
 def flush(cx: Invocation, bench: BenchName = None) -> Report:
     """Deliver what a bench's outbox still holds."""
     with _bench(cx, bench) as client:
-        if Location.open(cx.path).folder:
-            cx.lab.link()
-        waiting = client.waiting
-        while waiting and not client.flush(15) and client.waiting < waiting:
-            waiting = client.waiting
-        data: dict[str, Any] = {"waiting": client.waiting, "refusals": client.refusals}
-    text = f"{data['waiting']} are still waiting." if data["waiting"] else "Nothing is waiting."
-    return Report(
-        data,
-        [text, *(f"Refused: {why}" for why in dict.fromkeys(data["refusals"]))],
-        failed=any(data.values()),
-    )
+        delivery = _deliver(cx, client)
+    text = f"{delivery.waiting} are still waiting." if delivery.waiting else "Nothing is waiting."
+    refused = (f"Refused: {why}" for why in dict.fromkeys(delivery.refusals))
+    return Report(delivery, [text, *refused], failed=bool(delivery.waiting or delivery.refusals))

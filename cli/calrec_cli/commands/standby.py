@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from calrec.base.answers import Answer
-from calrec.base.errors import CalrecError
 from calrec.site.location import Location
 from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
@@ -43,9 +42,6 @@ def init(
 @command(group, "follow")
 def follow(cx: Invocation) -> None:
     """Copy events as they are recorded, until Ctrl-C."""
-    folder = Location.open(cx.path).record_folder()
-    if not folder.shared_bus:
-        raise CalrecError("A standby needs a shared bus. See `calrec access setup`.")
     serve_until_stopped(cx, ("standby",))
 
 

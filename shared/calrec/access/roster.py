@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 import bcrypt
 import msgspec
+from pydantic import TypeAdapter
 
 from calrec.access.permissions import permissions
 from calrec.access.tls import certify
@@ -17,6 +18,7 @@ from calrec.base.answers import Answer, to_json
 from calrec.base.errors import CalrecError, suggestion
 from calrec.base.files import write_private
 from calrec.base.identity import Identity
+from calrec.base.model import Name
 from calrec.bus.address import Address, Subjects, token
 from calrec.bus.connection_file import read_connection, write_connection
 from calrec.bus.nats_server import server_config
@@ -109,6 +111,7 @@ class Roster:
 
     def enrol(self, who: Identity, connection: Path) -> Address:
         """Enrolling someone again replaces their password, and their old file stops working."""
+        who = Identity(who.role, TypeAdapter(Name).validate_python(who.name))  # as in the record
         others, password = self._without(who), secrets.token_hex(24)
         identity = Identity("owner", who.name) if who.role == "standby" else who
         own = dataclasses.replace(

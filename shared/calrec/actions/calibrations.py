@@ -12,6 +12,7 @@ class OpenedCalibration(Answer):
 
 
 def open_calibration(lab: Lab, calibration: str, job: Job) -> OpenedCalibration:
+    job = job.model_copy(update={"subranges": tuple(sorted(set(job.subranges)))})
     opened = CalibrationOpened(calibration=calibration, job=job)
     added = lab.submit([Draft(opened)])
     return OpenedCalibration(calibration=opened.calibration, added=bool(added))

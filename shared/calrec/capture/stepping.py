@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from calrec.bench import Run
-from calrec.capture.bridges import BadReply, BridgeDriver
+from calrec.capture.driver import BadReply, BridgeDriver
 from calrec.metrology.its90 import dwr_dt, wr
 from calrec.metrology.plateau import Criteria, Unsettled, find_plateau
 

@@ -1,7 +1,7 @@
 """Conversions as named columns: of given values, of a file of readings, or over a range."""
 
-from collections.abc import Sequence
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 

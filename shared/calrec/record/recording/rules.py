@@ -1,5 +1,6 @@
 """Whether an event may follow the record so far. Lab.submit asks too, to refuse before sending."""
 
+import shlex
 from collections.abc import Iterable
 from functools import singledispatch
 
@@ -127,6 +128,8 @@ def _(payload: EquipmentEvent, ledger: Ledger) -> bool:
         f"file:{sha256}:0" not in ledger.positions for sha256 in payload.lab.files
     ):
         raise CalrecError("The lab's logo and fonts were not sent with its details.")
+    if isinstance(payload, ThermometerRegistered):
+        _check_keeps_tolerance_classes(payload.item, ledger)
     if isinstance(payload, BenchRegistered):
         _require(ledger, "bridge", payload.item.bridge)
         _require(ledger, "resistor", payload.item.resistor)
@@ -135,6 +138,8 @@ def _(payload: EquipmentEvent, ledger: Ledger) -> bool:
     if isinstance(payload, BridgeCharacterised):
         payload.linearity()
     if isinstance(payload, BridgeChecked):
+        if payload.resistor == payload.second:
+            raise CalrecError("A check needs two different standard resistors.")
         _require(ledger, "resistor", payload.resistor)
         _require(ledger, "resistor", payload.second)
     if isinstance(payload, ResistorCharacterised):
@@ -192,6 +197,19 @@ def _check_tolerance_class(job: Job, ledger: Ledger) -> None:
         raise CalrecError(
             f"{_CLASSES}, not to {thermometer.id!r} of {thermometer.nominal_ohm:g} Ω."
         )
+
+
+def _check_keeps_tolerance_classes(new: Thermometer, ledger: Ledger) -> None:
+    subject = f"thermometer/{new.id}"
+    old = ledger.latest(subject, ThermometerRegistered)
+    if old and _has_tolerance_classes(old.payload.item) and not _has_tolerance_classes(new):
+        for name in sorted(ledger.users(subject)):
+            job = ledger.get("calibration", name, CalibrationEvent).payload.job
+            if job.thermometer == new.id and job.tolerance_class:
+                raise CalrecError(
+                    f"{_CLASSES}, and {name!r} judges {new.id!r} by one. First: calrec correct "
+                    f"calibration {shlex.quote(name)} --set tolerance_class=none"
+                )
 
 
 def _has_tolerance_classes(thermometer: Thermometer) -> bool:

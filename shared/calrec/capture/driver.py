@@ -1,10 +1,11 @@
-"""Drivers for bridges. They are tested against simulated instruments only, not on hardware."""
+"""What every bridge's driver has in common. The drivers themselves are in drivers/."""
 
 import contextlib
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from calrec.base.errors import CalrecError
 
@@ -13,9 +14,29 @@ class BadReply(Exception):
     """This reading is lost; the next may be fine."""
 
 
+@dataclass(frozen=True)
+class BridgeSettings:
+    """How a bridge is reached and wired. A driver uses those that its model has."""
+
+    resource: str  # its VISA name
+    timeout_s: float
+    channel: int = 1  # the thermometer's
+    reference_channel: int = 2  # the standard resistor's
+    range_ohm: float = 100
+
+
 class BridgeDriver(ABC):
-    def __init__(self, instrument: Any) -> None:
-        self._instrument = instrument
+    """`class F18(BridgeDriver, model="f18")` makes it a choice of `calrec capture bridge`."""
+
+    REGISTERED: ClassVar[dict[str, type["BridgeDriver"]]] = {}
+
+    def __init_subclass__(cls, model: str) -> None:
+        if model in cls.REGISTERED:
+            raise TypeError(f"Two drivers are for the model {model!r}.")
+        cls.REGISTERED[model] = cls
+
+    def __init__(self, instrument: Any, settings: BridgeSettings) -> None:
+        self._instrument, self._settings = instrument, settings
 
     def start(self) -> None:  # noqa: B027
         """Take control."""
@@ -48,55 +69,7 @@ class BridgeDriver(ABC):
         raise BadReply(f"a garbled reply, {reply[:60]!r}")
 
 
-class MicroK(BridgeDriver):
-    """Isotech microK; commands from its manual, issue 1.04, section 10.2."""
-
-    def __init__(self, instrument: Any, channel: int, reference: int, range_ohm: float) -> None:
-        super().__init__(instrument)
-        self._command = f"MEAS:RAT{channel}:REF{reference}? {range_ohm:g},"
-
-    def read(self, current_ma: float) -> float:
-        reply = self._ask(f"{self._command}{current_ma:g}", r"[-+]?\d\.\d{6,}E[-+]\d{2,3}")
-        return _possible(float(reply[0]))
-
-
-class F18(BridgeDriver):
-    """ASL F18; commands as in a public driver that follows its manual."""
-
-    CURRENTS_MA = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)
-    _current_ma: float | None = None
-
-    def start(self) -> None:
-        with self._talking() as instrument:
-            instrument.write("ONL")
-            instrument.write("AU")
-
-    def stop(self) -> None:
-        with self._talking() as instrument:
-            instrument.write("OFL")
-
-    def read(self, current_ma: float) -> float:
-        if current_ma != self._current_ma:
-            codes = {
-                code + extra: ma * factor
-                for code, ma in enumerate(self.CURRENTS_MA)
-                for extra, factor in ((0, 1), (10, 2**0.5))
-            }
-            code = min(codes, key=lambda code: abs(codes[code] - current_ma))
-            if abs(codes[code] / current_ma - 1) > 1e-4:
-                raise CalrecError(f"The F18 has no current of {current_ma:g} mA.")
-            with self._talking() as instrument:
-                instrument.write(f"C{code}")
-            self._current_ma = current_ma
-        ratio, state = self._ask("?", r"([-+]?\d\.\d{6,}) ?([BLHE])").groups()
-        if state != "B":
-            raise BadReply(
-                {"L": "unbalanced, low", "H": "unbalanced, high", "E": "an error"}[state]
-            )
-        return _possible(float(ratio))
-
-
-def _possible(ratio: float) -> float:
+def possible_ratio(ratio: float) -> float:
     if not 1e-5 < ratio < 1e3:
         raise BadReply(
             f"a ratio of {ratio:g}: the sensor looks {'open' if ratio > 1 else 'shorted'}"

@@ -1,0 +1,148 @@
+"""Recording a run live, from a growing log or from a bridge."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from calrec.actions.importing import check_stated_temperature, fingerprint
+from calrec.base.errors import CalrecError, unknown
+from calrec.base.readings import from_us
+from calrec.bench import Bench, Run
+from calrec.capture.driver import BadReply, BridgeSettings, visa_instrument
+from calrec.capture.drivers import all_drivers
+from calrec.capture.log_tail import LogTail
+from calrec.capture.stepping import Stepping, step_through
+from calrec.compute.run_steps import criteria_of
+from calrec.domain.equipment import Cell, ThermometerKind
+from calrec.domain.method import Method
+from calrec.lab.lab import Lab
+from calrec.metrology.its90 import FIXED_POINTS
+from calrec.queries.lookup import find_calibration, find_equipment
+from calrec.record.events.equipment import CellRegistered, ThermometerRegistered
+from calrec.record.events.measurement import FileImported
+from calrec.tables.log import Log
+from calrec.tables.options import ReadOptions
+from calrec.views.runs import RunRow
+
+
+@dataclass(frozen=True)
+class CaptureTarget:
+    """Where readings go. A bench's connection may not read the lab, and knows the two ids only."""
+
+    calibration: str
+    cell: str
+    registered_cell: Cell | None = None
+    kind: ThermometerKind = "sprt"
+    method: Method = field(default_factory=Method)
+    timezone: str | None = None
+    imported: dict[str, str] = field(default_factory=dict)  # fingerprint → run
+
+    @property
+    def point(self) -> str | None:
+        return self.registered_cell.point if self.registered_cell else None
+
+
+def look_up_target(lab: Lab, calibration: str, cell: str, bench: str | None) -> CaptureTarget:
+    if bench:
+        find_equipment(lab, bench, "bench")
+    row, cell_id = find_calibration(lab, calibration), find_equipment(lab, cell, "cell").id
+    ledger = lab.ledger()
+    runs = [run for run in lab.rows(RunRow, calibration=row.calibration) if run.role != "voided"]
+    return CaptureTarget(
+        calibration,
+        cell,
+        ledger.get("cell", cell_id, CellRegistered).payload.item,
+        ledger.get("thermometer", row.thermometer, ThermometerRegistered).payload.item.kind,
+        ledger.method().parameters,
+        lab.timezone,
+        {
+            fact.payload.fingerprint: run.run
+            for run in runs
+            for fact in ledger.facts(f"run/{run.run}", FileImported)
+        },
+    )
+
+
+def follow_log(
+    bench: Bench,
+    target: CaptureTarget,
+    path: Path,
+    options: ReadOptions,
+    reference: str | None,
+    idle_s: float | None,
+    tell: Callable[[str], None],
+) -> tuple[Run, str | None]:
+    """Until Ctrl-C, or `idle_s` without growth. Gives the closed run, and why any rest is unread."""
+    options = options.model_copy(update={"timezone": options.timezone or target.timezone})
+
+    def open_run(log: Log) -> Run:
+        if fault := check_stated_temperature(log.readings, options, target.cell, target.point):
+            raise CalrecError(f"{path}: {fault}")
+        if run := target.imported.get(fingerprint(log.readings)):
+            raise CalrecError(f"{path} was imported as {run}. Import it again to add new rows.")
+        started_at = from_us(log.readings["time_us"][0])
+        name = f"{started_at:%Y%m%dT%H%M%S}-{fingerprint(log.readings, target.calibration)[:6]}"
+        tell(f"Following {path} as run {bench.name}/{name}.")
+        return bench.open_run(
+            target.calibration, target.cell, reference=reference, name=name, started_at=started_at
+        )
+
+    tail = LogTail(path, options, open_run, tell)
+    with contextlib.suppress(KeyboardInterrupt):
+        tail.follow(idle_s)
+    tail.take(finished=idle_s is not None)
+    if tail.run is None:
+        raise CalrecError(f"Nothing was captured. {tail.fault}")
+    tail.run.close()
+    return tail.run, tail.fault
+
+
+def plan_steps(
+    target: CaptureTarget,
+    point: str | None,
+    current_ma: float,
+    readings: int,
+    longest_s: float,
+    resistor_temp_c: float | None,
+) -> Stepping:
+    """The current, √2 times it, and the current again. `point` stands in for the cell's own."""
+    point = point or target.point or ""
+    own_c = target.registered_cell.t90_c if target.registered_cell else None
+    t90_c = FIXED_POINTS[point].t90_c if point in FIXED_POINTS else own_c
+    if t90_c is None:
+        raise unknown("point", point, FIXED_POINTS)
+    currents_ma = (current_ma, round(current_ma * 2**0.5, 5), current_ma)
+    criteria = criteria_of(target.method, target.kind, bath=False)
+    return Stepping(currents_ma, t90_c, criteria, readings, longest_s, resistor_temp_c)
+
+
+def drive_bridge(
+    bench: Bench,
+    target: CaptureTarget,
+    model: str,
+    settings: BridgeSettings,
+    plan: Stepping,
+    tell: Callable[[str], None],
+) -> tuple[Run, int | None]:
+    """Gives the closed run, and how many replies were no readings; None after Ctrl-C."""
+    with visa_instrument(settings.resource, settings.timeout_s) as instrument:
+        driver = all_drivers()[model](instrument, settings)
+        for earlier in bench.open_runs():
+            if (earlier.calibration, earlier.cell) == (target.calibration, target.cell):
+                tell(f"Closing {earlier.id}, which was left open.")
+                earlier.close()
+        try:
+            driver.start()
+        except BadReply as why:
+            raise CalrecError(f"{settings.resource} gives {why}.") from None
+        skipped = None
+        try:
+            run = bench.open_run(target.calibration, target.cell)
+            with contextlib.suppress(KeyboardInterrupt):
+                skipped = step_through(driver, run, plan, tell)
+        finally:
+            with contextlib.suppress(BadReply):
+                driver.stop()
+    run.close()
+    return run, skipped
