@@ -24,7 +24,6 @@ class Outer(Composite):
 def test_inline_keys_take_their_fields_place_and_absent_ones_are_left_out():
     whole = pickle.loads(pickle.dumps(Outer(c=Inner(b=3), inner=Inner(b=2), a=1)))
     assert list(to_json(whole).items()) == [("a", 1), ("b", 2), ("c", {"b": 3})]
-    assert whole.b == 2
     assert to_json([Outer(a=1, inner=None, c=UNSET)]) == [{"a": 1}]
 
 

@@ -51,7 +51,7 @@ def enrol(cx: Invocation, role: Role, name: Who, output: Output) -> Report:
     """Let someone in, and write their connection file."""
     from calrec.access.roster import Roster
 
-    folder, who = Folder.open(cx.path)(role, name)
+    folder, who = Folder.open(cx.path), Identity(role, name)
     with folder.locked(folder.access):
         return _applied(
             folder, Roster(folder).enrol(who, output), f"Enrolled {who}; wrote {output}."

@@ -45,8 +45,17 @@ def curve(
     """Record a temperature sweep. Its curve replaces alpha and beta in every result."""
     from calrec.actions.characterising import record_sweep
 
-    about = {"by": cx.who(by), "measured_on": date.date() if date else None, "order": order}
-    table = record_sweep(cx.lab, resistor, file, options, skip_first, **about)
+    day = date.date() if date else None
+    table = record_sweep(
+        cx.lab,
+        resistor,
+        file,
+        options,
+        by=cx.who(by),
+        measured_on=day,
+        skip_first=skip_first,
+        order=order,
+    )
     found = drift(cx.lab, resistor)
     remarks = curve_remarks(found)
     return Report(found, ["\n".join(remarks), *left_out_lines(table.left_out)])
@@ -151,7 +160,7 @@ def check(
 
     found = record_check(
         cx.lab,
-        standard=bridge,
+        bridge,
         resistor=resistor,
         second=second,
         ratio=ratio,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from calrec.audit.trace import trace
+from calrec.audit.trace.walk import trace
 from calrec.base.answers import to_json
 from calrec.base.table import Column, Table, day, minute
 from calrec.compute.run_results import Flag
@@ -81,9 +81,9 @@ def _certificate(lab: Lab, asked: Asked) -> Contents:
 def _trace(lab: Lab, asked: Asked) -> Contents:
     """Once the result has moved on, a run's page of today would not show what was certified."""
     found = trace(lab, asked.id, asked.get("value"))
-    issued = to_json(found)["certificate"]
-    current = find_calibration(lab, issued["calibration"]).result
-    return found, {"then": None if current == issued["result"] else issued["position"]}
+    issued = found.certificate
+    current = find_calibration(lab, issued.row.calibration).result
+    return found, {"then": None if current == issued.row.result else issued.stamp.position}
 
 
 def _flags(lab: Lab, asked: Asked) -> Contents:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from starlette.exceptions import HTTPException
 
 from calrec.audit.trace.walk import trace
-from calrec.certificates.issued import issued_content
+from calrec.certificates.issued import issued_certificate
 from calrec.lab.lab import Lab
 from calrec.queries import flags, lists
 from calrec.queries.benches import benches
@@ -15,7 +15,6 @@ from calrec.queries.calibration import calibration, result_of
 from calrec.queries.charts import charts
 from calrec.queries.drift import drift
 from calrec.queries.history import history
-from calrec.queries.lookup import find_certificate
 from calrec.queries.quality import quality
 from calrec.queries.run import run
 from calrec.queries.search import search
@@ -63,11 +62,6 @@ def recorded_budget(lab: Lab, name: str) -> CalibrationBudget:
     return budget(row.calibration, computed.result)
 
 
-def _certificate(lab: Lab, number: str) -> object:
-    row, content = find_certificate(lab, number), issued_content(lab, number)
-    return content.with_standing(row.status, row.note)
-
-
 QUESTIONS = {
     "benches": _listing("benches", benches),
     "calibrations": _listing("calibrations", lists.calibrations, "thermometer"),
@@ -79,7 +73,7 @@ QUESTIONS = {
     "budget": _by_id(recorded_budget),
     "quality": _by_id(quality),
     "run": _by_id(run),
-    "certificate": _by_id(_certificate),
+    "certificate": _by_id(issued_certificate),
     "trace": Question(lambda lab, asked: trace(lab, asked.id, asked.get("value")), ("id", "value")),
     "history": _by_id(history),
     "chart": _by_id(charts),

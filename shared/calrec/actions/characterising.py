@@ -1,8 +1,9 @@
 """Measurements of the standards themselves."""
 
 import datetime as dt
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -47,11 +48,19 @@ _CALIBRATOR = (
 
 
 def record_sweep(
-    lab: Lab, resistor: str, path: Path, options: ReadOptions, skip_first: int, **about: Any
+    lab: Lab,
+    resistor: str,
+    path: Path,
+    options: ReadOptions,
+    *,
+    by: str,
+    measured_on: dt.date | None = None,
+    skip_first: int = 0,
+    order: int = 2,
 ) -> ParsedTable:
     """A resistor's resistance, or its ratio to a steady one, at several temperatures."""
     table = read_table(path, _SWEEP, options)
-    unit = "ohm" if "resistance_ohm" in table.columns else "ratio"
+    unit: Literal["ohm", "ratio"] = "ohm" if "resistance_ohm" in table.columns else "ratio"
     values = table.columns["resistance_ohm" if unit == "ohm" else "ratio"][skip_first:]
     if (blank := np.isnan(values)).any():
         line = table.lines[skip_first + blank.argmax()]
@@ -64,14 +73,24 @@ def record_sweep(
             f"{path}, line {table.lines[skip_first + foreign.argmax()]}: that is not the "
             f"{nominal_ohm:g} Ω of {resistor!r}. If these are ratios, give --column ratio=HEADER."
         )
-    temp_c = table.columns["temp_c"][skip_first:]
-    data = {"temp_c": temp_c.tolist(), "values": values.tolist(), "unit": unit}
-    _record(lab, ResistorCharacterised, path, standard=resistor, **data, **about)
+    sha256, kept = keep(path.read_bytes(), lab.ledger().positions)
+    sweep = ResistorCharacterised(
+        standard=resistor,
+        measured_on=measured_on or lab.today(),
+        temp_c=table.columns["temp_c"][skip_first:].tolist(),
+        values=values.tolist(),
+        unit=unit,
+        order=order,
+        sha256=sha256,
+        by=by,
+        reason=f"From {path.name}.",
+    )
+    _record(lab, sweep, path, kept)
     return table
 
 
 def record_calibrator_test(
-    lab: Lab, bridge: str, path: Path, options: ReadOptions, **about: Any
+    lab: Lab, bridge: str, path: Path, options: ReadOptions, *, by: str, measured_on: dt.date
 ) -> ParsedTable:
     table = read_table(path, _CALIBRATOR, options)
     combinations, ratios = (table.columns[name].tolist() for name in ("combination", "ratio"))
@@ -80,15 +99,45 @@ def record_calibrator_test(
             Combination(text)
         except CalrecError as error:
             raise CalrecError(f"{path}, line {line}: {error}") from None
-    data = {"combinations": combinations, "ratios": ratios}
-    _record(lab, BridgeCharacterised, path, standard=bridge, **data, **about)
+    sha256, kept = keep(path.read_bytes(), lab.ledger().positions)
+    test = BridgeCharacterised(
+        standard=bridge,
+        measured_on=measured_on,
+        combinations=combinations,
+        ratios=ratios,
+        sha256=sha256,
+        by=by,
+        reason=f"From {path.name}.",
+    )
+    _record(lab, test, path, kept)
     return table
 
 
-def record_check(lab: Lab, **values: Any) -> SecondStandardCheck:
-    check = BridgeChecked(reason="Measured.", **values)
-    if check.resistor == check.second:
-        raise CalrecError("A check needs two different standard resistors.")
+def record_check(
+    lab: Lab,
+    bridge: str,
+    *,
+    resistor: str,
+    second: str,
+    ratio: float,
+    resistor_temp_c: float,
+    second_temp_c: float,
+    measured_on: dt.date,
+    by: str,
+) -> SecondStandardCheck:
+    """`ratio` is the bridge's reading of `second`, in the thermometer's place, over `resistor`."""
+    check = BridgeChecked(
+        standard=bridge,
+        measured_on=measured_on,
+        resistor=resistor,
+        second=second,
+        ratio=ratio,
+        resistor_temp_c=resistor_temp_c,
+        second_temp_c=second_temp_c,
+        by=by,
+        reason="Measured.",
+    )
+    admit(check, lab.ledger())  # Its causes explain more than a large error would.
     found = check_result(lab.ledger(), check)
     if abs(found.error_ppm) > 1000:
         raise CalrecError(f"That is {found.error_ppm:.0f} ppm off. Check the ratio and both ids.")
@@ -96,14 +145,10 @@ def record_check(lab: Lab, **values: Any) -> SecondStandardCheck:
     return found
 
 
-def _record(lab: Lab, event: type[Measurement], path: Path, **values: Any) -> None:
-    ledger = lab.ledger()
-    sha256, kept = keep(path.read_bytes(), ledger.positions)
-    values["measured_on"] = values["measured_on"] or dt.datetime.now(dt.UTC).date()
-    payload = event.model_validate(values | {"sha256": sha256, "reason": f"From {path.name}."})
+def _record(lab: Lab, measurement: Measurement, path: Path, kept: Sequence[Draft]) -> None:
     try:
-        new = admit(payload, ledger)
+        new = admit(measurement, lab.ledger())
     except CalrecError as error:
         raise CalrecError(f"{path}: {error}") from None
     if new:
-        lab.submit([*kept, Draft(payload)])
+        lab.submit([*kept, Draft(measurement)])

@@ -4,7 +4,7 @@ These are msgspec structs and not pydantic models, because a query must start wi
 """
 
 import inspect
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, dataclass_transform
+from typing import Annotated, Any, ClassVar, TypeVar, dataclass_transform
 
 import msgspec
 
@@ -49,14 +49,9 @@ class Composite:
     def __init__(self, **fields: object) -> None:
         vars(self).update({name: fields[name] for name in self._inline})
 
-    if not TYPE_CHECKING:  # or mypy would pass a misspelt name
-
-        def __getattr__(self, key):
-            """Templates read an answer by its JSON keys."""
-            for name, part in vars(self).items():
-                if self._inline[name] and hasattr(part, key):
-                    return getattr(part, key)
-            raise AttributeError(key)
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({fields})"
 
 
 def to_json(value: object) -> Any:

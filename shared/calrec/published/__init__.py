@@ -43,8 +43,11 @@ def record_papers(lab: Lab, papers: tuple[Paper, ...] = PAPERS) -> None:
     for paper in papers:
         register(lab, FOLDER / f"{paper.stem.partition('-')[0]}.toml", user)
         for sweep in sorted(FOLDER.glob("gwilliam-*.csv")) if paper.stem == "gwilliam" else ():
-            about = {"by": user, "measured_on": dt.date(1991, 12, 1)}  # The paper gives no date.
-            record_sweep(lab, sweep.stem.partition("-")[2], sweep, ReadOptions(), 0, **about)
+            resistor, day = (
+                sweep.stem.partition("-")[2],
+                dt.date(1991, 12, 1),
+            )  # The paper has no date.
+            record_sweep(lab, resistor, sweep, ReadOptions(), by=user, measured_on=day)
         job = Job(thermometer=paper.thermometer, subranges=paper.subranges)
         open_calibration(lab, paper.calibration, job)
         to = Destination(paper.calibration, paper.bench, summary=True)
