@@ -9,7 +9,8 @@ from prometheus_client.registry import Collector, CollectorRegistry
 from calrec.base.errors import CalrecError
 from calrec.queries.status import Finding, finding, status
 from calrec_services.context import WORKERS
-from calrec_services.lab_pool import LabPool
+from calrec.lab.pool import LabPool
+from calrec_services.session import Session
 
 _MEANINGS = {
     "ok": "1 if every check passes",
@@ -23,7 +24,7 @@ _MEANINGS = {
 }
 
 
-def current_findings(pool: LabPool, expected: Sequence[str], refusal_hours: float) -> list[Finding]:
+def current_findings(pool: LabPool[Session], expected: Sequence[str], refusal_hours: float) -> list[Finding]:
     """Starts nothing, and reports a lab that cannot be reached as down."""
     try:
         with pool.borrow() as lab:

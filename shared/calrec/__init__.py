@@ -11,9 +11,31 @@ from calrec.base.version import __version__
 if TYPE_CHECKING:
     import os
 
+    from calrec import its90
     from calrec.certificates.converter import Converter
+    from calrec.reader import LabReader
 
-__all__ = ["CalrecError", "__version__", "load_certificate"]
+__all__ = ["CalrecError", "__version__", "its90", "load_certificate", "open_lab"]
+
+
+def open_lab(path: "str | os.PathLike[str]") -> "LabReader":
+    """Open a lab for reading, with or without `calrec up`. It is held only during each call.
+
+    Args:
+        path: The lab's folder, or a connection file.
+
+    Raises:
+        CalrecError: If that is no lab, or the recorder of a connection file does not answer.
+
+    >>> with open_lab("demo-lab") as lab:
+    ...     round(lab.calibration("DURIS-1").rtpw_ohm, 8)
+    24.80019333
+    """
+    from pathlib import Path
+
+    from calrec.reader import LabReader
+
+    return LabReader(Path(path))
 
 
 def load_certificate(path: "str | os.PathLike[str]", working_current: bool = False) -> "Converter":
@@ -21,3 +43,14 @@ def load_certificate(path: "str | os.PathLike[str]", working_current: bool = Fal
     from calrec.certificates import converter  # a bench must start without numpy and pydantic
 
     return converter.load_certificate(path, working_current)
+
+
+if not TYPE_CHECKING:  # or mypy would pass a misspelt name
+
+    def __getattr__(name):
+        """`calrec.its90` needs numpy, so it is imported when it is first used."""
+        if name != "its90":
+            raise AttributeError(f"module 'calrec' has no attribute {name!r}")
+        import importlib
+
+        return importlib.import_module("calrec.its90")

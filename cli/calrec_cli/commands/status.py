@@ -35,10 +35,10 @@ def status(
     """Workers, lag, refusals, silent benches and disk. Exit status 1 if any fails."""
     from prometheus_client import start_http_server
 
-    from calrec_services.lab_pool import LabPool
+    from calrec_services.session import lab_pool
     from calrec_services.metrics import current_findings, registry
 
-    with contextlib.closing(LabPool(cx.path)) as pool:
+    with contextlib.closing(lab_pool(cx.path)) as pool:
 
         def findings() -> list[Finding]:
             return current_findings(pool, ("standby",) if standby else (), hours)

@@ -57,11 +57,11 @@ def watch(
     from rich.text import Text
 
     from calrec.queries.benches import benches
-    from calrec_services.lab_pool import LabPool
+    from calrec_services.session import lab_pool
 
     if once or not (sys.stdout.isatty() and cx.for_people):
         return _report(benches(cx.lab, silent))
-    with contextlib.closing(LabPool(cx.path)) as pool, Live(auto_refresh=False) as live:
+    with contextlib.closing(lab_pool(cx.path)) as pool, Live(auto_refresh=False) as live:
         while True:
             with pool.borrow() as lab:
                 blocks = [*_report(benches(lab, silent)).blocks]

@@ -26,7 +26,8 @@ from calrec.lab.past import Past
 from calrec.lab.period import position_as_of
 from calrec.plots.catalog import FORMATS, PLOTS
 from calrec.queries import readings
-from calrec_services.lab_pool import LabPool
+from calrec.lab.pool import LabPool
+from calrec_services.session import Session
 from calrec_services.web.pages import PAGES
 from calrec_services.web.questions import QUESTIONS, Asked
 from calrec_services.web.rendering import render
@@ -36,7 +37,7 @@ _PLOT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors '
 _CSV_ROWS_AT_ONCE = 5000
 
 
-def application(pool: LabPool, lab_name: str) -> Starlette:
+def application(pool: LabPool[Session], lab_name: str) -> Starlette:
     site = _Site(pool, lab_name)
     routes = [
         Route("/", partial(site.page, "benches")),
@@ -72,7 +73,7 @@ def _attachment(name: str) -> dict[str, str]:
 
 
 class _Site:
-    def __init__(self, pool: LabPool, lab_name: str) -> None:
+    def __init__(self, pool: LabPool[Session], lab_name: str) -> None:
         self._pool, self._lab_name = pool, lab_name
 
     @contextlib.contextmanager

@@ -10,7 +10,7 @@ import uvicorn
 
 from calrec.base.errors import CalrecError
 from calrec.site.location import Location
-from calrec_services.lab_pool import LabPool
+from calrec_services.session import lab_pool
 from calrec_services.web.app import application
 from calrec_services.web.guard import Guard, is_loopback, require_password
 
@@ -34,7 +34,7 @@ def serve(
     on_ready: Callable[[str], None],
 ) -> None:
     name = Location.open(path).lab
-    with contextlib.closing(LabPool(path)) as pool, _listen(host, port, password) as listener:
+    with contextlib.closing(lab_pool(path)) as pool, _listen(host, port, password) as listener:
         address, port = listener.getsockname()[:2]
         config = uvicorn.Config(
             Guard(application(pool, name), password, is_loopback(address)),

@@ -12,7 +12,7 @@ from calrec.base.identity import Identity
 from calrec.record.events.envelope import iso_time
 from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
-from calrec.views.view import ViewRow
+from calrec.views.view import ViewRow, Where
 
 if TYPE_CHECKING:
     from calrec.record.events.drafts import Draft
@@ -40,7 +40,8 @@ class Lab(ABC):
     def record(self) -> Record: ...
 
     @abstractmethod
-    def _select(self, view: str, where: dict[str, Any]) -> list[Row]: ...
+    def _select(self, view: str, where: Where) -> Sequence[object]:
+        """The rows of today, in their JSON form."""
 
     @abstractmethod
     def send(self, message: bytes) -> Receipt:

@@ -1,10 +1,11 @@
 """A look at a lab as it stood, which leaves the lab itself in the present."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import NoReturn
 
 from calrec.base.errors import CalrecError
-from calrec.lab.lab import Lab, Progress, Row
+from calrec.lab.lab import Lab, Progress
+from calrec.views.view import Where
 from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
 
@@ -20,8 +21,8 @@ class Past(Lab):
     def record(self) -> Record:
         return self._present.record
 
-    def _select(self, view: str, where: dict[str, Any]) -> list[Row]:
-        return self.select(view, **where)
+    def _select(self, view: str, where: Where) -> NoReturn:
+        raise AssertionError("With `as_of`, rows come from the record.")
 
     def send(self, message: bytes) -> Receipt:
         raise CalrecError("The past cannot be changed.")

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
-from calrec.base.readings import Readings
+from calrec.base.readings import MEASURED, Readings
 from calrec.compute import run_resistor
 from calrec.compute.facts import RunFacts
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
@@ -25,6 +26,9 @@ from calrec.metrology.numerics import Floats
 from calrec.queries.run import planned
 from calrec.record.events.envelope import iso_time
 from calrec.record.ledger import derive
+
+if TYPE_CHECKING:
+    import pyarrow
 
 USES = ("not used", "plateau", "spike", "voided")
 UNUSED, PLATEAU, SPIKE, VOIDED = range(len(USES))
@@ -126,6 +130,19 @@ class RunReadings:
             assert each_c is not None
             reduced[counted] = self.ohm[counted] - ohm_per_k * (each_c - to_c)
         return reduced
+
+    def to_arrow(self) -> "pyarrow.Table":
+        """With COLUMNS, and null for what was not measured."""
+        import pyarrow as pa
+
+        def numbers(values: Floats) -> "pyarrow.Array":
+            return pa.array(np.ascontiguousarray(values), mask=~np.isfinite(values))
+
+        times = pa.array(np.ascontiguousarray(self.readings["time_us"]), pa.timestamp("us", "UTC"))
+        columns = {"index": self._index, "time": times}
+        columns |= {name: numbers(self.readings[name]) for name in MEASURED}
+        columns |= {"computed_ohm": numbers(self.ohm), "use": pa.array(USES).take(self.use)}
+        return pa.table(columns)
 
     def rows(self, part: slice) -> Iterator[tuple[object, ...]]:
         """In the order of COLUMNS."""

@@ -2,7 +2,7 @@
 
 import importlib
 import pkgutil
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from calrec.record.recording.issuance import issued_for
 from calrec.record.store.interface import Record
 from calrec.views.runs import RunRow, ThermometerView
 from calrec.views.store import Owned, ViewStore
-from calrec.views.view import CalibrationView, LabView, State, View
+from calrec.views.view import CalibrationView, LabView, State, View, Where
 
 CALIBRATIONS_AT_ONCE = 100
 
@@ -66,7 +66,7 @@ class Projection:
             self.rebuild()
         self.position, self.touched = self.ledger.position, set()
 
-    def select(self, view: str, where: Mapping[str, Any]) -> list[JsonObject]:
+    def select(self, view: str, where: Where) -> Sequence[object]:
         self.update()
         try:
             return self._views.select(view, where)

@@ -14,7 +14,7 @@ from calrec.base.version import __version__
 from calrec.record.events.envelope import GENESIS
 from calrec.record.store.database import IN_LIST, as_list, connect, remove
 from calrec.record.store.interface import Head
-from calrec.views.view import ViewRow
+from calrec.views.view import ViewRow, Where
 
 # Every table also has these: whose rows they are, and their place in a listing.
 _HIDDEN = {"_owner": "VARCHAR", "_order": "VARCHAR"}
@@ -34,6 +34,10 @@ _SQL_TYPES = {
     "DateTimeType": "TIMESTAMP",
     "DateType": "DATE",
 }
+
+
+class OpenElsewhere(CalrecError):
+    """DuckDB refuses one process two connections to a file, unless their settings are the same."""
 
 
 class Owned(NamedTuple):
@@ -75,6 +79,8 @@ class ViewStore:
         try:
             views = cls(path, read_only=read_only)
             state = views._db.execute("FROM _state").fetchone()
+        except duckdb.ConnectionException:
+            raise OpenElsewhere(f"This program has {path} open through DuckDB itself.") from None
         except duckdb.Error:
             state = None
         if views and state and state[0] == _definition():
@@ -132,7 +138,7 @@ class ViewStore:
                 cursor.execute("UPDATE _state SET position = ?, hash = ?", list(head))
             cursor.commit()
 
-    def select(self, view: str, where: Mapping[str, Any]) -> list[JsonObject]:
+    def select(self, view: str, where: Where) -> list[JsonObject]:
         if not all(name.isidentifier() for name in (view, *where)):
             raise CalrecError(f"There is no view {view!r} with the columns {', '.join(where)}.")
         tests = [f'"{c}" {IN_LIST if isinstance(v, list) else "= ?"}' for c, v in where.items()]

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from calrec.record.ledger.ledger import Ledger
     from calrec.record.ledger.plan import Plan
 
+Where = Mapping[str, str | bool | list[str]]  # column → its value, or the values that it may have
+
 
 class ViewRow(Answer):
     """Its fields are the table's columns, in SQL and in JSON."""

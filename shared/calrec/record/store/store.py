@@ -66,6 +66,8 @@ class Store:
         except (duckdb.Error, ValueError) as error:
             cause = str(error).partition("\n")[0]
             advice = "Close that program" if "lock" in cause else "Restore it from a backup"
+            if isinstance(error, duckdb.ConnectionException):
+                advice = "Close this program's own connection to it"
             raise CalrecError(f"Cannot open the record {path}: {cause}. {advice}.") from None
         if stored_format > FORMAT:
             self.close()
