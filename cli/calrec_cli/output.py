@@ -14,10 +14,7 @@ from typing import Any
 import typer
 
 from calrec.base.answers import Answer, to_json
-from calrec.base.table import Column, R, Table
-from calrec.base.table import day as day
-from calrec.base.table import joined as joined
-from calrec.base.table import minute as minute
+from calrec.base.table import R, Table
 
 # Escape sequences and direction overrides in a user's text must not reach the terminal.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -43,11 +40,6 @@ class Report:
     rows: Sequence[object] | None = None  # for --csv
     header: Sequence[str] = field(default=())  # of the CSV when there are no rows
     failed: bool = False
-
-
-def listing(name: str, rows: list[Any], columns: Sequence[Column[Any]], empty: str) -> Report:
-    header = [str(column.value) for column in columns]
-    return Report({name: rows}, [Table(columns, rows, empty=empty)], rows, header)
 
 
 def list_report(name: str, row: type[Answer], table: Table[Any]) -> Report:
@@ -128,7 +120,7 @@ def _table(table: Table[R]) -> str:
                     cell = ("\n" + " " * indent).join(textwrap.wrap(cell, room))
             if number == 0:
                 cell = typer.style(cell, underline=True)
-            elif (column.status or column.value == "status") and cell in _COLOURS:
+            elif column.status and cell in _COLOURS:
                 cell = typer.style(cell, fg=_COLOURS[cell])
             parts.append(padding + cell if flush_right else cell + padding)
         printed.append("  ".join(parts).rstrip())

@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from calrec.base.answers import JsonObject
+from calrec.base.table import joined
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Action, Invocation
-from calrec_cli.output import Report, count, joined
+from calrec_cli.output import Report, count
 
 if typing.TYPE_CHECKING:
     from calrec.tables.row_filter import LeftOut

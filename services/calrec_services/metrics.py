@@ -7,9 +7,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector, CollectorRegistry
 
 from calrec.base.errors import CalrecError
+from calrec.lab.pool import LabPool
 from calrec.queries.status import Finding, finding, status
 from calrec_services.context import WORKERS
-from calrec.lab.pool import LabPool
 from calrec_services.session import Session
 
 _MEANINGS = {
@@ -24,7 +24,9 @@ _MEANINGS = {
 }
 
 
-def current_findings(pool: LabPool[Session], expected: Sequence[str], refusal_hours: float) -> list[Finding]:
+def current_findings(
+    pool: LabPool[Session], expected: Sequence[str], refusal_hours: float
+) -> list[Finding]:
     """Starts nothing, and reports a lab that cannot be reached as down."""
     try:
         with pool.borrow() as lab:

@@ -36,7 +36,9 @@ def lab_pool(path: Path) -> LabPool["Session"]:
 
 
 class Session(ReadingSession):
-    def __init__(self, location: Location, stack: contextlib.ExitStack, on_wait: Callable[[], None]):
+    def __init__(
+        self, location: Location, stack: contextlib.ExitStack, on_wait: Callable[[], None]
+    ):
         self._hosts: list[Host] = []
         self._hosted: set[str] = set()
         super().__init__(location, stack, on_wait)

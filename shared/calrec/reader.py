@@ -169,7 +169,11 @@ class LabReader:
             return drift(lab, resistor, day)
 
     def flags(
-        self, *, calibration: str | None = None, thermometer: str | None = None, passed: bool = False
+        self,
+        *,
+        calibration: str | None = None,
+        thermometer: str | None = None,
+        passed: bool = False,
     ) -> list[FlagRow | HistoryFlag]:
         """As `calrec flags`: the checks that warn or fail.
 
@@ -212,7 +216,9 @@ class LabReader:
             yield lab
 
 
-def _await_results(lab: Lab, calibration: str | None = None, thermometer: str | None = None) -> None:
+def _await_results(
+    lab: Lab, calibration: str | None = None, thermometer: str | None = None
+) -> None:
     pending = lab.rows(
         CalibrationRow,
         status="pending",

@@ -12,6 +12,7 @@ from calrec.actions.importing import Destination, prepare
 from calrec.base.identity import Identity
 from calrec.base.readings import from_us
 from calrec.domain.equipment import Cell, Resistor
+from calrec.queries.lookup import find_calibration
 from calrec.record.events.drafts import Draft, encode, reading_drafts
 from calrec.record.events.measurement import CalibrationOpened, Job, RunClosed, RunOpened
 from calrec.record.recording.recorder import Recorder, Submission
@@ -113,7 +114,7 @@ def imported(path, calibrations):
                     lab, file, Destination(f"C{n}", f"B{n % BENCHES}"), ReadOptions()
                 ).drafts
             lab.submit(drafts)
-            assert lab.select("calibrations", calibration=f"C{first}")[0]["status"] == "ready"
+            assert find_calibration(lab, f"C{first}").status == "ready"
             seconds += time.perf_counter() - began
     cli.issue("C0")
     return cli, seconds

@@ -51,12 +51,16 @@ def assert_attributes_are_keys(answer, printed):
             assert_attributes_are_keys(*pair)
     elif isinstance(printed, dict) and not isinstance(answer, dict):
         for key, value in printed.items():
-            assert_attributes_are_keys(getattr(answer, "from_point" if key == "from" else key), value)
+            assert_attributes_are_keys(
+                getattr(answer, "from_point" if key == "from" else key), value
+            )
     else:
         assert to_json(answer) == printed
 
 
-def test_an_open_lab_keeps_nobody_out_and_follows_the_record_as_the_service_comes_and_goes(certified):
+def test_an_open_lab_keeps_nobody_out_and_follows_the_record_as_the_service_comes_and_goes(
+    certified,
+):
     def opens(name):
         arguments = ("calibration", "open", name, "--thermometer", "SPRT-2")
         with certified.spawn(*arguments) as process:
@@ -73,7 +77,7 @@ def test_an_open_lab_keeps_nobody_out_and_follows_the_record_as_the_service_come
             assert opens("B") == ["A", "B"]
             certified.import_run("B", "H2O", 9)
             assert lab.readings(lab.runs(calibration="B")[0].run).num_rows == 880
-        assert opens("C") == ["A", "B", "C"]
+        assert opens("C") == ["B", "A", "C"]  # Those with no run come last.
     with pytest.raises(calrec.CalrecError, match="closed"):
         lab.runs()
 
@@ -109,14 +113,16 @@ def test_a_pending_result_is_refused_until_something_computes_it(certified):
                 ask()
         assert lab.history("SPRT-2").calibrations == lab.flags(thermometer="SPRT-2") == []
         with certified.running():
-            assert lab.calibration("CAL-1").status == "incomplete"
+            assert {run.run: run.role for run in lab.calibration("CAL-1").runs}["late"] == "open"
 
 
 def test_threads_and_several_readers_take_turns_at_the_files(calibrated):
-    with calrec.open_lab(calibrated.path) as one, calrec.open_lab(calibrated.path) as other:
-        with ThreadPoolExecutor(4) as threads:
-            counts = threads.map(lambda lab: len(lab.runs()), [one, other] * 4)
-            assert list(counts) == [5] * 8
+    with (
+        calrec.open_lab(calibrated.path) as one,
+        calrec.open_lab(calibrated.path) as other,
+        ThreadPoolExecutor(4) as threads,
+    ):
+        assert list(threads.map(lambda lab: len(lab.runs()), [one, other] * 4)) == [5] * 8
 
 
 def test_a_duckdb_connection_of_the_users_own_is_named_or_worked_around(calibrated):

@@ -7,6 +7,7 @@ import pytest
 
 from calrec.record.events.drafts import Draft, encode, reading_drafts
 from calrec.record.events.measurement import RunClosed, RunOpened
+from calrec.views.runs import RunRow
 from calrec_services.session import open_lab
 from labs import POINTS, START, simulated
 
@@ -37,7 +38,7 @@ def record(cli, chance):
             assert lab.send(encode(messages[:count])).status == "recorded"
             del messages[:count]
             if chance and chance.random() < 0.2:
-                lab.select("runs")  # so that the views are built in many steps
+                lab.rows(RunRow)  # so that the views are built in many steps
         lab.settle()
     return answers(cli)
 

@@ -6,11 +6,11 @@ import typer
 
 from calrec.base.answers import Answer
 from calrec.base.identity import Identity
-from calrec.base.table import Column, Table
+from calrec.base.table import Column, Table, day
 from calrec.site.folder import Folder
 from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, Output, command
-from calrec_cli.output import Report, day, list_report
+from calrec_cli.output import Report, list_report
 
 if TYPE_CHECKING:
     from calrec.bus.address import Address

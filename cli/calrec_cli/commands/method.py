@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from calrec.base.table import Column, Table
+from calrec.base.table import Column, Table, day
 from calrec_cli.command import By, Invocation, Reason, Settings, command
 from calrec_cli.consequences import with_consequences
-from calrec_cli.output import Report, day, list_report
+from calrec_cli.output import Report, list_report
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Show, compare, register and adopt methods.")

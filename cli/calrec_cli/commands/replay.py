@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calrec.base.table import Column, Table
+from calrec.base.table import Column, Table, joined
 from calrec_cli.command import Fraction, Invocation, Settings, Since, Until, command, period
-from calrec_cli.output import Block, Heading, Report, count, joined
+from calrec_cli.output import Block, Heading, Report, count
 
 if TYPE_CHECKING:
     from calrec.audit.comparison import FlagFlip, Movement, ResultDifference

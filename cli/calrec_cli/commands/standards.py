@@ -94,7 +94,7 @@ def table(
     start = reference_c - 0.5 if start is None else start
     temp_c = standards.steps(start, max(reference_c + 0.5, start) if stop is None else stop, step)
     found = standards.look_up_table(cx.lab, resistor, temp_c, date.date() if date else None)
-    columns: list[Column[standards.ResistorValue]] = [
+    columns: list[Column[standards.ResistorTableEntry]] = [
         Column("t / °C", lambda r: r.temp_c, ".2f"),
         Column("R / Ω", lambda r: r.value_ohm, ".7f"),
         Column(

@@ -35,8 +35,8 @@ def status(
     """Workers, lag, refusals, silent benches and disk. Exit status 1 if any fails."""
     from prometheus_client import start_http_server
 
-    from calrec_services.session import lab_pool
     from calrec_services.metrics import current_findings, registry
+    from calrec_services.session import lab_pool
 
     with contextlib.closing(lab_pool(cx.path)) as pool:
 

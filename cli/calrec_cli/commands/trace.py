@@ -15,9 +15,9 @@ from calrec.audit.trace.answers import (
     TracedStandard,
 )
 from calrec.base.answers import Answer
-from calrec.base.table import Column, Table
+from calrec.base.table import Column, Table, day, minute
 from calrec_cli.command import Invocation, Since, Until, command, period
-from calrec_cli.output import Block, Heading, Report, count, day, minute
+from calrec_cli.output import Block, Heading, Report, count
 
 app = typer.Typer()
 

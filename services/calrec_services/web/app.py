@@ -24,9 +24,9 @@ from calrec.certificates.issued import document
 from calrec.lab.lab import Lab
 from calrec.lab.past import Past
 from calrec.lab.period import position_as_of
+from calrec.lab.pool import LabPool
 from calrec.plots.catalog import FORMATS, PLOTS
 from calrec.queries import readings
-from calrec.lab.pool import LabPool
 from calrec_services.session import Session
 from calrec_services.web.pages import PAGES
 from calrec_services.web.questions import QUESTIONS, Asked

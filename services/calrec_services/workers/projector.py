@@ -4,10 +4,10 @@ import asyncio
 import contextlib
 import json
 import time
-from typing import Any
 
 from calrec.bus.client import Handler
 from calrec.views.projection import Projection
+from calrec.views.view import Where
 from calrec_services.context import Context
 from calrec_services.feed import absorb, subscribed
 from calrec_services.worker_thread import WorkerThread
@@ -32,7 +32,7 @@ async def work(context: Context) -> None:
         )
         await in_thread(projection.update)
 
-        async def select(view: str, where: dict[str, Any]) -> bytes:
+        async def select(view: str, where: Where) -> bytes:
             return await in_thread(lambda: json.dumps(projection.select(view, where)).encode())
 
         async def rebuild() -> bytes:

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any, Generic, TypeVar
 
-from typing_extensions import TypeVar
-
-R = TypeVar("R", default=Any)
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
 class Column(Generic[R]):
     title: str
-    value: Callable[[R], object] | str
+    value: Callable[[R], object]
     format: str | Callable[[Any], str] = ""  # a format specification makes it a number
     status: bool = False  # words such as pass and fail, which are coloured
     link: str = ""  # the kind of thing that the value names, such as run
@@ -21,11 +19,8 @@ class Column(Generic[R]):
     def numeric(self) -> bool:
         return isinstance(self.format, str) and self.format != ""
 
-    def of(self, row: R) -> object:
-        return row.get(self.value) if isinstance(self.value, str) else self.value(row)  # type: ignore[attr-defined]
-
     def text(self, row: R) -> str:
-        if (value := self.of(row)) is None:
+        if (value := self.value(row)) is None:
             return "" if self.format == "" else "–"
         return self.format(value) if callable(self.format) else format(value, self.format)
 
@@ -41,7 +36,7 @@ class Table(Generic[R]):
 
     def filled_columns(self) -> list[Column[R]]:
         """A column with nothing in it is not shown."""
-        return [c for c in self.columns if any(c.of(row) is not None for row in self.rows)]
+        return [c for c in self.columns if any(c.value(row) is not None for row in self.rows)]
 
 
 GridRow = tuple[str, Sequence[float]]

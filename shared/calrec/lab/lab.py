@@ -3,7 +3,7 @@
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from calrec.record.ledger.ledger import Ledger
     from calrec.views.store import ViewStore
 
-Row = dict[str, Any]
 V = TypeVar("V", bound=ViewRow)
 Progress = Callable[[int, int], None]
 
@@ -74,23 +73,21 @@ class Lab(ABC):
 
     def rows(self, table: type[V], **where: str | bool | list[str] | None) -> list[V]:
         """Those whose columns equal the given values, or are in the given lists. None is any."""
+        given = {column: value for column, value in where.items() if value is not None}
+        select = self._select if self.as_of is None else self._views_as_of().select
         try:
-            return msgspec.convert(self.select(table.TABLE, **where), list[table])  # type: ignore[valid-type]
+            return msgspec.convert(select(table.TABLE, given), list[table])  # type: ignore[valid-type]
         except msgspec.ValidationError as error:
             raise CalrecError(
                 f"The running service is of another version of calrec ({error}). Restart it."
             ) from None
 
-    def select(self, view: str, **where: Any) -> list[Row]:
-        """Rows of a view whose columns equal the given values, or are in the given lists."""
-        where = {column: value for column, value in where.items() if value is not None}
-        if self.as_of is None:
-            return self._select(view, where)
+    def _views_as_of(self) -> "ViewStore":
         if self._past is None:
             from calrec.views.projection import project_in_memory
 
             self._past = project_in_memory(self.record, self.ledger())
-        return self._past.select(view, where)
+        return self._past
 
     def submit(self, drafts: Sequence["Draft"], progress: Progress | None = None) -> int:
         """Record events, all or none, and wait for what follows. Returns how many were new."""

@@ -5,9 +5,9 @@ from typing import NoReturn
 
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Lab, Progress
-from calrec.views.view import Where
 from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
+from calrec.views.view import Where
 
 
 class Past(Lab):

@@ -24,8 +24,8 @@ from calrec.views.store import OpenElsewhere, ViewStore
 from calrec.views.view import Where
 
 if TYPE_CHECKING:
-    from calrec.bus.worker_state import RecorderState
     from calrec.bus.link import Link, LoopThread
+    from calrec.bus.worker_state import RecorderState
     from calrec.views.projection import Projection
 
 RESTART_S, STALL_S = 20.0, 120.0
@@ -168,7 +168,9 @@ class ReadingSession(Lab):
         rows = self._select_here(CalibrationRow.TABLE, {"status": "pending"})
         return [row.calibration for row in msgspec.convert(rows, list[CalibrationRow])]
 
-    def _await_workers(self, calibrations: Collection[str] | None, progress: Progress | None) -> None:
+    def _await_workers(
+        self, calibrations: Collection[str] | None, progress: Progress | None
+    ) -> None:
         link, most, since = self.link(), 0, time.monotonic()
         before: dict[str, str] = {}
         while True:

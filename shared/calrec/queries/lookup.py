@@ -3,15 +3,11 @@
 import unicodedata
 
 from calrec.base.errors import CalrecError, unknown
-from calrec.lab.lab import Lab, Row, V
+from calrec.lab.lab import Lab, V
 from calrec.views.calibrations import CalibrationRow
 from calrec.views.certificates import CertificateRow
 from calrec.views.equipment import EquipmentRow
 from calrec.views.runs import RunRow
-
-_WHERE = {"calibration": ("calibrations", "calibration"), "run": ("runs", "run")} | {
-    "certificate": ("certificates", "number")
-}
 
 
 def find_calibration(lab: Lab, name: str) -> CalibrationRow:
@@ -47,16 +43,6 @@ def _find(lab: Lab, table: type[V], column: str, name: str, noun: str, **among: 
     raise unknown(noun, name, (getattr(row, column) for row in lab.rows(table, **among)))
 
 
-def one(lab: Lab, kind: str, name: str) -> Row:
-    """A calibration, run, certificate, or piece of equipment of some kind."""
-    view, key = _WHERE.get(kind, ("equipment", "id"))
-    among = {"kind": kind} if view == "equipment" else {}
-    name = unicodedata.normalize("NFC", name).strip()
-    if rows := lab.select(view, **among, **{key: name}):
-        return rows[0]
-    raise unknown(kind, name, (row[key] for row in lab.select(view, **among)))
-
-
 def known(lab: Lab, kind: str, name: str | None) -> str | None:
     """An optional filter's name, checked: a misspelt one must not look like an empty answer."""
     if name is None:
@@ -64,15 +50,3 @@ def known(lab: Lab, kind: str, name: str | None) -> str | None:
     if kind == "calibration":
         return find_calibration(lab, name).calibration
     return find_run(lab, name).run if kind == "run" else find_equipment(lab, name, kind).id
-
-
-def equipment(lab: Lab, name: str) -> Row:
-    """By its id, or as kind/id where two kinds share one."""
-    rows = lab.select("equipment")
-    found = [row for row in rows if name in (row["id"], f"{row['kind']}/{row['id']}")]
-    if len(found) > 1:
-        choices = " or ".join(f"{row['kind']}/{name}" for row in found)
-        raise CalrecError(f"Several things are called {name!r}. Say {choices}.")
-    if not found:
-        raise unknown("equipment", name, (row["id"] for row in rows))
-    return found[0]

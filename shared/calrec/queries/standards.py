@@ -12,7 +12,7 @@ from calrec.views.bridge_history import BridgeTestRow
 MAX_TABLE_ROWS = 200_000
 
 
-class ResistorValue(Answer):
+class ResistorTableEntry(Answer):
     temp_c: float
     value_ohm: float
     extrapolated: bool  # outside the span over which its curve was measured
@@ -21,7 +21,7 @@ class ResistorValue(Answer):
 class ResistorTable(Answer):
     resistor: str
     certificate: str  # that anchors it
-    table: list[ResistorValue]
+    table: list[ResistorTableEntry]
 
 
 def steps(start: float, stop: float, step: float) -> list[float]:
@@ -49,7 +49,7 @@ def look_up_table(
     low = -math.inf if resistor.min_temp_c is None else resistor.min_temp_c
     high = math.inf if resistor.max_temp_c is None else resistor.max_temp_c
     rows = [
-        ResistorValue(temp_c=t, value_ohm=value, extrapolated=not low <= t <= high)
+        ResistorTableEntry(temp_c=t, value_ohm=value, extrapolated=not low <= t <= high)
         for t, value in zip(temp_c, ohm.tolist(), strict=True)
     ]
     return ResistorTable(resistor=name, certificate=used.number, table=rows)

@@ -5,13 +5,11 @@ import pkgutil
 from collections.abc import Collection, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import duckdb
 import msgspec
 
 import calrec.views
-from calrec.base.answers import JsonObject
 from calrec.record.events.measurement import CalibrationEvent
 from calrec.record.ledger.derive import recorded_calibrations, recorded_zero_powers
 from calrec.record.ledger.ledger import Ledger
