@@ -30,11 +30,14 @@ class ChangedCalrec:
             assert not old or text.count(old) == 1, f"{name} no longer has: {old}"
             path.write_text(text.replace(old, new) if old else new + "\n", "utf-8")
 
+    @property
+    def paths(self):
+        return os.pathsep.join(str(self.folder / part) for part in PARTS)
+
     def run(self, cli, *arguments, status=0):
-        paths = os.pathsep.join(str(self.folder / part) for part in PARTS)
         done = subprocess.run(
             [sys.executable, "-m", "calrec_cli", *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": paths, "CALREC_LAB": str(cli.path)},
+            env=os.environ | {"PYTHONPATH": self.paths, "CALREC_LAB": str(cli.path)},
             capture_output=True,
             text=True,
         )

@@ -63,14 +63,27 @@ def test_a_new_lab_starts_with_the_added_check(later, tmp_path):
     assert shown["checks"]["duration"] and "behind_recommended" not in shown
 
 
-def test_a_lab_that_is_behind_is_told_what_it_misses_with_the_usual_exit_status(later, tmp_path):
+def test_a_lab_that_is_behind_is_told_what_it_misses_with_the_usual_exit_status(
+    later, tmp_path, monkeypatch
+):
     old = format_1_lab(tmp_path)
     reissue = ("certificate", "reissue", "CERT-00002", "--by", "signatory", "--reason", "Again.")
     for words, status in ((("status",), 1), (("method", "show"), 0), (reissue, 0)):
         said = later.run(old, *words, status=status)
         assert "more than 90 days apart" in said and "replay --method recommended" in said
+    monkeypatch.setenv("PYTHONPATH", later.paths)
     with old.running():
-        assert any("90 days" in each for each in later.json(old, "status")["behind_recommended"])
+        status = later.json(old, "status")
+    assert any("90 days" in each for each in status["behind_recommended"])
+    assert ("up", "announcer") in [(row["check"], row["of"]) for row in status["checks"]]
+
+
+def test_an_added_view_and_driver_are_found(later, tmp_path):
+    old = format_1_lab(tmp_path)
+    old.run("correct", "calibration", "CAL-1", "--set", "customer=Somebody", "--reason", "Missing.")
+    rows = later.json(old, "sql", "FROM customers")["rows"]
+    assert rows == [{"customer": "Somebody", "calibration": "CAL-1"}]
+    assert "example" in later.run(old, "capture", "bridge", "--help")
 
 
 def test_an_added_algorithm_can_be_replayed(later, tmp_path):

@@ -2,6 +2,7 @@ import pytest
 
 from calrec.domain.method import Method, recommended
 from calrec.domain.method.recommended import Improvement, missed, upgraded
+from labs import documented
 from release.surface import format_1_lab
 
 DECISION = ("--by", "signatory", "--reason", "Reviewed.")
@@ -47,3 +48,11 @@ def test_a_labs_own_method_called_recommended_keeps_its_meaning(improved, tmp_pa
     assert old.json("method", "show", "recommended")["water"]["pairing"] == "following"
     name = old.run("method", "show").stdout.split()[-1]
     assert old.json("method", "show", name)["water"]["pairing"] == "nearest"
+
+
+def test_the_upgrading_page_runs_as_written(tmp_path):
+    old = format_1_lab(tmp_path)
+    for words, status in documented("upgrading.md"):
+        old.run(*words[1:], status=status)
+    assert "behind_recommended" not in old.json("method", "show")
+    old.run("verify", "--recompute")

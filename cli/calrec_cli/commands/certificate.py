@@ -12,6 +12,7 @@ from calrec.queries.lookup import find_certificate
 from calrec_cli.command import By, Invocation, Output, Reason, command
 from calrec_cli.commands.trace import trace
 from calrec_cli.consequences import recording
+from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Block, Heading, Report, plain, say
 
 if TYPE_CHECKING:
@@ -65,11 +66,10 @@ def issue(
 ) -> Report:
     """Freeze a calibration's result under the next number."""
     from calrec.actions import issuing
-    from calrec.certificates.issued import with_status
 
     with _reason_as_option():
         content = issuing.issue(cx.lab, calibration, by, accept or (), reason)
-    return _report(with_status(content, "valid"))
+    return _just_issued(cx, content)
 
 
 @command(group, "draft")
@@ -97,11 +97,10 @@ def reissue(
 ) -> Report:
     """Replace a certificate by one of today's result, saying what changed."""
     from calrec.actions import issuing
-    from calrec.certificates.issued import with_status
 
     with _reason_as_option():
         content = issuing.reissue(cx.lab, number, by, reason, accept or ())
-    return _report(with_status(content, "valid"))
+    return _just_issued(cx, content)
 
 
 @command(group, "withdraw")
@@ -163,6 +162,13 @@ def export(
     with replacing(output) as file:
         file.write(content)
     return Report(WrittenCertificate(number=number, output=str(output)), [f"Wrote {output}."])
+
+
+def _just_issued(cx: Invocation, content: "Content") -> Report:
+    from calrec.certificates.issued import with_status
+    from calrec.queries.methods import behind
+
+    return with_notice(_report(with_status(content, "valid")), behind(cx.lab))
 
 
 def _report(issued: "IssuedCertificate") -> Report:

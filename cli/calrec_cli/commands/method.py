@@ -1,6 +1,5 @@
 """Methods."""
 
-import textwrap
 from typing import Annotated
 
 import typer
@@ -8,6 +7,7 @@ import typer
 from calrec.base.table import Column, Table, day
 from calrec_cli.command import By, Invocation, Reason, Settings, command
 from calrec_cli.consequences import with_consequences
+from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Report, list_report
 
 app = typer.Typer()
@@ -42,12 +42,9 @@ def show(cx: Invocation, method: Source = None) -> Report:
     from calrec.queries.methods import as_toml, behind, resolve
 
     chosen, lag = resolve(cx.lab.ledger(), method), behind(cx.lab)
-    data = chosen.model_dump(mode="json")
-    if method not in (None, lag.method) or not lag.misses:
-        return Report(data, [as_toml(chosen)])
+    report = Report(chosen, [as_toml(chosen)])
     # As a comment, so that the output is still a method file.
-    notice = textwrap.indent(str(lag), "# ")
-    return Report(data | {"behind_recommended": lag.misses}, [as_toml(chosen), notice])
+    return with_notice(report, lag, "# ") if method in (None, lag.method) else report
 
 
 @command(group, "compare", table=True)

@@ -22,7 +22,9 @@ app = typer.Typer()
 def replay(
     cx: Invocation,
     settings: Settings = None,
-    method: Annotated[str | None, typer.Option(help="A registered method, or a file.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="A registered method, `recommended`, or a file.")
+    ] = None,
     calibration: Annotated[
         list[str] | None, typer.Option(help="Only this; may be repeated.")
     ] = None,

@@ -10,6 +10,7 @@ from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
 from calrec.queries.status import Finding
 from calrec_cli.command import Invocation, command
+from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Report
 
 app = typer.Typer()
@@ -35,6 +36,8 @@ def status(
     """Workers, lag, refusals, silent benches and disk. Exit status 1 if any fails."""
     from prometheus_client import start_http_server
 
+    from calrec.base.errors import CalrecError
+    from calrec.queries.methods import behind
     from calrec_services.metrics import current_findings, registry
     from calrec_services.session import lab_pool
 
@@ -49,7 +52,10 @@ def status(
             with contextlib.suppress(KeyboardInterrupt):
                 threading.Event().wait()
             return None
-        rows = findings()
+        rows, lag = findings(), None
+        # A lab that cannot be reached is already among the findings.
+        with contextlib.suppress(CalrecError), pool.borrow() as lab:
+            lag = behind(lab)
     columns: list[Column[Finding]] = [
         Column("Check", lambda r: r.check.removesuffix("_seconds").removesuffix("_bytes")),
         Column("Of", lambda r: r.of),
@@ -57,4 +63,5 @@ def status(
         Column("Finding", lambda r: r.message),
     ]
     ok = all(row.status == "ok" for row in rows)
-    return Report(Health(ok=ok, checks=rows), [Table(columns, rows)], failed=not ok)
+    report = Report(Health(ok=ok, checks=rows), [Table(columns, rows)], failed=not ok)
+    return with_notice(report, lag) if lag else report

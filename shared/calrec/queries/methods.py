@@ -96,8 +96,6 @@ class Behind(NamedTuple):
     upgrade: str  # the name that reaches the recommended method in this lab
 
     def __str__(self) -> str:
-        if not self.misses:
-            return ""
         return (
             f"The method in force, {self.method}, is behind the recommended one, which also does "
             "this:" + "".join(f"\n  - {gain}" for gain in self.misses) + "\n"
