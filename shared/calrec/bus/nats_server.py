@@ -2,11 +2,9 @@
 
 import asyncio
 import contextlib
-import ctypes
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import sysconfig
@@ -19,7 +17,14 @@ from calrec.base.errors import CalrecError
 from calrec.base.files import write_private
 
 START_S = 30.0
-_PR_SET_PDEATHSIG = 1
+# Not a preexec_fn: that forks this whole process, which is slow, and unsafe beside its threads.
+_LAUNCHER = """
+import ctypes, os, sys
+PR_SET_PDEATHSIG, SIGKILL = 1, 9
+ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, SIGKILL)
+if os.getppid() == int(sys.argv[1]):
+    os.execv(sys.argv[2], sys.argv[2:])
+"""
 
 
 def server_binary(configured: str | None = None) -> str:
@@ -66,12 +71,11 @@ class EmbeddedServer:
             stale.unlink()
         with log.open("wb") as output:
             self._process = subprocess.Popen(
-                [self._binary, "--config", str(config)],
+                _dying_with_us(self._binary, "--config", str(config)),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
                 start_new_session=True,  # Ctrl-C is ours, so that workers stop before the bus.
-                preexec_fn=_die_with_parent(),
             )
         deadline = time.monotonic() + START_S
         while self.running and time.monotonic() < deadline:
@@ -99,9 +103,8 @@ class EmbeddedServer:
         (self._scratch / "bus.conf").unlink(missing_ok=True)
 
 
-def _die_with_parent() -> Any:
+def _dying_with_us(*command: str) -> list[str]:
     """On Linux even kill -9 of calrec leaves no server behind."""
     if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        return list(command)
+    return [sys.executable, "-I", "-S", "-c", _LAUNCHER, str(os.getpid()), *command]

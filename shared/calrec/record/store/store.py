@@ -1,5 +1,6 @@
 """The record's file. Methods block, and may be called from several threads."""
 
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -54,7 +55,8 @@ class Store:
     def __init__(self, path: Path | None, *, read_only: bool = False, create: bool = False) -> None:
         """With no path it is in memory."""
         self.positions: Mapping[str, int] | None = None  # by id; the recorder lends its ledger's
-        self._last: Head | None = None
+        self._last: Head | None = None  # Nobody else can append while we have the file open.
+        self._last_lock = threading.Lock()
         if path and not create and not path.exists():
             raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
         try:
@@ -104,15 +106,22 @@ class Store:
                 cursor.execute("UPDATE state SET settled = ?", [settled])
             cursor.commit()
         if events:
-            self._last = Head(events[-1].position, events[-1].hash)
+            with self._last_lock:
+                self._last = Head(events[-1].position, events[-1].hash)
 
     def settled(self) -> int:
         """A position up to which every result was recorded. Workers resume from it."""
         return int(self._rows("SELECT settled FROM state")[0][0])
 
     def head(self, until: int | None = None, until_us: int | None = None) -> Head:
-        if self._last and until_us is None and _bound(until) >= self._last.position:
-            return self._last
+        if until_us is None:
+            with self._last_lock:
+                last = self._last = self._last or self._head(None, None)
+            if _bound(until) >= last.position:
+                return last
+        return self._head(until, until_us)
+
+    def _head(self, until: int | None, until_us: int | None) -> Head:
         rows = self._rows(
             "SELECT position, hash FROM events WHERE position = "
             "(SELECT max(position) FROM events WHERE position <= ? AND recorded_us <= ?)",
