@@ -1,33 +1,37 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 INSTALLED := .venv/.installed
+DEV_INSTALLED := .venv/.dev-installed
+
+# The tests start hundreds of processes, and without cached bytecode each compiles calrec again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test faults bench lint install browser
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
 
-test: $(INSTALLED) browser
-	$(BIN)/pytest -q -n auto --dist loadfile
+test: $(DEV_INSTALLED) browser
+	$(BIN)/pytest -q -n auto
 
 # ptcal needs pandas, which pyarrow would then load into every calrec process, so they go apart.
-bench: $(INSTALLED)
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt --upgrade --no-deps \
-		--target .venv/peers pandas ptcal
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"
+bench: $(DEV_INSTALLED)
+	$(INSTALL) --upgrade --no-deps --target .venv/peers pandas ptcal
+	$(INSTALL) -e ".[bench]"
 	$(BIN)/python -m compileall -q shared services cli
 	cd tests && ../$(BIN)/python -m benchmarks
 
-faults: $(INSTALLED)
+faults: $(DEV_INSTALLED)
 	cd tests && ../$(BIN)/python -m faults.harness 200 7
 
-lint: $(INSTALLED)
+lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: $(INSTALLED)
+install: $(DEV_INSTALLED)
 
 # Without a browser the other tests still run, so a failure here stops nothing.
 browser:
@@ -39,5 +43,9 @@ browser:
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	$(INSTALL) -e .
+	touch $@
+
+$(DEV_INSTALLED): $(INSTALLED)
+	$(INSTALL) -e ".[dev]"
 	touch $@

@@ -1,8 +1,39 @@
+import logging
+import os
 import shutil
 
 import pytest
+from filelock import FileLock
 
-from labs import EQUIPMENT, Cli
+from calrec_cli.main import tune_interpreter
+
+# Commands run in this process as they would in their own. It must precede the import of numpy.
+tune_interpreter()
+
+from labs import EQUIPMENT, Cli  # noqa: E402
+
+# Long tests go first, and the many short ones fill the end, so that no core is left idle.
+FOLDERS_FIRST = ("faults", "deployment", "live", "release", "web", "cli", "record")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """More than there are cores, because many tests wait for servers and time-outs."""
+    return min((os.cpu_count() or 1) + 2, 8)
+
+
+def pytest_collection_modifyitems(items):
+    rank = {folder: place for place, folder in enumerate(FOLDERS_FIRST)}
+    items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))
+
+
+@pytest.fixture(autouse=True)
+def _no_log_handlers_left():
+    """A command adds handlers on its own standard error, which is closed when it ends."""
+    before = {log: log.handlers[:] for log in map(logging.getLogger, ("", "calrec.bench"))}
+    yield
+    for log, handlers in before.items():
+        log.handlers[:] = handlers
 
 
 def _copy(original, tmp_path):
@@ -10,31 +41,53 @@ def _copy(original, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def _equipped(tmp_path_factory):
-    cli = Cli(tmp_path_factory.mktemp("equipped") / "lab")
-    cli.run("init", cli.path)
-    cli.register(EQUIPMENT)
-    return cli
+def built_once(tmp_path_factory, worker_id):
+    """`built_once(name, build, start=None)` is this process's copy of a lab and the files beside it.
+
+    The first process to ask calls `build(cli)`, on a copy of the lab `start` if there is one.
+    """
+    base = tmp_path_factory.getbasetemp()
+    base = base if worker_id == "master" else base.parent
+
+    def lab(name, build, start=None):
+        folder = base / f"built-{name}"
+        with FileLock(base / f"built-{name}.lock"):
+            if not (folder / "complete").exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir()
+                build(_copy(start, folder) if start else Cli(folder / "lab"))
+                (folder / "complete").touch()
+        return Cli(shutil.copytree(folder, tmp_path_factory.mktemp(name) / "files") / "lab")
+
+    return lab
 
 
 @pytest.fixture(scope="session")
-def _calibrated(_equipped, tmp_path_factory):
-    cli = _copy(_equipped, tmp_path_factory.mktemp("calibrated"))
-    cli.calibrate("CAL-1", "SPRT-1", 0, "--customer", "Customer one")
-    return cli
+def _equipped(built_once):
+    def build(cli):
+        cli.run("init", cli.path)
+        cli.register(EQUIPMENT)
+
+    return built_once("equipped", build)
 
 
 @pytest.fixture(scope="session")
-def _certified(_calibrated, tmp_path_factory):
-    cli = _copy(_calibrated, tmp_path_factory.mktemp("certified"))
-    cli.issue("CAL-1")
-    return cli
+def _calibrated(built_once, _equipped):
+    def build(cli):
+        cli.calibrate("CAL-1", "SPRT-1", 0, "--customer", "Customer one")
+
+    return built_once("calibrated", build, _equipped)
 
 
 @pytest.fixture(scope="session")
-def _demo(tmp_path_factory):
-    cli = Cli(tmp_path_factory.mktemp("demo") / "lab")
-    cli.tour = cli.run("demo", cli.path).stdout
+def _certified(built_once, _calibrated):
+    return built_once("certified", lambda cli: cli.issue("CAL-1"), _calibrated)
+
+
+@pytest.fixture(scope="session")
+def _demo(built_once):
+    cli = built_once("demo", lambda cli: cli.write("tour.txt", cli.run("demo", cli.path).stdout))
+    cli.tour = (cli.files / "tour.txt").read_text(encoding="utf-8")
     return cli
 
 

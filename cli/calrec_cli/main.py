@@ -106,10 +106,14 @@ def _calrec(
         os.environ["CALREC_LAB"] = str(lab)
 
 
-def main() -> None:
-    # Our matrices are tiny, so more threads only cost; and few of our objects form cycles.
+def tune_interpreter() -> None:
+    """Our matrices are tiny, so more threads only cost; and few of our objects form cycles."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000, 20, 20)
+
+
+def main() -> None:
+    tune_interpreter()
     atexit.register(gc.freeze)  # Files are closed by then, and a last collection is slow.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,10 +1,8 @@
 """One simulated lab with each kind of certificate, exported in each format."""
 
-import shutil
-
 import pytest
 
-from labs import BATH, TRUTH, Cli
+from labs import BATH, TRUTH
 
 LOGO = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 90 40">
 <circle cx="70" cy="20" r="16" fill="none" stroke="#1d3557" stroke-width="5"/></svg>"""
@@ -43,14 +41,9 @@ def compare(cli, calibration, reference, t90_c, ohm_at):
     cli.run("import", path, "--summary", *where)
 
 
-@pytest.fixture(scope="session")
-def issued(_calibrated, tmp_path_factory):
-    """Shared, so not to be changed. Its files are sprt, replacement, cvd and comparison."""
-    cli = Cli(shutil.copytree(_calibrated.path, tmp_path_factory.mktemp("issued") / "lab"))
-    cli.issue("CAL-1")
+def issue_each_kind(cli):
     cli.write("logo.svg", LOGO)
     cli.register(LAB + BATH)
-    cli.customer = CUSTOMER
     cli.run("certificate", "reissue", "CERT-00001", "--by", "signatory", "--reason", CUSTOMER)
     job = ("--thermometer", "PT", "--equation", "cvd", "--tolerance-class", "A")
     cli.run("calibration", "open", "CVD", *job, "--customer", CUSTOMER)
@@ -65,4 +58,11 @@ def issued(_calibrated, tmp_path_factory):
     for name, number in zip(("sprt", "replacement", "cvd", "comparison"), numbers, strict=True):
         for suffix in ("pdf", "xml", "json"):
             cli.run("certificate", "export", number, "--output", cli.files / f"{name}.{suffix}")
+
+
+@pytest.fixture(scope="session")
+def issued(built_once, _certified):
+    """Shared, so not to be changed. Its files are sprt, replacement, cvd and comparison."""
+    cli = built_once("issued", issue_each_kind, _certified)
+    cli.customer = CUSTOMER
     return cli
