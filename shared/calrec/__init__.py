@@ -39,7 +39,26 @@ def open_lab(path: "str | os.PathLike[str]") -> "LabReader":
 
 
 def load_certificate(path: "str | os.PathLike[str]", working_current: bool = False) -> "Converter":
-    """Read a certificate's JSON or XML, to convert with its t90_c, resistance_ohm and u_mk."""
+    """Read a certificate, to convert with its `t90_c`, `resistance_ohm` and `u_mk`. It needs no lab.
+
+    Args:
+        path: The certificate's JSON or XML. The XML is also attached to its PDF.
+        working_current: Take the coefficients for the working current, such as 1 mA, instead of
+            those for zero power.
+
+    Raises:
+        CalrecError: The file is not a calrec certificate, or lacks those coefficients.
+
+    After `calrec certificate export CERT-00002 --output CERT-00002.xml` in the demo lab, whose
+    simulated SPRT-1 has 25.51236 Ω at the water point:
+
+    >>> import calrec
+    >>> certificate = calrec.load_certificate("CERT-00002.xml")
+    >>> print(f"{certificate.t90_c(25.51236):.3f} °C at {certificate.current_ma:g} mA")
+    0.010 °C at 0 mA
+    >>> calrec.load_certificate("CERT-00002.xml", working_current=True).current_ma
+    1.0
+    """
     from calrec.certificates import converter  # a bench must start without numpy and pydantic
 
     return converter.load_certificate(path, working_current)

@@ -8,6 +8,7 @@ import pytest
 
 import calrec
 import calrec.metrology
+from labs import Cli
 
 
 def modules_with_examples(package):
@@ -28,8 +29,21 @@ def test_the_mathematics_gives_the_values_of_its_sources(name):
     run_examples(name)
 
 
-@pytest.mark.parametrize("name", modules_with_examples(calrec))
-def test_the_public_interface_works_as_shown_beside_the_demo_lab(name, demo, monkeypatch):
-    demo.path.rename(demo.files / "demo-lab")
+@pytest.fixture
+def demo_lab(demo, monkeypatch):
+    """As `make demo` leaves it: ./demo-lab."""
     monkeypatch.chdir(demo.files)
+    return Cli(demo.path.rename(demo.files / "demo-lab"))
+
+
+@pytest.mark.parametrize("name", [*modules_with_examples(calrec), "calrec.certificates.converter"])
+def test_the_public_interface_works_as_shown(name, demo_lab):
+    demo_lab.run("certificate", "export", "CERT-00002", "--output", "CERT-00002.xml")
     run_examples(name)
+
+
+def test_the_bench_client_works_as_shown(demo_lab):
+    with demo_lab.running():
+        run_examples("calrec.bench.client")
+    added = [run for run in demo_lab.list("runs") if run["readings"] <= 3]
+    assert sorted(run["readings"] for run in added if run["calibration"] == "CAL-4") == [1, 1, 3]

@@ -25,8 +25,22 @@ _VERDICT_S = 3.0
 class Bench:
     """One bench's way into the record. It works the same whether or not the bus is there.
 
-    `lab` is the bench's connection file, or a lab's folder together with the bench's `name`.
-    The outbox lies beside the one or inside the other, unless `outbox` names a file.
+    Each reading goes to an outbox on this disk, and stays there until the recorder confirms it.
+
+    Args:
+        lab: The bench's connection file, or a lab's folder.
+        name: The bench's id in the lab. A connection file already holds it.
+        outbox: The outbox's file. By default it lies beside the connection file, or in the folder.
+
+    With `calrec up` running on the demo lab:
+
+    >>> with Bench("demo-lab", "B3") as bench:
+    ...     with bench.open_run("CAL-4", "H2O-1", name="first") as run:
+    ...         index = run.send(current_ma=1.0, ratio=1.0221642, resistor_temp_c=20.01)
+    ...     bench.flush(timeout_s=60), bench.waiting, bench.refusals
+    (True, 0, [])
+    >>> run.id, index
+    ('B3/first', 0)
     """
 
     def __init__(
@@ -63,7 +77,14 @@ class Bench:
     ) -> "Run":
         """Begin a run, or go on with the one of that `name`.
 
-        If the recorder is within reach and knows no such calibration or cell, this raises.
+        Args:
+            calibration, cell: The ids of the calibration, and of the cell or bath.
+            reference: In a comparison, the id of the reference thermometer.
+            name: Up to 100 characters with no slash. By default it is made from the time.
+            started_at: A datetime with a zone. By default it is now.
+
+        Raises:
+            CalrecError: The recorder is within reach, and knows no such calibration or cell.
         """
         started = _utc(started_at)
         if name is None:
@@ -123,7 +144,26 @@ class Bench:
 
 
 class Run:
-    """One stay in one cell. A `with` block closes it, unless the block ends in an exception."""
+    """One stay in one cell, from `Bench.open_run`.
+
+    A `with` block closes it, unless the block ends in an exception.
+
+    Attributes:
+        id: The bench and the run's name, as in B3/first.
+        calibration, cell: The ids that it was opened with.
+
+    A program that is restarted goes on where it was:
+
+    >>> with Bench("demo-lab", "B3") as bench:
+    ...     run = bench.open_run("CAL-4", "H2O-1")
+    ...     run.send_many([{"current_ma": 1.0, "resistance_ohm": 25.5541}] * 2)
+    0
+    >>> with Bench("demo-lab", "B3") as bench:
+    ...     [run] = bench.open_runs()
+    ...     run.send(current_ma=1.0, resistance_ohm=25.5541)
+    ...     run.close()
+    2
+    """
 
     def __init__(self, bench: Bench, opening: RunOpening) -> None:
         self._bench = bench
@@ -150,7 +190,20 @@ class Run:
         temperature_c: float | None = None,
         time: datetime | None = None,
     ) -> int:
-        """Returns the reading's index once it is on disk. The time is now, unless given."""
+        """Add one reading. Returns its index in the run, from 0, once it is on disk.
+
+        Args:
+            current_ma: The current through the thermometer.
+            ratio: Its resistance over the standard resistor's. Give this or `resistance_ohm`.
+            resistance_ohm: Its resistance, from a readout that gives ohms.
+            resistor_temp_c: The temperature of the standard resistor.
+            reference_ratio, reference_ohm: In a comparison, the reference thermometer's reading.
+            temperature_c: The temperature of the bath or cell, where it is known otherwise.
+            time: A datetime with a zone. By default it is now.
+
+        Raises:
+            CalrecError: A value is missing or impossible. The reading then takes no index.
+        """
         values = (current_ma, ratio, resistance_ohm, resistor_temp_c)
         compared = (reference_ratio, reference_ohm, temperature_c)
         return self.send_many([dict(zip(_FIELDS, values + compared, strict=True), time=time)])
@@ -165,6 +218,7 @@ class Run:
         return self._bench._outbox.had(self.id, list(map(_checked, readings)))
 
     def close(self) -> None:
+        """End the run. The record is told how many readings it had, so that a loss shows."""
         self._bench._outbox.close_run(self.id)
         self._bench._sender.nudge()
 
@@ -177,7 +231,16 @@ class Run:
 
 
 class AsyncBench:
-    """`Bench` for asyncio: whatever touches the disk or waits is awaited."""
+    """`Bench` for asyncio, with the same arguments: whatever touches the disk or waits is awaited.
+
+    >>> async def measure():
+    ...     async with AsyncBench("demo-lab", "B3") as bench:
+    ...         async with await bench.open_run("CAL-4", "H2O-1") as run:
+    ...             await run.send(current_ma=1.0, ratio=1.0221642)
+    ...         return await bench.flush(timeout_s=60), run.readings
+    >>> asyncio.run(measure())
+    (True, 1)
+    """
 
     def __init__(
         self,
@@ -225,6 +288,8 @@ class AsyncBench:
 
 
 class AsyncRun:
+    """`Run` for asyncio, from `AsyncBench.open_run`. Its `send` and `close` are awaited."""
+
     def __init__(self, run: Run) -> None:
         self._run = run
         self.id, self.calibration, self.cell = run.id, run.calibration, run.cell

@@ -10,7 +10,6 @@ import sys
 import sysconfig
 import time
 from pathlib import Path
-from typing import Any
 
 from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError

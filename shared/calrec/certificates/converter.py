@@ -21,9 +21,13 @@ _MOST_BYTES = 50 << 20
 
 @dataclass(frozen=True)
 class Converter:
-    """Each method takes a number or an array, and gives an array of the same shape.
+    """A certificate's conversions, as `calrec.load_certificate` gives them.
 
-    A value outside the calibrated range raises CalrecError, unless `extrapolate` is set.
+    Each method takes a number or an array, and gives an array of the same shape. A value outside
+    the calibrated range raises CalrecError, unless `extrapolate` is set.
+
+    Attributes:
+        number: The certificate's number.
     """
 
     scale: Scale
@@ -32,17 +36,42 @@ class Converter:
 
     @property
     def current_ma(self) -> float:
-        """That the readings must be for; 0 is zero power."""
+        """The current in mA that the readings must be for; 0 is zero power."""
         return self.scale.current_ma
 
     def t90_c(self, ohm: ArrayLike, extrapolate: bool = False) -> Floats:
+        """The temperature in °C at each resistance in Ω, measured at `current_ma`.
+
+        On the ITS-90, W = R / Rtpw less the deviation function gives Wr, and the reference
+        function is inverted exactly. Otherwise the Callendar–Van Dusen equation is solved for t.
+
+        IEC 60751's Pt100, in place of a certificate's own scale:
+
+        >>> pt100 = Converter(Scale.from_coefficients({"A": 3.9083e-3, "B": -5.775e-7}, r0_ohm=100))
+        >>> pt100.t90_c([138.5055, 175.856]).round(6).tolist()
+        [100.0, 200.0]
+        """
         return self.scale.t90_c(_flat(ohm), extrapolate).reshape(np.shape(ohm))
 
     def resistance_ohm(self, t90_c: ArrayLike, extrapolate: bool = False) -> Floats:
+        """The resistance in Ω, at `current_ma`, at each temperature in °C. It inverts `t90_c`.
+
+        >>> pt100 = Converter(Scale.from_coefficients({"A": 3.9083e-3, "B": -5.775e-7}, r0_ohm=100))
+        >>> pt100.resistance_ohm([0, 100]).round(6).tolist()
+        [100.0, 138.5055]
+        """
         return self.scale.resistance_ohm(_flat(t90_c), extrapolate).reshape(np.shape(t90_c))
 
     def u_mk(self, t90_c: ArrayLike, extrapolate: bool = False) -> Floats:
-        """The calibration's standard uncertainty, and at least half of the lab's CMC."""
+        """The calibration's standard uncertainty (k = 1) in mK at each temperature in °C.
+
+        It is propagated from the covariance of the coefficients, or is the one figure stated for
+        them, and is at least half of the lab's CMC. Add the uncertainty of your own reading.
+
+        >>> scale = Scale.from_coefficients({"A": 3.9083e-3, "B": -5.775e-7}, r0_ohm=100, u_mk=10)
+        >>> Converter(scale).u_mk([0, 100]).tolist()
+        [10.0, 10.0]
+        """
         t = _flat(t90_c)
         # Going beyond the range must not escape the CMC that holds at its end.
         least_mk = cmc_mk(self.cmc, np.clip(t, self.scale.min_c, self.scale.max_c)) / _CMC_K
