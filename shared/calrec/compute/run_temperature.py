@@ -6,7 +6,7 @@ from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Flag
-from calrec.metrology.resistor import Floats
+from calrec.metrology.numerics import Floats
 
 
 def temperatures_c(

@@ -9,7 +9,8 @@ from calrec.base.errors import CalrecError
 from calrec.compute.run_resistor import certified_ohm
 from calrec.domain.equipment import Resistor, ResistorCertificate
 from calrec.domain.method import Method
-from calrec.metrology.resistor import Floats, temperature_factor
+from calrec.metrology.numerics import Floats
+from calrec.metrology.resistor import temperature_factor
 
 
 def value_ohm(

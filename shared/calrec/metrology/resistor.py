@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from calrec.base.errors import CalrecError
 from calrec.metrology.drift import DriftLine
-
-Floats = NDArray[np.float64]
+from calrec.metrology.numerics import Floats
 
 
 def temperature_factor(
