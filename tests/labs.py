@@ -109,10 +109,11 @@ def write_log(path, readings):
 
 
 def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition did not come true in time"
-        time.sleep(0.02)
+        waited = time.monotonic() - began
+        assert waited < seconds, "the condition did not come true in time"
+        time.sleep(min(0.02 + waited / 10, 0.25))  # Asking can cost a connection or a command.
     return value
 
 
