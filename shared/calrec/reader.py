@@ -1,5 +1,6 @@
 """A lab for scripts and notebooks, as `calrec.open_lab` gives it. Its methods are public."""
 
+import atexit
 import contextlib
 import datetime as dt
 import logging
@@ -46,6 +47,8 @@ class LabReader:
         self._closed = False
         with self._lab():
             pass  # A wrong path or role shows now, and not at the first question.
+        # Any later, closing would wait for ever on the connection's thread, which no longer runs.
+        atexit.register(self.close)
 
     def __enter__(self) -> Self:
         return self
@@ -55,6 +58,7 @@ class LabReader:
 
     def close(self) -> None:
         """End the connection to `calrec up`, if there is one. Answers remain usable."""
+        atexit.unregister(self.close)
         self._closed = True
         self._pool.close()
 

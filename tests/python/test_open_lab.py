@@ -116,6 +116,15 @@ def test_a_pending_result_is_refused_until_something_computes_it(certified):
             assert {run.run: run.role for run in lab.calibration("CAL-1").runs}["late"] == "open"
 
 
+def test_a_script_that_never_closes_its_lab_still_ends(calibrated):
+    script = (
+        f"import calrec; lab = calrec.open_lab({str(calibrated.path)!r}); print(len(lab.runs()))"
+    )
+    with calibrated.running():
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert (done.returncode, done.stdout.strip(), done.stderr) == (0, b"5", b"")
+
+
 def test_threads_and_several_readers_take_turns_at_the_files(calibrated):
     with (
         calrec.open_lab(calibrated.path) as one,
