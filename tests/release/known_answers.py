@@ -1,6 +1,6 @@
 """Makes a release's known answers: a small simulated lab that takes many paths of the computation.
 
-At each release that improves the recommended method, run this from the folder `tests`:
+When the recommended method improves, run this for the coming version from the folder `tests`:
 
     python -m release.known_answers ../shared/calrec/audit/known_answers/VERSION.jsonl.xz
 """

@@ -1,10 +1,16 @@
 """The recipes of CONTRIBUTING.md work, and leave what the first release stored verifying."""
 
+import json
+import lzma
+
 import pytest
 
 from calrec.audit.known_answers import first_wrong_answer
+from calrec.domain.method import Method
+from calrec.domain.method.parameters import parameters
+from calrec.domain.method.recommended import IMPROVEMENTS
 from labs import Cli
-from release.sources import ChangedCalrec, recipes
+from release.sources import ROOT, ChangedCalrec, recipes
 from release.surface import format_1_lab
 
 # What the recipes warn against: one more passing check, under every method.
@@ -30,6 +36,25 @@ def test_this_installation_gives_the_known_answers_of_every_release():
     assert first_wrong_answer() is None
 
 
+def test_the_known_answers_cover_every_improvement():
+    methods = [
+        parameters(Method.model_validate(event["data"]["parameters"]))
+        for path in (ROOT / "shared/calrec/audit/known_answers").glob("*.xz")
+        for event in map(json.loads, lzma.decompress(path.read_bytes()).splitlines())
+        if event["type"] == "method.registered"
+    ]
+    assert methods
+    for each in IMPROVEMENTS:
+        assert any(method[each.parameter] == each.recommended for method in methods), each
+
+
+def test_a_method_that_uses_nothing_new_is_stored_as_the_first_release_stored_it(tmp_path):
+    old = format_1_lab(tmp_path)
+    old.run("method", "register", "again", "default", "--reason", "The same.")
+    first, _, again = old.list("events", "--type", "method.registered")
+    assert again["data"]["parameters"] == first["data"]["parameters"]
+
+
 def test_an_added_check_and_field_leave_the_old_lab_verifying_until_and_after_it_adopts_them(
     later, tmp_path
 ):
@@ -42,10 +67,9 @@ def test_an_added_check_and_field_leave_the_old_lab_verifying_until_and_after_it
     changes = later.json(old, "method", "compare", "second", "recommended")["differences"]
     assert {"parameter": "checks.duration", "old": False, "new": True} in changes
     [replayed] = later.json(old, "replay", "--method", "recommended")["calibrations"]
-    assert not replayed["identical"]
+    assert {"flags", "duration_days"} <= set(replayed["differs_in"])
     later.run(old, "method", "adopt", "recommended", "--by", "signatory", "--reason", "Reviewed.")
-    [event] = later.json(old, "list", "events", "--type", "calibration", "--limit", 1)["events"]
-    result = event["data"]["result"]
+    result = later.json(old, "calibration", "show", "CAL-1")
     assert result["duration_days"] == pytest.approx(1 / 24)
     assert ("duration", "pass") in [(flag["check"], flag["status"]) for flag in result["flags"]]
     later.run(old, "verify", "--recompute")

@@ -46,12 +46,24 @@ def replay(
         )
     rows = found.calibrations
     differing = [row for row in rows if not row.difference.identical]
-    lead = f"Replay under method {found.method}{', changed:' if found.changes else '.'}"
+    lead = f"Replay under method {method or found.method}."
+    if found.changes:
+        lead = f"Replay under {method or 'a changed method'}, in place of {found.method}:"
+    why = [(each.number, " ".join(each.why)) for row in rows for each in row.in_force if each.why]
+    reasons: list[Column[tuple[str, str]]] = [
+        Column("Certificate", lambda r: r[0]),
+        Column("Why", lambda r: r[1]),
+    ]
     blocks: list[Block] = [
         "\n".join([lead, *(f"  {change}" for change in found.changes)]),
         _recomputed_table(differing),
         *_flipped_and_lost([(row.calibration, row.difference) for row in differing]),
-        f"Moving by more than {fraction:.0%} of U: {joined(found.significant) or 'no certificate'}.",
+        Table(
+            reasons,
+            why,
+            "Certificates to review",
+            f"No certificate moves by more than {fraction:.0%} of U, or fails a further check.",
+        ),
         f"{len(differing)} of {count(len(rows), 'calibration')} differ. Nothing was recorded.",
     ]
     return Report(found, blocks, rows, ("calibration", "max_shift_mk"), failed=found.unfaithful)
@@ -113,6 +125,12 @@ def _recomputed_table(rows: Sequence["Recomputed"]) -> Table["Recomputed"]:
         Column("u / mK", lambda r: _u_change(r.difference.movement), "s"),
         Column("Most of U", lambda r: _fraction_of_u(r.in_force), ".0%"),
         Column("Certificates", lambda r: joined(r.certificates)),
+        Column(
+            "Differs only in",
+            lambda r: (
+                None if "scale" in r.difference.differs_in else joined(r.difference.differs_in)
+            ),
+        ),
     ]
     return Table(columns, rows)
 

@@ -14,21 +14,21 @@ from calrec.record.events.drafts import Draft
 from calrec.record.ledger.ledger import Ledger
 
 
-class Registration(Answer):
+class MethodRegistration(Answer):
     name: str
     changes: list[Change]  # from the method in force
 
 
 def register(
     lab: Lab, name: str, source: str | None, settings: Sequence[str], by: str, reason: str
-) -> Registration:
+) -> MethodRegistration:
     ledger = lab.ledger()
     method = resolve(ledger, source, settings)
     if not ledger.has("method", name):
         lab.submit([Draft(MethodRegistered(name=name, parameters=method, by=by, reason=reason))])
     elif ledger.method(name).parameters != method:
         raise CalrecError(f"The method {name!r} exists with other parameters. Choose a new name.")
-    return Registration(name=name, changes=differences(ledger.method().parameters, method))
+    return MethodRegistration(name=name, changes=differences(ledger.method().parameters, method))
 
 
 def adopt(lab: Lab, name: str, by: str, reason: str, progress: Progress | None = None) -> bool:

@@ -32,6 +32,7 @@ class Movement(Answer):
     fraction_of_u: float | None = None  # the most, anywhere in the range
     u_before_mk: float | None = None  # where u changes most
     u_after_mk: float | None = None
+    u_ratio: float | None = None  # after over before, where that is greatest
 
 
 class ResultDifference(Composite):
@@ -42,6 +43,7 @@ class ResultDifference(Composite):
     points: list[WShift]
     flags: list[FlagFlip]
     lost: list[str]  # what can no longer be computed
+    differs_in: list[str]  # the result's fields
 
 
 def compare(before: Calibration, after: Calibration) -> ResultDifference:
@@ -65,6 +67,9 @@ def compare(before: Calibration, after: Calibration) -> ResultDifference:
         ],
         flags=_flips(before.flags, after.flags),
         lost=_lost(before, after),
+        differs_in=[]
+        if identical
+        else [a[0] for a, b in zip(before, after, strict=True) if a != b],
     )
 
 
@@ -78,7 +83,7 @@ def _movement(before: Calibration, after: Calibration) -> Movement:
         return Movement(max_shift_mk=moved.max_shift_mk, shift_mk=moved.shift_mk, at_t90_c=at_c)
     t90_c, shifts_mk = over_range
     at = int(np.abs(shifts_mk).argmax())
-    fraction_of_u = u_before_mk = u_after_mk = None
+    fraction_of_u = u_before_mk = u_after_mk = u_ratio = None
     if before.scale.has_uncertainty and after.scale.has_uncertainty:
         u_before: Floats = before.scale.u_mk(t90_c)
         u_after: Floats = after.scale.u_mk(t90_c)
@@ -87,6 +92,7 @@ def _movement(before: Calibration, after: Calibration) -> Movement:
         big_u = coverage_factor(before.budget.coverage_probability, None) * u_before
         fraction_of_u = float((np.abs(shifts_mk) / np.maximum(big_u, 1e-6)).max())
         u_before_mk, u_after_mk = float(u_before[most]), float(u_after[most])
+        u_ratio = float((u_after / np.maximum(u_before, 1e-6)).max())
     return Movement(
         max_shift_mk=abs(float(shifts_mk[at])),
         shift_mk=float(shifts_mk[at]),
@@ -94,6 +100,7 @@ def _movement(before: Calibration, after: Calibration) -> Movement:
         fraction_of_u=fraction_of_u,
         u_before_mk=u_before_mk,
         u_after_mk=u_after_mk,
+        u_ratio=u_ratio,
     )
 
 

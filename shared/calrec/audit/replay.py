@@ -18,7 +18,7 @@ class Replay(Answer):
     changes: list[Change]
     fraction: float
     calibrations: list[Recomputed]
-    significant: list[str]  # certificates that move by more than that fraction of U
+    significant: list[str]  # certificates to review; each row's in_force says why
 
     @property
     def unfaithful(self) -> bool:

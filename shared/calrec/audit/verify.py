@@ -108,6 +108,8 @@ def recomputed(
         report = report.broken(broken)
     except NewerEvent as newer:
         fault = f"The chain is whole, but position {position} cannot be checked. {newer}"
+        if position > report.anchored_to:
+            fault += " If no later release has written to this record, it was altered."
         report = replace(report, ok=False, position=position, fault=fault, cause="software")
     except Differs as differs:
         report = _attributed(report, position, str(differs), differs.software)

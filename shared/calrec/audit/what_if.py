@@ -26,6 +26,7 @@ class CertificateShift(Answer):
     max_shift_mk: float | None
     fraction_of_u: float | None
     significant: bool
+    why: list[str]  # it is significant
 
 
 class Recomputed(Composite):
@@ -142,9 +143,32 @@ def _certificates(
                 else compare(recorded[issued.result], after)
             )
             share = 0.0 if own.identical else own.movement.fraction_of_u
+            then = recorded[issued.result]
+            why = [] if own.identical else list(_faults(then, after, own, fraction))
             yield CertificateShift(
                 number=issued.number,
                 max_shift_mk=own.movement.max_shift_mk,
                 fraction_of_u=share,
-                significant=share is None or share > fraction or bool(after.gaps),
+                significant=bool(why),
+                why=why,
             )
+
+
+def _faults(
+    then: Calibration, now: Calibration, change: ResultDifference, fraction: float
+) -> Iterator[str]:
+    """What a certificate of `then` would have wrong, were `now` the truth."""
+    moved = change.movement
+    if now.gaps:
+        yield "It cannot be computed."
+    elif moved.fraction_of_u is None:
+        yield "Its range or its uncertainty cannot be compared."
+    elif moved.fraction_of_u > fraction:
+        yield f"Temperatures move by up to {moved.fraction_of_u:.0%} of U."
+    if moved.u_ratio and moved.u_ratio > 1 + max(fraction, 1e-6):
+        yield f"U is up to {moved.u_ratio:.2g} times what it states."
+    failed = [{flag.check for flag in each.flags if flag.status == "fail"} for each in (then, now)]
+    if failing := failed[1] - failed[0]:
+        yield f"It fails {', '.join(sorted(failing))}."
+    if then.conformity and now.conformity and then.conformity.verdict != now.conformity.verdict:
+        yield f"The IEC 60751 verdict becomes '{now.conformity.verdict}'."

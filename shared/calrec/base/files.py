@@ -48,6 +48,10 @@ def read_settings(path: Path, keys: Mapping[str, type], required: Sequence[str])
         tables = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
     except OSError as error:
         raise CalrecError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeError:
+        raise CalrecError(
+            f"{path} is not a text file. Give a lab's folder, or a connection file."
+        ) from None
     except (ValueError, RecursionError) as error:
         raise CalrecError(f"{path}: {error}.") from None
     settings: dict[str, Any] = {}

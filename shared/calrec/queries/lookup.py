@@ -37,6 +37,8 @@ def find_equipment(lab: Lab, name: str, kind: str | None = None) -> EquipmentRow
 
 
 def _find(lab: Lab, table: type[V], column: str, name: str, noun: str, **among: str) -> V:
+    if not isinstance(name, str):
+        raise CalrecError(f"Give the id of a {noun} as text, and not as {name!r}.")
     name = unicodedata.normalize("NFC", name).strip()
     if rows := lab.rows(table, **among, **{column: name}):
         return rows[0]

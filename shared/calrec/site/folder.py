@@ -49,8 +49,8 @@ class Folder:
         config = path / CONFIG
         if not config.is_file():
             raise CalrecError(
-                f"{path.resolve()} is not a lab. Name one with --lab or CALREC_LAB, "
-                "or make one with `calrec init FOLDER`."
+                f"{path.resolve()} is not a lab, since it has no {CONFIG}. Give a lab's folder "
+                "(commands take --lab or CALREC_LAB), or make one with `calrec init FOLDER`."
             )
         settings = read_settings(config, _KEYS, required=("lab",))
         return cls(path.resolve(), **{key.replace(".", "_"): v for key, v in settings.items()})

@@ -5,6 +5,7 @@ from pydantic import Field
 from calrec.base.model import Frozen
 from calrec.domain.method.calibration import DecisionRule, Fit, Limits, Uncertainty, Water
 from calrec.domain.method.checks import Checks
+from calrec.domain.method.later import Later
 from calrec.domain.method.monitoring import Monitoring
 from calrec.domain.method.run import Corrections, PlateauSearch, Readout, ResistorValue, SelfHeating
 
@@ -25,6 +26,6 @@ class Method(Frozen):
     fit: Fit = Field(default_factory=Fit)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     limits: Limits = Field(default_factory=Limits)
-    checks: Checks = Field(default_factory=Checks)
+    checks: Later[Checks] = Field(default_factory=Checks)
     conformity: DecisionRule = Field(default_factory=DecisionRule)
     monitoring: Monitoring = Field(default_factory=Monitoring)

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from calrec.base.model import Frozen, Name, Text, Time
 from calrec.domain.method import Method
+from calrec.domain.method.later import unused
 from calrec.metrology.scale import Scale
 from calrec.record.events.measurement import Count, Sha256
 from calrec.record.events.payload import Decision, Payload
@@ -39,8 +40,8 @@ class MethodRegistered(Decision):
         return f"method:{self.name}"
 
     def to_json(self) -> str:
-        # Every parameter is written out, unset ones too, so no later default can stand in.
-        return self.model_dump_json(by_alias=True)
+        # Parameters are written out even where they have their defaults, for whoever reads them.
+        return self.model_dump_json(by_alias=True, exclude={"parameters": unused(self.parameters)})
 
 
 class MethodAdopted(Decision):
