@@ -21,7 +21,7 @@ def test_the_audit_page_runs_as_written(demo, monkeypatch):
     assert statuses == ["affected", "replaced", "withdrawn", "valid"]
     replacement = demo.json("certificate", "show", "CERT-00004")
     assert replacement["replaces"] == "CERT-00002"
-    assert "water.rtpw from mean to last" in replacement["changes"][0]
+    assert "water.rtpw from as_left to last" in replacement["changes"][0]
     restored = Cli(demo.files / "restored-lab")
     for query in ("list calibrations", "list certificates", "history SPRT-1", "verify"):
         assert restored.json(*query.split()) == demo.json(*query.split())
@@ -49,7 +49,7 @@ def test_a_resistor_jump_between_a_point_and_its_water_run_moves_w(equipped):
     [row] = equipped.json("impact", "RS-1", "--since", "2026-03-03", "--ppm", 2)["calibrations"]
     shifts = {point["point"]: point["w_shift_mk"] for point in row["points"]}
     assert shifts == pytest.approx({"Sn": 0, "Zn": -2e-6 * W_ZINC / ZINC_SLOPE}, abs=2e-3)
-    assert row["rtpw_shift_ppm"] == pytest.approx(1, abs=1e-3)
+    assert row["rtpw_shift_ppm"] == pytest.approx(2, abs=0.05)  # as left, within its noise
 
 
 def test_a_cell_offset_gives_its_own_shift_as_foreseen_and_once_corrected(certified):

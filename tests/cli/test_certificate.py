@@ -36,7 +36,10 @@ def test_late_data_supersedes_the_result_but_not_what_was_issued(certified):
     certified.import_run("CAL-1", "H2O", 11)
     assert issued() == before
     [row] = certified.list("certificates")
-    assert (row["status"], row["shift_mk"]) == ("affected", pytest.approx(-2, abs=0.05))
+    assert (row["status"], row["shift_mk"]) == (
+        "affected",
+        pytest.approx(-1, abs=0.05),
+    )  # of two freezes
     converted = certified.run("convert", "--certificate", "CERT-00001", "--ohm", ohm, "--json")
     assert json.loads(converted.stdout)["t90_c"] == pytest.approx(300, abs=2e-4)
     assert "affected" in converted.stderr

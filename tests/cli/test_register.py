@@ -43,13 +43,20 @@ def test_a_file_saved_on_windows_is_the_same_file(equipped, encoding):
     assert equipped.json("register", path)["recorded"] == []
 
 
-def test_a_later_resistor_certificate_leaves_earlier_results_alone(certified):
-    result = certified.list("calibrations")[0]["result"]
+def test_a_later_resistor_certificate_leaves_earlier_values_alone_but_its_surprise_is_counted(
+    certified,
+):
+    before = certified.json("calibration", "show", "CAL-1")
     certified.register(
         '[[resistor]]\nid = "RS-1"\n[[resistor.certificate]]\nnumber = "R-2"\nissued_by = "Lab"\n'
         "date = 2026-11-03\nvalue_ohm = 24.99995\n"
     )
-    assert certified.list("calibrations")[0]["result"] == result
+    after = certified.json("calibration", "show", "CAL-1")
+    assert (after["rtpw_ohm"], after["runs"]) == (before["rtpw_ohm"], before["runs"])
+    assert after["coefficients"] == before["coefficients"]
+    # 2 ppm, which came at any time in the year, of which 119 days had passed.
+    added_ohm = (after["u_rtpw_ohm"] ** 2 - before["u_rtpw_ohm"] ** 2) ** 0.5
+    assert added_ohm == pytest.approx(25.5 * 2e-6 * (119 / 365) ** 0.5, rel=0.01)
     rate = certified.json("drift", "RS-1")["drift"]["end_to_end"]
     assert rate["ppm_per_year"] == pytest.approx(2.0, rel=1e-3)
 

@@ -77,7 +77,7 @@ def load(cli, calibration, header, rows, *options):
 
 
 def logged(cli):
-    """Logs that settle, end early, never settle, and sit at two levels."""
+    """Logs that settle, end early, never settle, and sit at two levels with a hung readout."""
     cli.run("calibration", "open", "LOGGED", "--thermometer", "SPRT-1", "--subrange", 10)
     brief = {"readings_per_step": (70, 40, 40), "period_s": 10, "ratio_resolution": 1e-8}
     ending = {"freeze_ends": 0.93}
@@ -91,7 +91,8 @@ def logged(cli):
     ):
         cli.import_run("LOGGED", point, hour, **brief, **options)
     two_levels = simulated("Sn", 5, **brief, currents_ma=[1], settling_mk=0)
-    two_levels["ratio"][35:] += 2e-5
+    two_levels["ratio"][35:] += 2e-3
+    two_levels["ratio"][5:14] = two_levels["ratio"][5]
     log = write_log(cli.files / "levels.csv", two_levels)
     cli.run("import", log, "--calibration", "LOGGED", "--bench", "B1", "--cell", "Sn-1")
 
@@ -114,9 +115,12 @@ def summarised(cli, random):
 
 
 def compared(cli, random):
-    """An industrial probe, up and down again, against a reference whose certificate is old."""
+    """An industrial probe, up and down again, against a reference that has expired and shifted."""
     job = ("--thermometer", "PT", "--equation", "cvd", "--tolerance-class", "A")
     cli.run("calibration", "open", "COMPARED", *job)
+    cli.run("calibration", "open", "CHECK", "--thermometer", "REF")
+    check = [(stamp(190), "H2O-1", 0, 25.5002)]
+    load(cli, "CHECK", "time,cell,current_mA,resistance_ohm", check, "--summary")
     for number, t_c in enumerate((-30, 0, 80, 160, 240, 80, 0)):
         rows = []
         for n, t in enumerate(t_c + 0.002 * np.sin(np.arange(24) / 3)):

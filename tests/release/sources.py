@@ -26,6 +26,8 @@ class ChangedCalrec:
             lines = hunk.splitlines()
             old, new = ("\n".join(x[1:] for x in lines if x[:1] != skip) for skip in "+-")
             path = folder / name
+            if old == "]":  # the end of a list at the top level
+                old, new = "\n]", f"\n{new}"
             text = path.read_text("utf-8") if old else ""
             assert not old or text.count(old) == 1, f"{name} no longer has: {old}"
             path.write_text(text.replace(old, new) if old else new + "\n", "utf-8")

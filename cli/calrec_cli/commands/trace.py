@@ -96,6 +96,7 @@ def _run(run: TracedRun) -> Iterator[str]:
     yield f"{part.point}{value} ({part.role}), run {part.run} in {part.cell} on {run.bench}"
     if zero_power.resistance_ohm:
         corrections_mk = {"head": part.head_correction_mk, "offset": part.offset_correction_mk}
+        corrections_mk["resistor's new certificate"] = part.resistor_correction_mk or None
         applied = "".join(f", {label} {mk:+.3f} mK" for label, mk in corrections_mk.items() if mk)
         yield (
             f"├ {zero_power.resistance_ohm:.7f} Ω at {zero_power.current_ma:g} mA by "

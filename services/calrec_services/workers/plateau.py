@@ -1,5 +1,6 @@
 """reading.captured and run.closed → plateau.stabilized."""
 
+import dataclasses
 from collections.abc import Iterator
 
 from calrec.record.events.derived import PlateauStabilized
@@ -13,17 +14,17 @@ from calrec_services.stages import run_stage
 
 def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[PlateauStabilized]:
     lacking = (
-        plan.with_runs([run for run in plan.runs if run.plateau_id not in ledger.positions])
+        dataclasses.replace(plan, reference_checks=()).with_runs(
+            [run for run in plan.ended_runs if run.plateau_id not in ledger.positions]
+        )
         for plan in plans
     )
     for group, readings in derive.with_readings(record, lacking):
-        for plan, run in ((each, run) for each in group for run in each.ended_runs):
-            yield PlateauStabilized(
-                run=run.facts.id,
-                inputs=run.plateau_inputs,
-                result=derive.plateaus(plan, run, readings[run.facts.id]),
-                **derive.stamp(plan),
-            )
+        for plan in group:
+            for run, found in zip(plan.runs, derive.all_plateaus(plan, readings), strict=True):
+                yield PlateauStabilized(
+                    run=run.facts.id, inputs=run.plateau_inputs, result=found, **derive.stamp(plan)
+                )
 
 
 async def work(context: Context) -> None:

@@ -7,6 +7,7 @@ from calrec.compute.calibration_result import Calibration, CalibrationFlag
 from calrec.compute.shift import shift, shifts_over_range
 from calrec.metrology.covariance import coverage_factor
 from calrec.metrology.numerics import Floats
+from calrec.metrology.point_shift import point_shift_mk
 
 _RANK = {"pass": 0, "warn": 1, "fail": 2}
 
@@ -59,8 +60,9 @@ def compare(before: Calibration, after: Calibration) -> ResultDifference:
             WShift(
                 point=now.point,
                 w_shift=now.w - then.w,
-                w_shift_mk=1e3 * (now.w - then.w) * rtpw[0] / then.slope_ohm_per_k
-                - 1e3 * (now.t90_c - then.t90_c),
+                w_shift_mk=point_shift_mk(
+                    (now.w - then.w) * rtpw[0], then.slope_ohm_per_k, now.t90_c - then.t90_c
+                ),
             )
             for now in after.points
             if (then := was.get(now.point)) and now.w and then.w and rtpw[0]

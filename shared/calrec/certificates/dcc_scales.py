@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from lxml import etree
 
 from calrec.base.answers import JsonObject
+from calrec.base.model import Frozen
 from calrec.certificates import dcc_elements as x
 from calrec.certificates import wording
 from calrec.certificates.dcc_elements import CELSIUS, MILLIKELVIN, OHM, ONE, Element
@@ -28,6 +29,8 @@ _EQUATION = {
     "r0_ohm": ("calrec_r0", "Resistance at 0 °C", OHM),
     "w_al": ("calrec_wAl", "W at the aluminium point", ONE),
     "u_fit_mk": ("calrec_fitU", "Standard uncertainty from lack of fit", MILLIKELVIN),
+    "u_equation_mk": ("calrec_equationU", "Standard uncertainty from the equation", MILLIKELVIN),
+    "u_hysteresis_mk": ("calrec_hysteresisU", "Standard uncertainty from hysteresis", MILLIKELVIN),
     "fit_dof": ("calrec_fitDof", "Degrees of freedom of the fit", ONE),
 }
 _FLOOR = {
@@ -90,9 +93,10 @@ def _unit(*names: str) -> str:
     return "".join(unit if n == 1 else rf"{unit}\tothe{{{n}}}" for unit, n in units if n) or ONE
 
 
-def _write(model: object, fields: _Fields) -> Iterator[Element]:
+def _write(model: Frozen, fields: _Fields) -> Iterator[Element]:
+    stored = model.model_dump()
     for field, (ref, name, unit) in fields.items():
-        if (value := getattr(model, field, None)) is not None:
+        if (value := stored.get(field)) is not None:
             yield x.real(ref, name, value, unit)
 
 

@@ -165,7 +165,7 @@ def _judged(
     """The result's guard band is k × u. Where the CMC is wider, the verdict must allow for it."""
     judged = []
     for each in found.points:
-        index = [point.t90_c for point in points].index(each.t90_c)
+        index = min(range(len(points)), key=lambda n: abs(points[n].t90_c - each.t90_c))
         cmc_k, verdict = 1e-3 * point_cmc_mk[index], each.verdict
         if found.rule != "simple" and abs(abs(each.deviation_k) - each.tolerance_k) < cmc_k:
             verdict = "undecided"
@@ -173,7 +173,9 @@ def _judged(
         judged.append(
             JudgedPoint(
                 point=stated[index].point,
-                t90_c=stated[index].t90_c,
+                t90_c=stated[index].t90_c
+                if each.t90_c == points[index].t90_c
+                else matching(each.t90_c, big_u_k),
                 deviation_k=matching(each.deviation_k, big_u_k),
                 expanded_u_k=f"{big_u_k:f}",
                 tolerance_k=matching(each.tolerance_k, big_u_k),

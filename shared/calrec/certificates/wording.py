@@ -82,6 +82,17 @@ def remarks(content: Content) -> Iterator[str]:
         elif flag.status == "fail":
             yield f"Failed check, not accepted, {flag.check}: {flag.message}"
     yield from (f"Warning, {f.check}: {f.message}" for f in result.flags if f.status == "warn")
+    if repeated := [point for point in result.points if point.visits]:
+        each = ", ".join(
+            f"{point.point} ({len(point.visits)}"
+            + (
+                ")"
+                if point.hysteresis_mk is None
+                else f", hysteresis {point.hysteresis_mk:.1f} mK)"
+            )
+            for point in repeated
+        )
+        yield f"These points are the means of several visits, whose spread U includes: {each}."
     if result.budget.missing:
         yield f"U does not include these, which have no size: {', '.join(result.budget.missing)}."
     if content.lab and content.lab.cmc and (points := content.stated.without_cmc):

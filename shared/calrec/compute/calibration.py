@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from calrec.compute.budget import Budget, Propagation
+from calrec.compute.budget import Budget
 from calrec.compute.calibration_result import (
     Calibration,
     CalibrationFlag,
-    PointResult,
     Role,
     RunResult,
 )
@@ -18,12 +17,12 @@ from calrec.compute.checks import runs as run_checks
 from calrec.compute.conformity import conformity, conformity_flags
 from calrec.compute.facts import CalibrationFacts
 from calrec.compute.fitting import fitting
-from calrec.compute.pairing import PairedPoint, Pairing
+from calrec.compute.pairing import Pairing
+from calrec.compute.point_results import point_and_visits, water_result, water_visits
 from calrec.compute.points import WATER, Measured, Unusable, same_current
 from calrec.compute.run_results import ZeroPower
 from calrec.compute.scales import FittedScale, ScaleFitter
 from calrec.domain.method import Method
-from calrec.metrology.its90 import WATER_C
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Scale
 
@@ -50,23 +49,23 @@ def _calibrate(
     facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
 ) -> Calibration:
     work = fitting(facts, zero_powers, method)
-    _, _, measured, unusable, pairing, current_ma, ohm, budget, fitter = work
+    pairing, current_ma, ohm, fitter = work.pairing, work.current_ma, work.ohm, work.fitter
+    measured, unusable, budget = work.measured, work.unusable, work.budget
     working_ma = facts.working_current_ma
     fitted = fitter.fit(ohm, current_ma)
-    points = tuple(
-        _point(point, pairing, ohm, fitter.propagation, fitted, working_ma)
-        for point in pairing.points
-    )
-    water = _water(pairing, ohm, fitter.propagation, working_ma)
+    found = [point_and_visits(point, work, fitted) for point in pairing.points]
+    points = tuple(point for point, _ in found)
+    visits = [visit for _, each in found for visit in each]
+    water = water_result(pairing, ohm, fitter.propagation, working_ma)
 
-    own_row = [water] if water and facts.equation == "its90" else []
-    verdict = conformity(facts, [*own_row, *points], method.conformity)
+    own_row = water_visits(water, work) if water and facts.equation == "its90" else []
+    verdict = conformity(facts, [*own_row, *visits], method.conformity)
     limits = method.limits.of(facts.thermometer.kind)
     judge_purity = facts.thermometer.kind == "sprt" and any(point.w for point in points)
     flags = (
         *(result_checks.sprt_criteria(points) if judge_purity else ()),
         *result_checks.rtpw_stability(pairing.waters, current_ma, limits.rtpw_stability),
-        *result_checks.linear_prediction(points, facts.thermometer, method.limits),
+        *result_checks.linear_prediction(visits, facts.thermometer, method.limits),
         *result_checks.fit_residuals(fitted.residuals, limits.fit_residual),
         *conformity_flags(verdict),
         *run_checks.current(pairing, current_ma),
@@ -114,71 +113,6 @@ def _working_scale(
     return fitter.fit(ohm, working_ma).scale if (ohm > 0).all() else None
 
 
-def _point(
-    point: PairedPoint,
-    pairing: Pairing,
-    ohm: Floats,
-    propagation: Propagation,
-    fitted: FittedScale,
-    working_ma: float,
-) -> PointResult:
-    run, own = point.run, pairing.mean_of([point.run])
-    w = of_w = None
-    stated = of_ohm = propagation.combine(own)
-    mk_per_unit = 1e3 / run.slope_ohm_per_k
-    if point.waters:
-        w, sensitivity = pairing.w(point, ohm)
-        stated = of_w = propagation.combine(sensitivity)
-        mk_per_unit *= float(pairing.mean_of(point.waters) @ ohm)
-    return PointResult(
-        point=run.point,
-        run=run.id,
-        water_run=point.waters[-1].id if point.waters else None,
-        earlier_water_run=point.waters[0].id if len(point.waters) > 1 else None,
-        t90_c=run.t90_c,
-        resistance_ohm=float(own @ ohm),
-        slope_ohm_per_k=run.slope_ohm_per_k,
-        w=w,
-        u_ohm=of_ohm.u if of_ohm else None,
-        u_w=of_w.u if of_w else None,
-        u_mk=stated.u * mk_per_unit if stated else None,
-        k=stated.k if stated else None,
-        dof=stated.dof if stated else None,
-        self_heating_mk=run.self_heating_mk(working_ma),
-        residual_mk=_residual_mk(run.point, fitted),
-    )
-
-
-def _residual_mk(point: str, fitted: FittedScale) -> float | None:
-    """By the equation that takes precedence there."""
-    by_label = {r.equation.label: r.mk for r in fitted.residuals if r.point == point}
-    equations = fitted.scale.equations if fitted.scale else ()
-    return next((by_label[e.label] for e in equations if e.label in by_label), None)
-
-
-def _water(
-    pairing: Pairing, ohm: Floats, propagation: Propagation, working_ma: float
-) -> PointResult | None:
-    if not pairing.rtpw:
-        return None
-    last, mean = pairing.rtpw[-1], pairing.mean_of(pairing.rtpw)
-    combined = propagation.combine(mean)
-    rises_mk = [mk for run in pairing.rtpw if (mk := run.self_heating_mk(working_ma)) is not None]
-    return PointResult(
-        point=WATER,
-        run=last.id,
-        t90_c=WATER_C,
-        resistance_ohm=float(mean @ ohm),
-        slope_ohm_per_k=last.slope_ohm_per_k,
-        w=1.0,
-        u_ohm=combined.u if combined else None,
-        u_mk=1e3 * combined.u / last.slope_ohm_per_k if combined else None,
-        k=combined.k if combined else None,
-        dof=combined.dof if combined else None,
-        self_heating_mk=sum(rises_mk) / len(rises_mk) if rises_mk else None,
-    )
-
-
 def _runs(
     measured: Sequence[Measured],
     unusable: Sequence[Unusable],
@@ -214,6 +148,8 @@ def _runs(
             offset_correction_mk=run.offset_correction_mk,
             reduction_mk=run.reduction_mk,
             self_heating_mk=run.self_heating_mk(working_ma),
+            resistor_correction_mk=run.resistor_correction_mk,
+            alternative=run.alternative,
         )
     return tuple(results[order] for order in sorted(results))
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import AliasChoices, Field, SerializerFunctionWrapHandler, model_serializer
 
-from calrec.base.model import Frozen
+from calrec.base.model import Frozen, added
 from calrec.compute.budget import Budget
 from calrec.compute.run_results import Flag
 from calrec.metrology.scale import Scale
@@ -51,6 +51,19 @@ class RunResult(Frozen):
     offset_correction_mk: float | None = None
     reduction_mk: float | None = None  # from a measured temperature to the water point
     self_heating_mk: float | None = None  # the rise at the working current
+    resistor_correction_mk: float | None = added(None)  # to a certificate dated after the run
+    alternative: int | None = added(None)  # which of its levels the other points showed to be right
+
+
+class Visit(Frozen):
+    """One of several runs at a point."""
+
+    run: str
+    water_run: str | None = None
+    t90_c: float
+    resistance_ohm: float
+    w: float | None = None
+    deviation_mk: float  # from the mean of all
 
 
 class PointResult(Frozen):
@@ -71,6 +84,8 @@ class PointResult(Frozen):
     dof: float | None = None  # of u_mk; None is infinite
     self_heating_mk: float | None = None  # the rise at the working current
     residual_mk: float | None = None  # the scale's temperature minus t90_c
+    visits: tuple[Visit, ...] = added(())  # where it is the mean of several; `run` is the last
+    hysteresis_mk: float | None = added(None)  # their spread, where other temperatures lay between
 
 
 Verdict = Literal["conforms", "does not conform", "undecided"]

@@ -74,7 +74,7 @@ def conformity_flags(found: Conformity | None) -> Iterator[CalibrationFlag]:
     """Never a failure: a thermometer outside its class has still been measured correctly."""
     if found is None:
         return
-    at = [point.point for point in found.points if point.verdict == found.verdict]
+    at = dict.fromkeys(point.point for point in found.points if point.verdict == found.verdict)
     where = f"at {', '.join(at)}" if at else "as no point lies in the range of that class"
     yield CalibrationFlag(
         check="iec_60751",

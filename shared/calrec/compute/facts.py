@@ -1,7 +1,8 @@
 """What a computation is given. The ledger assembles these from recorded events."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from calrec.domain.equipment import (
@@ -60,3 +61,6 @@ class CalibrationFacts:
     tolerance_class: Literal["AA", "A", "B", "C"] | None = None  # IEC 60751
     element: Literal["wire", "film"] = "wire"
     correlations: tuple[Correlation, ...] = ()
+    # These two are given only under a method that uses them.
+    resistor_histories: Mapping[str, tuple[ResistorCertificate, ...]] = field(default_factory=dict)
+    reference_checks: tuple[RunFacts, ...] = ()  # its references' water runs, in order of time

@@ -1,5 +1,6 @@
 """From runs' zero-power resistances to all that a fit and the checks need."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -7,11 +8,16 @@ import numpy as np
 
 from calrec.compute.budget import Budget
 from calrec.compute.facts import CalibrationFacts
+from calrec.compute.level_choice import chosen_levels, taken
 from calrec.compute.pairing import Pairing, pair
 from calrec.compute.points import Measured, Unusable, place_runs
+from calrec.compute.resistor_history import on_one_certificate
 from calrec.compute.run_results import ZeroPower
 from calrec.compute.scales import ScaleFitter
-from calrec.compute.sources import draw_up
+from calrec.compute.sources.added import add_sources
+from calrec.compute.sources.assembly import draw_up
+from calrec.compute.sources.evidence import Evidence
+from calrec.compute.sources.run_terms import RunTerms
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats
 
@@ -23,6 +29,7 @@ class Fitting(NamedTuple):
     method: Method
     measured: Sequence[Measured]
     unusable: Sequence[Unusable]
+    reference_checks: Sequence[Measured]
     pairing: Pairing
     current_ma: float
     ohm: Floats  # of the counted runs
@@ -33,11 +40,34 @@ class Fitting(NamedTuple):
 def fitting(
     facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
 ) -> Fitting:
-    measured, unusable = place_runs(facts.runs, zero_powers, method, facts.equation == "its90")
-    pairing = pair(measured, method.water, ratios=facts.equation == "its90")
+    measured, unusable = _placed(facts, zero_powers, method)
+    if method.resistor.new_certificate == "whole_calibration":
+        measured = on_one_certificate(facts, measured, method)
+    checks = [
+        run
+        for check in facts.reference_checks  # each alone, since they are of other thermometers
+        for run in place_runs([check], zero_powers, method, its90=True)[0]
+    ]
+    pairing = pair(measured, method, ratios=facts.equation == "its90")
     current_ma = pairing.basis_ma()
     # A run that cannot be brought to that current stays as measured, under a failed check.
     ohm = np.array([run.at(current_ma) or run.resistance_ohm for run in pairing.counted])
-    budget = draw_up(pairing.counted, facts.correlations, method.uncertainty)
+    entries = {run.id: RunTerms.of(run) for run in pairing.counted}
+    add_sources(Evidence(facts, method, pairing, current_ma, ohm, checks, entries))
+    budget = draw_up(list(entries.values()), facts.correlations, method.uncertainty)
     fitter = ScaleFitter(facts, method, pairing, budget)
-    return Fitting(facts, method, measured, unusable, pairing, current_ma, ohm, budget, fitter)
+    return Fitting(
+        facts, method, measured, unusable, checks, pairing, current_ma, ohm, budget, fitter
+    )
+
+
+def _placed(
+    facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
+) -> tuple[list[Measured], list[Unusable]]:
+    its90 = facts.equation == "its90"
+    measured, unusable = place_runs(facts.runs, zero_powers, method, its90)
+    if chosen := chosen_levels(facts, zero_powers, measured, method):
+        decided = {run: taken(zero_powers[run], number) for run, number in chosen.items()}
+        measured, unusable = place_runs(facts.runs, {**zero_powers, **decided}, method, its90)
+        measured = [dataclasses.replace(run, alternative=chosen.get(run.id)) for run in measured]
+    return measured, unusable

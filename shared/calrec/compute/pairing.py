@@ -1,15 +1,24 @@
 """Which runs count, which water run each W divides by, and at which current."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from calrec.compute.points import WATER, Measured
+from calrec.domain.method import Method
 from calrec.domain.method.calibration import Water
+from calrec.metrology.its90 import t90_from_wr, wr
 from calrec.metrology.numerics import Floats
 
+Runs = tuple[Measured, ...]
+
+_REPEATS = {"latest": slice(-1, None), "combined": slice(None)}  # which visits count
 _NEEDS = {
     "following": "after it",
     "preceding": "before it",
@@ -18,10 +27,41 @@ _NEEDS = {
 }
 
 
-@dataclass(frozen=True)
-class PairedPoint:
+class PairedRun(NamedTuple):
     run: Measured
     waters: tuple[Measured, ...]  # W divides by their mean; without any there is no W
+
+
+@dataclass(frozen=True)
+class PairedPoint:
+    """A point is the mean of its visits."""
+
+    visits: tuple[PairedRun, ...]
+    hysteretic: bool = False  # whether they differ by what the thermometer went through between
+
+    @property
+    def run(self) -> Measured:
+        return self.visits[-1].run
+
+    @property
+    def runs(self) -> list[Measured]:
+        return [visit.run for visit in self.visits]
+
+    @property
+    def waters(self) -> tuple[Measured, ...]:
+        """Those of its last visit; none unless every visit has a W."""
+        return self.visits[-1].waters if all(visit.waters for visit in self.visits) else ()
+
+    @cached_property
+    def t90_c(self) -> float:
+        """Where platinum has the mean of the resistances that it has at the visits."""
+        each_c = [run.t90_c for run in self.runs]
+        if min(each_c) == max(each_c):
+            return each_c[0]
+        return t90_from_wr(float(wr(np.array(each_c)).mean()))
+
+    def each_visit(self) -> list["PairedPoint"]:
+        return [PairedPoint((visit,)) for visit in self.visits]
 
 
 @dataclass(frozen=True)
@@ -39,10 +79,32 @@ class Pairing:
 
     def w(self, point: PairedPoint, ohm: Floats) -> tuple[float, Floats]:
         """W, and its sensitivity to each counted resistance."""
+        if len(point.visits) > 1:
+            each = [self.w(visit, ohm) for visit in point.each_visit()]
+            return math.fsum(w for w, _ in each) / len(each), np.mean([s for _, s in each], axis=0)
         own, water = self.mean_of([point.run]), self.mean_of(point.waters)
         water_ohm = water @ ohm
         w = float(own @ ohm / water_ohm)
         return w, (own - w * water) / water_ohm
+
+    def deviations_mk(self, point: PairedPoint, ohm: Floats) -> list[float]:
+        """How much warmer each visit reads than their mean does."""
+        if point.waters:
+            water_ohm = float(self.mean_of(point.waters) @ ohm)
+            values = [self.w(visit, ohm)[0] * water_ohm for visit in point.each_visit()]
+        else:
+            values = [float(self.mean_of([run]) @ ohm) for run in point.runs]
+        mean_ohm = math.fsum(values) / len(values)
+        return [
+            1e3 * ((value - mean_ohm) / point.run.slope_ohm_per_k - (run.t90_c - point.t90_c))
+            for value, run in zip(values, point.runs, strict=True)
+        ]
+
+    def u_hysteresis_mk(self, point: PairedPoint, ohm: Floats) -> float:
+        """In use a thermometer is on one branch or the other, so the distribution is U-shaped."""
+        if not point.hysteretic:
+            return 0.0
+        return max(map(abs, self.deviations_mk(point, ohm))) / math.sqrt(2)
 
     def resistances(self, current_ma: float) -> Floats | None:
         """The counted resistances at one current, if every run can be brought to it."""
@@ -57,23 +119,54 @@ class Pairing:
         return tally.most_common(1)[0][0]
 
 
-def pair(measured: Sequence[Measured], method: Water, ratios: bool) -> Pairing:
+def pair(measured: Sequence[Measured], method: Method, ratios: bool) -> Pairing:
     """Without `ratios`, as for Callendar–Van Dusen, water is a point like any other."""
     waters = tuple(run for run in measured if run.point == WATER)
-    latest = {run.point: run for run in measured if run.point != WATER or not ratios}
-    points = tuple(
-        PairedPoint(run, _waters_of(run, waters, method) if ratios else ())
-        for run in sorted(latest.values(), key=lambda run: run.t90_c)
+    by_point: dict[str, list[PairedRun]] = {}
+    for run in (run for run in measured if run.point != WATER or not ratios):
+        visit = PairedRun(run, _waters_of(run, waters, method.water) if ratios else ())
+        by_point.setdefault(run.point, []).append(visit)
+    counting = (tuple(visits[_REPEATS[method.fit.repeats]]) for visits in by_point.values())
+    points = sorted(
+        (PairedPoint(visits, _hysteretic(visits, measured)) for visits in counting),
+        key=lambda point: point.t90_c,
     )
-    paired = _in_order([water for point in points for water in point.waters])
-    rtpw = paired if paired and method.rtpw == "mean" else waters[-1:]
+    visits = [visit for point in points for visit in point.visits]
+    paired = _in_order([water for visit in visits for water in visit.waters])
+    rtpw = _RTPW[method.water.rtpw](paired, waters, method.water) if paired else waters[-1:]
     gaps = tuple(
-        f"{point.run.point} has no W: its latest run, {point.run.id}, needs a valid water run "
-        f"{_NEEDS[method.pairing]}."
-        for point in points
-        if ratios and not point.waters
+        f"{run.point} has no W: its run, {run.id}, needs a valid water run {_NEEDS[method.water.pairing]}."
+        for run, own_waters in visits
+        if ratios and not own_waters
     )
-    return Pairing(points, waters, rtpw, _in_order([*latest.values(), *paired, *rtpw]), gaps)
+    counted = _in_order([*(visit.run for visit in visits), *paired, *rtpw])
+    return Pairing(tuple(points), waters, rtpw, counted, gaps)
+
+
+def _hysteretic(visits: Sequence[PairedRun], measured: Sequence[Measured]) -> bool:
+    """An SPRT is free of strain, so its visits differ only by how well the point repeats."""
+    first, last = visits[0].run, visits[-1].run
+    between = (run for run in measured if first.order < run.order < last.order)
+    return first.facts.thermometer.kind != "sprt" and any(r.point != first.point for r in between)
+
+
+def _as_left(paired: Runs, waters: Runs, method: Water) -> Runs:
+    last = waters[-1]
+    wanted = {run.order for run in paired} | {last.order}
+
+    def unchanged(run: Measured) -> bool:
+        ohm = run.at(last.current_ma)
+        within_ohm = 1e-3 * method.unchanged_mk * last.slope_ohm_per_k
+        return ohm is not None and abs(ohm - last.resistance_ohm) <= within_ohm
+
+    return _in_order([run for run in takewhile(unchanged, reversed(waters)) if run.order in wanted])
+
+
+_RTPW: dict[str, Callable[[Runs, Runs, Water], Runs]] = {
+    "mean": lambda paired, waters, method: paired,
+    "last": lambda paired, waters, method: waters[-1:],
+    "as_left": _as_left,
+}
 
 
 def _in_order(runs: Sequence[Measured]) -> tuple[Measured, ...]:

@@ -2,8 +2,10 @@
 
 import hashlib
 import math
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,10 @@ from calrec.compute.plausibility import (
     plausible_range_ohm,
     reference_function,
 )
-from calrec.compute.run_results import Plateaus
-from calrec.compute.run_steps import Signal, logged_steps, summary_steps
+from calrec.compute.run_results import Flag, Plateaus
+from calrec.compute.run_steps import Found, Logged, Signal, cut_into_steps, summary_steps
 from calrec.compute.run_temperature import middle, temperatures_c
+from calrec.compute.search import levels, quietest_window
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats, extremes
 
@@ -30,15 +33,66 @@ _MOST_MA = 1000.0
 _COMPARABLE_K = 10.0
 
 
+class _Search(NamedTuple):
+    # For each log it gives a function that finishes it, and that may raise CalrecError.
+    logs: Callable[[Sequence[Logged]], list[Callable[[], Found]]]
+    summary: Callable[[RunFacts, Signal, Method], Found]
+
+
+_SEARCHES = {
+    "quietest_window": _Search(quietest_window.search, summary_steps),
+    "levels": _Search(levels.search, levels.summary),
+}
+
+
+class _Prepared(NamedTuple):
+    signal: Signal
+    standard: run_resistor.Applied | None
+    by_ratio: bool
+    flags: list[Flag]
+
+
 def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus:
     """Readings are in index order. Data that gives no result gives a reason, never an error."""
-    digest = hashlib.sha256(np.ascontiguousarray(readings).view(np.uint8).data).hexdigest()
-    try:
-        # Open leads overflow and gaps are NaN; both are dealt with by value, not by warning.
-        with np.errstate(all="ignore"):
-            return _plateaus(run, _counted(run, readings), method, len(readings), digest)
-    except CalrecError as error:
-        return Plateaus(readings=len(readings), readings_sha256=digest, reason=str(error))
+    return find_all_plateaus([(run, readings)], method)[0]
+
+
+def find_all_plateaus(runs: Sequence[tuple[RunFacts, Readings]], method: Method) -> list[Plateaus]:
+    """The same for many runs, which is quicker and gives each the very same result."""
+    search = _SEARCHES[method.plateau.algorithm]
+    results = [
+        Plateaus(
+            readings=len(readings),
+            readings_sha256=hashlib.sha256(
+                np.ascontiguousarray(readings).view(np.uint8).data
+            ).hexdigest(),
+        )
+        for _, readings in runs
+    ]
+
+    @contextmanager
+    def as_reason(number: int) -> Iterator[None]:
+        try:
+            yield
+        except CalrecError as error:
+            results[number] = results[number].model_copy(update={"reason": str(error)})
+
+    logs: dict[int, tuple[_Prepared, Logged]] = {}
+    # Open leads overflow and gaps are NaN; both are dealt with by value, not by warning.
+    with np.errstate(all="ignore"):
+        for number, (run, readings) in enumerate(runs):
+            with as_reason(number):
+                prepared = _prepared(run, _counted(run, readings), method)
+                if run.summary:
+                    found = search.summary(run, prepared.signal, method)
+                    results[number] = _stored(results[number], prepared, found, method)
+                else:
+                    logs[number] = prepared, cut_into_steps(run, prepared.signal, method)
+        searched = search.logs([logged for _, logged in logs.values()])
+        for (number, (prepared, _)), finish in zip(logs.items(), searched, strict=True):
+            with as_reason(number):
+                results[number] = _stored(results[number], prepared, finish(), method)
+    return results
 
 
 def resistances_ohm(run: RunFacts, readings: Readings, method: Method) -> Floats:
@@ -105,9 +159,7 @@ def _merged(spans: tuple[tuple[int, int], ...]) -> list[tuple[int, int]]:
     return merged
 
 
-def _plateaus(
-    run: RunFacts, readings: Readings, method: Method, count: int, digest: str
-) -> Plateaus:
+def _prepared(run: RunFacts, readings: Readings, method: Method) -> _Prepared:
     by_ratio = bool((np.isnan(readings["resistance_ohm"]) & ~np.isnan(readings["ratio"])).any())
     standard = None
     if by_ratio or not np.isnan(readings["reference_ratio"]).all():
@@ -116,11 +168,13 @@ def _plateaus(
     standard_ohm = standard.value_ohm if standard else None
     ohm = _ohm(readings, standard_ohm)
     temperature_c, flags = temperatures_c(run, readings, standard_ohm)
-    signal = _signal(run, readings, ohm, temperature_c)
+    return _Prepared(_signal(run, readings, ohm, temperature_c), standard, by_ratio, flags)
 
-    found = (summary_steps if run.summary else logged_steps)(run, signal, method)
+
+def _stored(blank: Plateaus, prepared: _Prepared, found: Found, method: Method) -> Plateaus:
+    signal, standard, by_ratio, flags = prepared
     if standard:
-        flags += run_resistor.flags(standard, method)
+        flags = flags + run_resistor.flags(standard, method)
         if found.clock_jumps and standard.change_ppm > 0.05:
             raise CalrecError(
                 f"The bench's clock jumps, so the value of {standard.resistor.id} is in doubt by "
@@ -133,8 +187,8 @@ def _plateaus(
         if standard.certificate.u_ohm is not None:
             u_resistor_ppm = 1e6 * standard.certificate.u_ohm / standard.certificate.value_ohm
     return Plateaus(
-        readings=count,
-        readings_sha256=digest,
+        readings=blank.readings,
+        readings_sha256=blank.readings_sha256,
         steps=found.steps,
         resistor_ohm=resistor_ohm,
         resistor_temp_c=resistor_temp_c,
@@ -143,6 +197,10 @@ def _plateaus(
         sensitivity_ohm_per_k=signal.ohm_per_k,
         flags=(*flags, *found.flags),
         reason=found.reason,
+        signals=found.signals,
+        terms=found.terms,
+        alternatives=tuple(_stored(blank, prepared, each, method) for each in found.alternatives),
+        level=found.level,
     )
 
 

@@ -33,6 +33,8 @@ class Measured:
     head_correction_mk: float
     offset_correction_mk: float
     reduction_mk: float
+    resistor_correction_mk: float | None = None
+    alternative: int | None = None
 
     @property
     def id(self) -> str:

@@ -1,7 +1,7 @@
 """The standard resistor's value at each reading of a run."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +70,18 @@ def certified_ohm(
     if certificate.temp_c is not None:
         value /= float(_temperature_factor(resistor, np.asarray(certificate.temp_c)))
     return value
+
+
+def value_on(
+    day: dt.date,
+    certificates: Sequence[ResistorCertificate],
+    resistor: Resistor,
+    method: ResistorValue,
+) -> float:
+    """At its reference temperature, from certificates of distinct dates, oldest first."""
+    days = np.array([(each.date - day).days for each in certificates], dtype=np.float64)
+    values = np.array([certified_ohm(each, resistor, method) for each in certificates])
+    return float(_VALUE_IN_TIME[method.value](np.zeros(1), days, values)[0])
 
 
 def applied(run: RunFacts, readings: Readings, method: Method) -> Applied:

@@ -2,13 +2,24 @@
 
 from typing import Literal
 
-from calrec.base.model import Frozen, Time
+from calrec.base.model import Frozen, Time, added
 
 
 class Flag(Frozen):
     check: str
     status: Literal["pass", "warn", "fail"]
     message: str
+
+
+class Term(Frozen):
+    """One source's share in the uncertainty of a run's resistance."""
+
+    source: str
+    u_ohm: float  # signed where the sign matters to correlations
+    shared_by: str | None = None  # runs with the same source and key have the same error
+    distribution: Literal["normal", "rectangular"] = "normal"
+    dof: float | None = None
+    note: str | None = None  # what a reader of the budget should know about this line
 
 
 class Step(Frozen):
@@ -28,6 +39,30 @@ class Step(Frozen):
     scatter_ohm: float | None = None
     drift_mk_per_h: float | None = None
     reason: str | None = None
+    u_resolution_ohm: float | None = added(None)  # the rounding that noise does not average out
+    u_levels_ohm: float | None = added(None)  # from other levels too near to be refused
+    # In a comparison: the plateau's mean temperature, how well that is known, and its slope.
+    temperature_c: float | None = added(None)
+    u_temperature_k: float | None = added(None)
+    ramp_mk_per_min: float | None = added(None)
+
+
+class Level(Frozen):
+    """One of several at which a run was steady."""
+
+    first: int  # reading indices, inclusive
+    last: int
+    began_at: Time
+    ended_at: Time
+    resistance_ohm: float  # roughly, with the self-heating of current_ma
+    current_ma: float
+
+
+class Signals(Frozen):
+    """In which form each thermometer was read. A ratio rests on the standard resistor's value."""
+
+    thermometer: Literal["ratio", "ohm"]
+    reference: Literal["ratio", "ohm"] | None = None  # None if the temperature was not read from it
 
 
 class Plateaus(Frozen):
@@ -41,17 +76,11 @@ class Plateaus(Frozen):
     sensitivity_ohm_per_k: float | None = None  # the approximate dR/dT behind figures in mK
     flags: tuple[Flag, ...] = ()
     reason: str | None = None  # why the run as a whole gives nothing
-
-
-class Term(Frozen):
-    """One source's share in the uncertainty of a run's resistance."""
-
-    source: str
-    u_ohm: float  # signed where the sign matters to correlations
-    shared_by: str | None = None  # runs with the same source and key have the same error
-    distribution: Literal["normal", "rectangular"] = "normal"
-    dof: float | None = None
-    note: str | None = None  # what a reader of the budget should know about this line
+    signals: Signals | None = added(None)
+    terms: tuple[Term, ...] = added(())  # those that belong to the run, and not to one step
+    # Where the readings do not show which level is the plateau: the result for each of them.
+    alternatives: "tuple[Plateaus, ...]" = added(())
+    level: Level | None = added(None)  # of an alternative
 
 
 class ZeroPower(Frozen):
@@ -66,3 +95,10 @@ class ZeroPower(Frozen):
     missing: tuple[str, ...] = ()  # sources among those that nothing recorded gives a size to
     flags: tuple[Flag, ...] = ()  # includes the plateau stage's
     reason: str | None = None
+    signals: Signals | None = added(None)
+    alternatives: "tuple[ZeroPower, ...]" = added(())  # as those of the plateaus
+    level: Level | None = added(None)
+    # In a comparison: the lag that the bath's ramp causes is this many mK for each minute of it.
+    ramp_mk_per_min: float | None = added(None)
+    # How much warmer the reference reads at more current; the bath's wander is part of it.
+    reference_heating_mk_per_ma2: float | None = added(None)

@@ -1,6 +1,7 @@
 """A run cut into steps of one current, each with its plateau, all at one temperature."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -10,12 +11,12 @@ from numpy.typing import NDArray
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings, from_us
 from calrec.compute.facts import RunFacts
-from calrec.compute.run_clock import US_PER_H, steady_clock
-from calrec.compute.run_results import Flag, Step
+from calrec.compute.run_clock import US_PER_H, Clock, steady_clock
+from calrec.compute.run_results import Flag, Level, Signals, Step, Term
 from calrec.compute.run_steadiness import drift_flags, unproven, unrepeated
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats, extremes
-from calrec.metrology.plateau import Criteria, Indices, Plateau, Unsettled, find_plateau
+from calrec.metrology.plateau import Criteria, Indices, Plateau
 from calrec.metrology.self_heating import current_levels
 
 _LONGEST_STAY_H = 24
@@ -46,6 +47,10 @@ class Found:
     reason: str | None = None
     flags: list[Flag] = field(default_factory=list)
     clock_jumps: int = 0
+    signals: Signals | None = None
+    terms: tuple[Term, ...] = ()
+    alternatives: "tuple[Found, ...]" = ()
+    level: Level | None = None
 
 
 def criteria_for(run: RunFacts, method: Method) -> Criteria:
@@ -123,31 +128,47 @@ def _gross_spread_mk(
     return spread_mk if spread_mk > 2 * criteria.scatter_mk else None
 
 
-def logged_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
-    readings, criteria = signal.readings, criteria_for(run, method)
-    index, current = readings["index"], readings["current_ma"].copy()  # contiguous, for speed
+@dataclass(frozen=True)
+class Logged:
+    """A log cut into steps, before any search for plateaus."""
+
+    run: RunFacts
+    signal: Signal
+    method: Method
+    criteria: Criteria
+    bounds: list[tuple[int, int]]  # of each step among the readings
+    clock: Clock
+    current_ma: Floats
+    value_mk: Floats  # from the run's usual resistance
+    faults: list[str | None]  # for each step, why it cannot have a plateau
+
+
+def cut_into_steps(run: RunFacts, signal: Signal, method: Method) -> Logged:
+    readings = signal.readings
+    current = readings["current_ma"].copy()  # contiguous, for speed
     jitter = method.plateau.current_jitter_percent / 100
     bounds = _bounds(current, jitter)
-    clock = steady_clock(readings["time_us"], index, bounds)
-    ohm_per_mk = signal.ohm_per_k / 1000
-    value_mk = (signal.reduced_ohm(signal.usual_c) - signal.usual_ohm) / ohm_per_mk
-    standard_ohm = run.resistor.nominal_ohm if run.resistor else math.nan
-
-    outcomes: list[Plateau | str] = []
+    clock = steady_clock(readings["time_us"], readings["index"], bounds)
+    value_mk = (signal.reduced_ohm(signal.usual_c) - signal.usual_ohm) / (signal.ohm_per_k / 1000)
+    faults: list[str | None] = []
     for (start, stop), hours in zip(bounds, clock.hours, strict=True):
-        try:
-            if stop - start > 1 and hours[-1] <= hours[0]:
-                raise Unsettled("has times that do not advance, so its drift cannot be judged")
-            least_ma, most_ma = extremes(current[start:stop])
-            if most_ma > least_ma * (1 + 3 * jitter):
-                raise Unsettled("has a current that creeps")
-            resolution_mk = _resolution_ohm(readings[start:stop], standard_ohm) / ohm_per_mk
-            if not resolution_mk <= 2 * criteria.scatter_mk:
-                resolution_mk = 0.0  # a spike among equal readings, not the last digit
-            outcomes.append(find_plateau(hours, value_mk[start:stop], criteria, resolution_mk))
-        except Unsettled as why:
-            outcomes.append(str(why))
+        least_ma, most_ma = extremes(current[start:stop])
+        if stop - start > 1 and hours[-1] <= hours[0]:
+            faults.append("has times that do not advance, so its drift cannot be judged")
+        else:
+            faults.append(
+                "has a current that creeps" if most_ma > least_ma * (1 + 3 * jitter) else None
+            )
+    criteria = criteria_for(run, method)
+    return Logged(run, signal, method, criteria, bounds, clock, current, value_mk, faults)
 
+
+def put_together(logged: Logged, outcomes: Sequence[Plateau | str]) -> Found:
+    """From each step's plateau, or the reason that it has none."""
+    signal, method, criteria, bounds = logged.signal, logged.method, logged.criteria, logged.bounds
+    readings, current, clock = signal.readings, logged.current_ma, logged.clock
+    index, ohm_per_mk = readings["index"], signal.ohm_per_k / 1000
+    jitter = method.plateau.current_jitter_percent / 100
     each_used = [
         start + plateau.used
         for (start, _), plateau in zip(bounds, outcomes, strict=True)
@@ -190,16 +211,6 @@ def _bounds(current_ma: Floats, jitter: float) -> list[tuple[int, int]]:
             "raise plateau.current_jitter_percent."
         )
     return list(pairwise((0, *changes.tolist(), len(current_ma))))
-
-
-def _resolution_ohm(step: Readings, standard_ohm: float) -> float:
-    """The least change between readings as logged, before corrections blur the digits."""
-    in_ohms = not math.isnan(step["resistance_ohm"][-1])
-    logged = step["resistance_ohm" if in_ohms else "ratio"]
-    to_ohm = 1.0 if in_ohms else standard_ohm
-    changes = np.abs(logged[1:] - logged[:-1])
-    changes = changes[changes > 0]
-    return (changes.item(changes.argmin()) if len(changes) else math.inf) * to_ohm
 
 
 def _one_temperature(signal: Signal, each_used: list[Indices], method: Method) -> float | None:

@@ -10,7 +10,7 @@ from calrec.compute.facts import CalibrationFacts
 from calrec.compute.pairing import PairedPoint, Pairing
 from calrec.domain.method import Method
 from calrec.metrology.cvd import CallendarVanDusen
-from calrec.metrology.fit import Fitted, NoFit, fit_cvd, fit_subrange
+from calrec.metrology.fit import Fitted, NoFit, fit_cvd, fit_subrange, u_equation_mk
 from calrec.metrology.its90 import WATER_C, dwr_dt, wr
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Covariance, Equation, Scale
@@ -85,7 +85,7 @@ class ScaleFitter:
                 raise NoFit(f"it needs a valid run at {', '.join(absent)}")
         else:
             points = self._in_range(number)
-            low, high = _span_c([WATER_C, *(point.run.t90_c for point in points)])
+            low, high = _span_c([WATER_C, *(point.t90_c for point in points)])
             span_c = (max(low, subrange.min_c), min(high, subrange.max_c))
             if span_c[1] - span_c[0] < _CLEAR_OF_ZERO_K:
                 raise NoFit("no point lies within it")
@@ -102,9 +102,9 @@ class ScaleFitter:
             point
             for point in self._pairing.points
             if point.run.point in subrange.points
-            or subrange.min_c - beyond <= point.run.t90_c <= subrange.max_c + beyond
+            or subrange.min_c - beyond <= point.t90_c <= subrange.max_c + beyond
         ]
-        useful = sum(abs(point.run.t90_c) > _CLEAR_OF_ZERO_K for point in points)
+        useful = sum(abs(point.t90_c) > _CLEAR_OF_ZERO_K for point in points)
         if useful < len(subrange.terms):
             raise NoFit(
                 f"besides water it needs {len(subrange.terms)} of the points from "
@@ -120,8 +120,14 @@ class ScaleFitter:
             raise NoFit(
                 f"R0, {', '.join(names)} need {len(names) + 1} points, and there are {len(points)}"
             )
-        rows = np.array([self._pairing.mean_of([point.run]) for point in points])
-        fitted = fit_cvd(names, t90_c, rows @ ohm, self._covariance(rows), _span_c(t90_c.tolist()))
+        rows = np.array([self._pairing.mean_of(point.runs) for point in points])
+        covariance = self._covariance(rows)
+        fitted = fit_cvd(names, t90_c, rows @ ohm, covariance, _span_c(t90_c.tolist()))
+        if self._method.uncertainty.equation and isinstance(fitted.equation, CallendarVanDusen):
+            u_mk = u_equation_mk(fitted.equation, t90_c, rows @ ohm, covariance)
+            fitted = Fitted(
+                fitted.equation.model_copy(update={"u_equation_mk": u_mk}), fitted.sensitivities
+            )
         return _by_resistance(fitted, rows), points
 
     def _covariance(self, rows: Floats) -> Floats | None:
@@ -133,13 +139,13 @@ class ScaleFitter:
         pairing, fitted = self._pairing, {point.run.point for point in used}
         if isinstance(equation, CallendarVanDusen):
             points = list(used)
-            ratios = [float(pairing.mean_of([p.run]) @ ohm) / equation.r0_ohm for p in points]
+            ratios = [float(pairing.mean_of(p.runs) @ ohm) / equation.r0_ohm for p in points]
         else:
             points = [
                 point
                 for point in pairing.points
                 if point.run.point in fitted
-                or (point.waters and equation.min_c <= point.run.t90_c <= equation.max_c)
+                or (point.waters and equation.min_c <= point.t90_c <= equation.max_c)
             ]
             ratios = [pairing.w(point, ohm)[0] for point in points]
         t90_c, measured = _temperatures(points), np.array(ratios)
@@ -163,6 +169,9 @@ class ScaleFitter:
         method, rows = self._method.uncertainty, np.array(list(sensitivities.values()))
         if not method.lack_of_fit:
             equations = [equation.model_copy(update={"u_fit_mk": 0.0}) for equation in equations]
+        each_mk = (self._pairing.u_hysteresis_mk(point, ohm) for point in self._pairing.points)
+        if u_mk := max(each_mk, default=0.0):
+            equations = [each.model_copy(update={"u_hysteresis_mk": u_mk}) for each in equations]
         covariance = None
         if self.propagation.is_known(rows):
             matrix = rows @ self.propagation.covariance @ rows.T
@@ -184,7 +193,7 @@ class ScaleFitter:
 
 
 def _temperatures(points: Sequence[PairedPoint]) -> Floats:
-    return np.array([point.run.t90_c for point in points])
+    return np.array([point.t90_c for point in points])
 
 
 def _span_c(t90_c: Sequence[float]) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from calrec.base.errors import CalrecError
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Flag, Plateaus, Step, Term, ZeroPower
 from calrec.compute.run_steps import criteria_for
+from calrec.compute.step_details import ramp_mk_per_min, reference_heating_mk_per_ma2, step_terms
 from calrec.domain.method import Method
 from calrec.metrology import self_heating
 from calrec.metrology.readout import noise_ppm
@@ -25,6 +26,7 @@ class _Settled:
     dofs: list[float | None]
     times: list[float]
     levels: list[list[int]]
+    steps: list[Step]
 
 
 def extrapolate(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPower:
@@ -33,7 +35,11 @@ def extrapolate(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPower:
         return _extrapolated(run, plateaus, method)
     except CalrecError as error:
         return ZeroPower(
-            temperature_c=plateaus.temperature_c, flags=plateaus.flags, reason=str(error)
+            temperature_c=plateaus.temperature_c,
+            flags=plateaus.flags,
+            reason=str(error),
+            alternatives=tuple(extrapolate(run, each, method) for each in plateaus.alternatives),
+            level=plateaus.level,
         )
 
 
@@ -78,9 +84,17 @@ def _extrapolated(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPowe
         slope_ohm_per_ma2=slope,
         algorithm=algorithm,
         temperature_c=plateaus.temperature_c,
-        terms=tuple(term for term in sources.values() if term is not None),
+        terms=(
+            *filter(None, sources.values()),
+            *step_terms(steps.steps, steps.levels, fit),
+            *plateaus.terms,
+        ),
         missing=tuple(source for source, term in sources.items() if term is None),
         flags=tuple(flags),
+        signals=plateaus.signals,
+        level=plateaus.level,
+        ramp_mk_per_min=ramp_mk_per_min(steps.steps, fit),
+        reference_heating_mk_per_ma2=reference_heating_mk_per_ma2(steps.steps, steps.levels),
     )
 
 
@@ -133,6 +147,7 @@ def _settled(steps: list[Step], jitter: float) -> _Settled:
         dofs=[step.dof for step in steps],
         times=times,
         levels=self_heating.current_levels(currents_ma, jitter),
+        steps=steps,
     )
 
 

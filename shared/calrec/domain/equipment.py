@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from calrec.base.model import Frozen, Name, NonNegative, Positive, Text
+from calrec.base.model import Frozen, Name, NonNegative, Positive, Text, added
 
 Point = Literal[
     "e-H2", "17K", "20.3K", "Ne", "O2", "Ar", "Hg", "H2O", "Ga", "In", "Sn", "Zn", "Al", "Ag",
@@ -68,6 +68,9 @@ class Bridge(Item):
     noise_ppm: NonNegative | None = None  # q of Walker and Willgress, equation 1, at 1 mA
     readings_per_mean: Positive | None = None  # behind each row of an imported table of means
     current_tolerance_percent: NonNegative | None = None  # half-width, rectangular
+    # The last digit of its readings. Where it is not given, it is found from the readings.
+    resolution_ohm: Positive | None = added(None)
+    resolution_ratio: Positive | None = added(None)
 
 
 class Resistor(Item):

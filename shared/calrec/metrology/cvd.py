@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from calrec.base.model import Frozen, NonNegative, Positive
+from calrec.base.model import Frozen, NonNegative, Positive, added
 from calrec.metrology.its90 import HIGHEST_C, LOWEST_C
 from calrec.metrology.numerics import Floats, flat, newton, rising_part
 
@@ -53,6 +53,8 @@ class CallendarVanDusen(Frozen):
     max_c: float
     u_fit_mk: NonNegative = 0.0
     fit_dof: int = 0
+    u_equation_mk: NonNegative = added(0.0)  # the equation's own departure from platinum's curve
+    u_hysteresis_mk: NonNegative = added(0.0)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

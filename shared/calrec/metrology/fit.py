@@ -12,7 +12,7 @@ import numpy as np
 from calrec.metrology import cvd
 from calrec.metrology.cvd import CallendarVanDusen
 from calrec.metrology.its90 import dwr_dt, wr
-from calrec.metrology.numerics import Floats
+from calrec.metrology.numerics import Floats, flat
 from calrec.metrology.scale import Equation, is_platinum
 from calrec.metrology.subranges import SUBRANGES, Deviation, w_at_aluminium
 
@@ -128,6 +128,50 @@ def fit_cvd(
         for name, row in zip(names, solver[1:], strict=True)
     }
     return Fitted(equation, {"r0_ohm": solver[0], **sensitivities})
+
+
+def u_equation_mk(
+    equation: CallendarVanDusen, t90_c: Floats, ohm: Floats, covariance: Floats | None
+) -> float:
+    """How far this fit may lie from platinum's true curve, beyond its lack of fit.
+
+    The same fit is made to the ITS-90 reference function, and its largest error over the range is
+    the half-width of a rectangular distribution. Spare points can show that a thermometer follows
+    the equation better than that, and the error is then scaled down to what they allow.
+
+    Args:
+        equation: What `fit_cvd` gave for the other arguments.
+
+    Through water, tin and zinc, the equation is 33 mK off at 100 °C:
+
+    >>> t90_c = np.array([0.01, 231.928, 419.527])
+    >>> fitted = fit_cvd("AB", t90_c, 100 * wr(t90_c), None, (0, 419.527)).equation
+    >>> round(math.sqrt(3) * u_equation_mk(fitted, t90_c, 100 * wr(t90_c), None))
+    33
+    """
+
+    def design(t90_c: Floats) -> Floats:
+        terms = cvd.terms(t90_c)
+        return np.array([np.ones_like(t90_c), *(terms[name] for name in equation.coefficients)]).T
+
+    mk_per_ohm = 1e3 / (equation.r0_ohm * equation.slope(t90_c))
+    ideal = _solver(design(t90_c), mk_per_ohm, covariance) @ wr(t90_c)
+
+    def error_mk(t90_c: Floats) -> Floats:
+        return flat(1e3 * (wr(t90_c) - design(t90_c) @ ideal) / dwr_dt(t90_c))
+
+    largest_mk = float(np.abs(error_mk(np.linspace(equation.min_c, equation.max_c, 101))).max())
+    expected, share = error_mk(t90_c), 1.0
+    if equation.fit_dof and covariance is not None and (size := float(expected @ expected)):
+        residuals = (ohm - equation.r0_ohm * equation.ratio(t90_c)) * mk_per_ohm
+        seen = float(residuals @ expected) / size
+        along = expected * mk_per_ohm / size
+        rest = residuals - seen * expected
+        variance = max(
+            float(along @ covariance @ along), float(rest @ rest) / equation.fit_dof / size
+        )
+        share = min(abs(seen) + 2 * math.sqrt(variance), 1.0)
+    return math.sqrt(max((share * largest_mk) ** 2 / 3 - equation.u_fit_mk**2, 0))
 
 
 _NOT_PLATINUM = "the result does not describe a platinum thermometer; check each run's cell"

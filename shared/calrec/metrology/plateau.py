@@ -137,7 +137,7 @@ def find_plateau(
     t, y = hours[kept], value_mk[kept]
     start, stop, apart_mk = _best_window(t, y, shortest, cut_ends, criteria, resolution_mk)
     moves_off = stop < 0.9 * len(kept)
-    start, stop = _with_margins(start, stop, len(kept), shortest, criteria.margin)
+    start, stop = with_margins(start, stop, len(kept), shortest, criteria.margin)
     used = kept[start:stop]
     spanned = int(used[-1] - used[0]) + 1
     if spanned - len(used) > max(2, criteria.max_spike_fraction * spanned):
@@ -234,7 +234,7 @@ def _stretches(n: int, shortest: int, cut_ends: tuple[bool, bool]) -> _Stretches
     return _Stretches(_STARTS[allowed], _STOPS[allowed], lengths[allowed].astype(np.float64))
 
 
-def _with_margins(start: int, stop: int, n: int, shortest: int, margin: float) -> tuple[int, int]:
+def with_margins(start: int, stop: int, n: int, shortest: int, margin: float) -> tuple[int, int]:
     """A transient still biases the mean after it has sunk into the noise of single readings."""
     length = stop - start
     # A small one never rises above that noise, so the first tenth of a step is never used.

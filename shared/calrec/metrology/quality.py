@@ -56,6 +56,26 @@ def ideal_slope(hot_c: Numbers, cold_c: Numbers) -> Numbers:
     return (wr(cold_c) - 1) / (wr(hot_c) - 1)
 
 
+def beyond_platinum_mk(t90_c: float, w: float, least: float, most: float) -> float:
+    """How much too warm a point reads for any platinum; negative if too cold, and 0 if neither.
+
+    Impurity and strain pull W towards 1, nearly in proportion to W − 1.
+
+    Args:
+        t90_c: The point's temperature, in °C.
+        w: Its measured W.
+        least, most: The bounds on (W − Wr) / (Wr − 1).
+
+    >>> round(beyond_platinum_mk(29.7646, wr(29.7646 + 0.3), -7e-4, 0))
+    300
+    >>> beyond_platinum_mk(29.7646, W_GALLIUM_MIN, -7e-4, 0)
+    0.0
+    """
+    reference = wr(t90_c)
+    low, high = sorted(reference + bound * (reference - 1) for bound in (least, most))
+    return 1e3 * (w - min(max(w, low), high)) / dwr_dt(t90_c)
+
+
 def linear_prediction_mk(hot_c: Floats, w_hot: Floats, cold_c: Floats, w_cold: Floats) -> Floats:
     """Equation 9: the colder point as the hotter predicts it, minus as measured, in mK.
 

@@ -255,6 +255,10 @@ class Scale(Frozen):
             sources["user_rtpw"] = 1e3 * equation.sensitivities(t90_c)["w"] * relative
         if equation.u_fit_mk:
             sources["lack_of_fit"] = np.full_like(t90_c, equation.u_fit_mk)
+        if isinstance(equation, CallendarVanDusen) and equation.u_equation_mk:
+            sources["equation"] = np.full_like(t90_c, equation.u_equation_mk)
+        if equation.u_hysteresis_mk:
+            sources["hysteresis"] = np.full_like(t90_c, equation.u_hysteresis_mk)
         return sources
 
     @property

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from calrec.base.model import Frozen, NonNegative, Positive
+from calrec.base.model import Frozen, NonNegative, Positive, added
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, t90_from_wr, wr
 from calrec.metrology.numerics import Floats, Function, flat, newton, remembered, rising_part
 
@@ -147,6 +147,7 @@ class Deviation(Frozen):
     w_al: Positive | None = None
     u_fit_mk: NonNegative = 0.0
     fit_dof: int = 0
+    u_hysteresis_mk: NonNegative = added(0.0)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

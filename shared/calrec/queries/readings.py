@@ -23,7 +23,7 @@ from calrec.compute.run_temperature import temperatures_c
 from calrec.domain.method import Method
 from calrec.lab.lab import Lab
 from calrec.metrology.numerics import Floats
-from calrec.queries.run import planned
+from calrec.queries.run import planned, plateaus_used
 from calrec.record.events.envelope import iso_time
 from calrec.record.ledger import derive
 
@@ -154,8 +154,7 @@ class RunReadings:
 
 def run_readings(lab: Lab, name: str) -> RunReadings:
     row, whole, own = planned(lab, name)
-    plateau = row.plateau
-    recorded = derive.recorded_plateaus(lab.record, [plateau])[plateau] if plateau else None
+    recorded = plateaus_used(lab, row)
     return RunReadings(
         own.facts, whole.method, derive.readings_of(lab.record, [own])[row.run], recorded
     )

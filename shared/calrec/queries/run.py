@@ -69,11 +69,18 @@ def planned(lab: Lab, name: str) -> tuple[RunRow, Plan, RunPlan]:
     return row, whole, next(run for run in whole.runs if run.facts.id == row.run)
 
 
+def plateaus_used(lab: Lab, row: RunRow) -> Plateaus | None:
+    """None until they are recorded."""
+    if row.plateau is None:
+        return None
+    found = recorded_plateaus(lab.record, [row.plateau])[row.plateau]
+    return found if row.alternative is None else found.alternatives[row.alternative]
+
+
 def run(lab: Lab, name: str) -> RunDetails:
     row, whole, own = planned(lab, name)
-    if row.plateau is None:
+    if (found := plateaus_used(lab, row)) is None:
         return RunDetails(**asdict(row), steps=[], extrapolations=[], pairs=[])
-    found = recorded_plateaus(lab.record, [row.plateau])[row.plateau]
     used = extrapolate(own.facts, found, whole.method)
     good = [step for step in found.steps if step.resistance_ohm and step.current_ma]
     currents_ma = [step.current_ma for step in good]

@@ -37,6 +37,7 @@ class RunRow(ViewRow):
     offset_correction_mk: float | None
     self_heating_mk: float | None  # at the working current
     self_heating_mk_per_ma2: float | None
+    alternative: int | None  # which of its levels the other points showed to be the plateau
 
 
 def rows(state: State) -> Iterator[RunRow]:
@@ -45,6 +46,8 @@ def rows(state: State) -> Iterator[RunRow]:
     for run in state.plan.runs:
         facts, part = run.facts, parts.get(run.facts.id)
         value = state.zero_powers.get(run.zero_power_id)
+        if value and part and part.alternative is not None:
+            value = value.alternatives[part.alternative]
         extrapolated = value is not None and value.current_ma == 0
         if value is None:
             reason = "Its result is pending." if run.ended else "The run is still open."
@@ -80,6 +83,7 @@ def rows(state: State) -> Iterator[RunRow]:
             offset_correction_mk=part.offset_correction_mk if part else None,
             self_heating_mk=heating_mk,
             self_heating_mk_per_ma2=None if heating_mk is None else heating_mk / working_ma**2,
+            alternative=part.alternative if part else None,
         )
 
 

@@ -104,6 +104,11 @@ class StoredStep(Answer):
     scatter_ohm: float | None
     drift_mk_per_h: float | None
     reason: str | None
+    u_resolution_ohm: float | UnsetType = UNSET
+    u_levels_ohm: float | UnsetType = UNSET
+    temperature_c: float | UnsetType = UNSET
+    u_temperature_k: float | UnsetType = UNSET
+    ramp_mk_per_min: float | UnsetType = UNSET
 
 
 class StoredPlateaus(Answer):
@@ -112,12 +117,14 @@ class StoredPlateaus(Answer):
     steps: list[StoredStep]
     resistor_ohm: float | None
     temperature_c: float | None
+    alternatives: "tuple[StoredPlateaus, ...]" = ()
 
 
 class StoredZeroPower(Answer):
     resistance_ohm: float | None
     current_ma: float | None
     algorithm: str | None
+    alternatives: "list[StoredZeroPower] | UnsetType" = UNSET
 
 
 class StoredRun(Answer):
@@ -135,9 +142,16 @@ class StoredRun(Answer):
     offset_correction_mk: float | None
     reduction_mk: float | None
     self_heating_mk: float | None
+    resistor_correction_mk: float | UnsetType = UNSET
+    alternative: int | UnsetType = UNSET
+
+
+class _Visit(Answer):
+    run: str
 
 
 class _Point(Answer):
+    visits: tuple[_Visit, ...] = ()
     point: str
     run: str
 

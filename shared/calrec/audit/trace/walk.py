@@ -121,7 +121,7 @@ class _Walk:
             method=answers.TracedMethod(
                 stamp=_stamp(self.registered_method), name=self.method.name
             ),
-            opened=_stamp(self._inputs(self.computed, "calibration.opened")[0]),
+            opened=_stamp(self.events[f"calibration:{certificate.calibration}"]),
             corrections=self._corrections(self.computed),
             runs=runs,
             standards=list(self.standards.values()),
@@ -135,6 +135,8 @@ class _Walk:
                 stamp=_stamp(each), type=each.type, decision=read(each, payloads.StoredDecision)
             )
             for each in self._inputs(event, _CORRECTIONS)
+            # A reference's water check brings in the events of its own calibration.
+            if each.subject == event.subject or not each.subject.startswith("calibration/")
         ]
 
     def _run(
@@ -145,6 +147,12 @@ class _Walk:
         *_, set_up = self._inputs(plateau, ("run.opened", "run.corrected"))
         setup = read(set_up, payloads.StoredSetup)
         plateaus = read(plateau, payloads.PlateauPayload).result
+        value = read(zero_power, payloads.ZeroPowerPayload).result
+        if part.alternative is not UNSET and value.alternatives:
+            plateaus, value = (
+                plateaus.alternatives[part.alternative],
+                value.alternatives[part.alternative],
+            )
         registered = self._inputs(plateau, ".registered") + self._inputs(zero_power, ".registered")
         items = {event.type.partition(".")[0]: _item(event) for event in registered}
         started_at = read(opened, payloads.StoredOpening).started_at
@@ -159,9 +167,7 @@ class _Walk:
             resistor=items["resistor"].id if "resistor" in items else None,
             reference=setup.reference,
             opened=_stamp(opened),
-            zero_power=answers.TracedZeroPower(
-                stamp=_stamp(zero_power), value=read(zero_power, payloads.ZeroPowerPayload).result
-            ),
+            zero_power=answers.TracedZeroPower(stamp=_stamp(zero_power), value=value),
             plateau=answers.TracedPlateau(
                 stamp=_stamp(plateau), steps=plateaus.steps, resistor_ohm=plateaus.resistor_ohm
             ),
@@ -262,7 +268,9 @@ def _sensitivities(result: payloads.StoredCalibration, value: str) -> tuple[str,
             return name, {run: share for run, share in shares if share}
     for point in result.points:
         if asked in (f"r({point.point})".casefold(), point.point.casefold()):
-            return f"R({point.point})", {point.run: 1.0}
+            return f"R({point.point})", dict.fromkeys(
+                runs := [visit.run for visit in point.visits] or [point.run], 1 / len(runs)
+            )
     known = list(names.values())
     raise CalrecError(
         f"The certificate has no number {value!r}.{suggestion(value, known)} "

@@ -3,12 +3,23 @@
 from collections.abc import Callable
 
 from calrec.compute.calibration_result import Calibration
+from calrec.compute.checks.comparison import bath_ramp, reference
+from calrec.compute.checks.platinum import cold_prediction, platinum
+from calrec.compute.checks.repeats import repeats
+from calrec.compute.checks.self_heating import self_heating
 from calrec.compute.fitting import Fitting
 
 # Gives the result again, with its flags and any fields that it fills.
 Check = Callable[[Fitting, Calibration], Calibration]
 
-CHECKS: dict[str, Check] = {}
+CHECKS: dict[str, Check] = {
+    "platinum": platinum,
+    "cold_prediction": cold_prediction,
+    "self_heating": self_heating,
+    "repeats": repeats,
+    "reference": reference,
+    "bath_ramp": bath_ramp,
+}
 
 
 def checked(work: Fitting, result: Calibration) -> Calibration:

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from calrec.compute.calibration_result import CalibrationFlag, PointResult
+from calrec.compute.platinum import widening
 from calrec.compute.points import Measured
 from calrec.compute.scales import Residual
 from calrec.domain.equipment import Thermometer
 from calrec.domain.method.calibration import Limit, Limits
 from calrec.metrology import quality
-from calrec.metrology.its90 import FIXED_POINTS
 from calrec.metrology.subranges import Deviation
 
 # Every pair of eight points. Of a longer comparison all pairs are checked and the worst are kept.
@@ -55,7 +55,7 @@ def rtpw_stability(
     if len(values) > 1:
         (low, lowest), (high, highest) = min(values), max(values)
         spread_mk = 1e3 * (high - low) / waters[-1].slope_ohm_per_k
-        status, limit_mk = _verdict(spread_mk, limit)
+        status, limit_mk = verdict(spread_mk, limit)
         yield CalibrationFlag(
             check="rtpw_stability",
             status=status,
@@ -79,22 +79,19 @@ def linear_prediction(
     points: Sequence[PointResult], thermometer: Thermometer, limits: Limits
 ) -> list[CalibrationFlag]:
     warm = [point for point in points if point.t90_c > 0 and point.w is not None]
-    pairs = [(hot, cold) for cold, hot in combinations(warm, 2)]
+    pairs = [(hot, cold) for cold, hot in combinations(warm, 2) if hot.point != cold.point]
     if not pairs:
         return []
     hot_c, w_hot, cold_c, w_cold = np.array([(h.t90_c, h.w, c.t90_c, c.w) for h, c in pairs]).T
     residuals_mk = quality.linear_prediction_mk(hot_c, w_hot, cold_c, w_cold).tolist()
-    knots_c = [FIXED_POINTS[name].t90_c for name in ("Zn", "Al", "Ag")]
-    factors = np.ravel(
-        np.interp(hot_c, knots_c, [1, limits.aluminium_factor, limits.silver_factor])
-    )
+    factors = widening(hot_c, limits)
     of_kind = limits.of(thermometer.kind).linear_prediction
     of_model = limits.models.get(thermometer.model or "", {})
     flags, severity = [], []
     for (hot, cold), residual_mk, factor in zip(pairs, residuals_mk, factors, strict=True):
         own = of_model.get(f"{hot.point}>{cold.point}")
         excess_mk, limit = (residual_mk - own.mean_mk, own) if own else (residual_mk, of_kind)
-        status, limit_mk = _verdict(excess_mk, limit, 1 if own else factor)
+        status, limit_mk = verdict(excess_mk, limit, 1 if own else factor)
         usual = f" about the model's {own.mean_mk:+g} mK" if own else ""
         severity.append(abs(excess_mk) / limit.fail_mk / (1 if own else factor))
         flags.append(
@@ -109,8 +106,12 @@ def linear_prediction(
                 residual_mk=residual_mk,
             )
         )
-    worst = np.argsort(-np.array(severity), kind="stable")[:_MOST_PREDICTIONS]
-    return [flags[index] for index in sorted(worst)] + _measure_again(flags)
+    # Points that were visited more than once are reported by their worst visits.
+    worst: dict[tuple[str | None, str | None], int] = {}
+    for index in np.argsort(-np.array(severity), kind="stable").tolist():
+        worst.setdefault((flags[index].from_point, flags[index].to), index)
+    kept = sorted(list(worst.values())[:_MOST_PREDICTIONS])
+    return [flags[index] for index in kept] + _measure_again(flags)
 
 
 def _measure_again(predictions: Sequence[CalibrationFlag]) -> list[CalibrationFlag]:
@@ -135,7 +136,7 @@ def fit_residuals(residuals: Sequence[Residual], limit: Limit) -> Iterator[Calib
     for residual in residuals:
         if residual.redundant:
             equation = residual.equation
-            status, limit_mk = _verdict(residual.mk, limit)
+            status, limit_mk = verdict(residual.mk, limit)
             yield CalibrationFlag(
                 check="fit_residual",
                 status=status,
@@ -148,7 +149,7 @@ def fit_residuals(residuals: Sequence[Residual], limit: Limit) -> Iterator[Calib
             )
 
 
-def _verdict(
+def verdict(
     mk: float, limit: Limit, factor: float = 1.0
 ) -> tuple[Literal["pass", "warn", "fail"], float]:
     fail_mk = round(float(factor * limit.fail_mk), 6)

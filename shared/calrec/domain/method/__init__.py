@@ -7,6 +7,7 @@ from calrec.domain.method.calibration import DecisionRule, Fit, Limits, Uncertai
 from calrec.domain.method.checks import Checks
 from calrec.domain.method.later import Later
 from calrec.domain.method.monitoring import Monitoring
+from calrec.domain.method.platinum import Platinum
 from calrec.domain.method.run import Corrections, PlateauSearch, Readout, ResistorValue, SelfHeating
 
 
@@ -26,6 +27,7 @@ class Method(Frozen):
     fit: Fit = Field(default_factory=Fit)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     limits: Limits = Field(default_factory=Limits)
+    platinum: Later[Platinum] = Field(default_factory=Platinum)
     checks: Later[Checks] = Field(default_factory=Checks)
     conformity: DecisionRule = Field(default_factory=DecisionRule)
     monitoring: Monitoring = Field(default_factory=Monitoring)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from calrec.base.model import Frozen
 from calrec.domain.equipment import ThermometerKind
+from calrec.domain.method.later import Later
 
 
 class Water(Frozen):
@@ -14,10 +15,18 @@ class Water(Frozen):
         description="The water run that W divides by: the one after the point, the one before, "
         "the nearest in time, or the mean of the ones before and after.",
     )
-    rtpw: Literal["mean", "last"] = Field(
+    rtpw: Literal["mean", "last", "as_left"] = Field(
         default="mean",
-        description="The certificate's Rtpw: the mean of the water runs that W divides by, or "
-        "the calibration's last water run.",
+        description="The certificate's Rtpw: the mean of the water runs that W divides by; "
+        "the calibration's last water run; or as_left, the mean of those water runs since Rtpw "
+        "last changed.",
+    )
+    unchanged_mk: Later[float] = Field(
+        default=0.2,
+        ge=0,
+        le=100,
+        description="For as_left: water runs this close to the last show no change. NIST asks Rtpw "
+        "to repeat within 0.2 mK.",
     )
 
 
@@ -38,8 +47,12 @@ class Fit(Frozen):
         default=0.5,
         ge=0.1,
         le=10,
-        description="Other runs this close to each other are one point measured again, and the "
-        "latest counts. Our default.",
+        description="Other runs this close to each other are one point measured again. Our default.",
+    )
+    repeats: Later[Literal["latest", "combined"]] = Field(
+        default="latest",
+        description="Of a point measured again, only the latest run counts; or all are averaged, "
+        "with their scatter or hysteresis in the uncertainty, and each is judged for conformity.",
     )
     beyond_range_k: float = Field(
         default=1.0,
@@ -70,6 +83,45 @@ class Uncertainty(Frozen):
         default=True,
         description="Add the scatter about a least-squares fit that the points' uncertainties do "
         "not explain.",
+    )
+    equation: Later[bool] = Field(
+        default=False,
+        description="Add the Callendar–Van Dusen equation's own departure from the ITS-90.",
+    )
+    rtpw_change: Later[bool] = Field(
+        default=False,
+        description="Add the change of Rtpw during the calibration.",
+    )
+    self_heating: Later[bool] = Field(
+        default=False,
+        description="Add any self-heating beyond what the thermometer's water runs make likely.",
+    )
+    resistor_drift: Later[bool] = Field(
+        default=False,
+        description="Add the standard resistor's drift since its certificate, from its history.",
+    )
+    reference_drift: Later[bool] = Field(
+        default=False,
+        description="Add a reference thermometer's shift since its certificate, from its water checks.",
+    )
+    comparison: Later[bool] = Field(
+        default=False,
+        description="In a comparison, carry the resistor's error through both thermometers, and add "
+        "the reference's self-heating and the lag in a ramping bath.",
+    )
+    lag_s: Later[float] = Field(
+        default=20.0,
+        ge=0,
+        le=3600,
+        description="For comparison: the standard uncertainty of how far one thermometer lags "
+        "behind the other, in seconds. Our default.",
+    )
+    reference_heating_k_per_mw: Later[float] = Field(
+        default=0.08,
+        ge=0,
+        le=10,
+        description="For comparison: a reference's self-heating where nothing has measured it. "
+        "Our default.",
     )
     rtpw_in_use: Literal["calibration", "user"] = Field(
         default="calibration",

@@ -18,7 +18,104 @@ class Improvement(NamedTuple):
 
 
 # Oldest first. A released line is never changed: a better value is a further line.
-IMPROVEMENTS: list[Improvement] = []
+IMPROVEMENTS: list[Improvement] = [
+    Improvement(
+        "plateau.algorithm",
+        "quietest_window",
+        "levels",
+        "It tells a plateau from a furnace's hold or a hung readout, and counts resolution and 1/f noise.",
+    ),
+    Improvement(
+        "fit.repeats",
+        "latest",
+        "combined",
+        "It counts every run at a point, with their scatter or hysteresis, and not only the latest.",
+    ),
+    Improvement(
+        "water.rtpw",
+        "mean",
+        "as_left",
+        "It gives Rtpw for the thermometer as it was left.",
+    ),
+    Improvement(
+        "resistor.new_certificate",
+        "from_its_date",
+        "whole_calibration",
+        "It keeps a resistor's new certificate in mid-calibration out of W.",
+    ),
+    Improvement(
+        "uncertainty.equation",
+        False,
+        True,
+        "It counts the Callendar–Van Dusen equation's own error.",
+    ),
+    Improvement(
+        "uncertainty.rtpw_change",
+        False,
+        True,
+        "It counts Rtpw's change during the calibration.",
+    ),
+    Improvement(
+        "uncertainty.self_heating",
+        False,
+        True,
+        "It counts self-heating that does not suit the water runs.",
+    ),
+    Improvement(
+        "uncertainty.resistor_drift",
+        False,
+        True,
+        "It counts a resistor's drift since its certificate.",
+    ),
+    Improvement(
+        "uncertainty.reference_drift",
+        False,
+        True,
+        "It counts the shift that a reference thermometer's water checks show.",
+    ),
+    Improvement(
+        "uncertainty.comparison",
+        False,
+        True,
+        "In a comparison, it counts the resistor's error in W, the reference's self-heating and lag.",
+    ),
+    Improvement(
+        "checks.platinum",
+        False,
+        True,
+        "It refuses W values and coefficients that no platinum has.",
+    ),
+    Improvement(
+        "checks.cold_prediction",
+        False,
+        True,
+        "It checks points below 0 °C and gallium against each other.",
+    ),
+    Improvement(
+        "checks.self_heating",
+        False,
+        True,
+        "It refuses implausible self-heating, even without a history.",
+    ),
+    Improvement(
+        "checks.repeats",
+        False,
+        True,
+        "It flags a repeated point that disagrees, and reports hysteresis.",
+    ),
+    Improvement(
+        "checks.reference",
+        False,
+        True,
+        "It flags a reference thermometer that has expired or shifted.",
+    ),
+    Improvement(
+        "checks.bath_ramp",
+        False,
+        True,
+        "It flags a bath that still ramps.",
+    ),
+]
 
 
 def missed(method: Method) -> list[Improvement]:

@@ -8,6 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from calrec.base.model import Frozen
+from calrec.domain.method.later import Later
 
 
 class Corrections(Frozen):
@@ -32,6 +33,11 @@ class ResistorValue(Frozen):
         description="The standard resistor's value: its latest certificate on or before the "
         "reading; interpolated towards the next one, once there is one; or carried forward from "
         "the latest at the least-squares drift of the certificates up to then.",
+    )
+    new_certificate: Later[Literal["from_its_date", "whole_calibration"]] = Field(
+        default="from_its_date",
+        description="A certificate dated within a calibration applies from its date, so that its "
+        "step enters W; or it applies to all of that calibration's ratios.",
     )
     curve: Literal["measured", "registered"] = Field(
         default="measured",
@@ -111,10 +117,26 @@ class IndustrialLimits(Frozen):
 
 
 class PlateauSearch(Frozen):
-    algorithm: Literal["quietest_window"] = Field(
+    algorithm: Literal["quietest_window", "levels"] = Field(
         default="quietest_window",
-        description="How the settled part of a step is found: the stretch with the least "
-        "scatter per reading, less a margin at each end that was cut.",
+        description="How a step's plateau is found. quietest_window: the stretch with the least "
+        "scatter per reading, less a margin at each end that was cut. levels: the same within "
+        "each steady level, of which one is taken only on evidence; it also leaves out stale "
+        "readings, and allows for resolution, drift and 1/f noise.",
+    )
+    near_levels_factor: Later[float] = Field(
+        default=4.0,
+        ge=0,
+        le=100,
+        description="For levels: those nearer to each other than this many times the limit u_mk "
+        "count as one, and their distance enters the uncertainty.",
+    )
+    quietest_mk: Later[float] = Field(
+        default=0.003,
+        ge=0,
+        le=10,
+        description="For levels: no readout is quieter, so equal values of a finer resolution "
+        "than this are stale.",
     )
     sprt: SprtLimits = Field(default_factory=SprtLimits, description="Limits for SPRTs.")
     secondary: SecondaryLimits = Field(

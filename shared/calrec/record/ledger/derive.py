@@ -9,7 +9,7 @@ from calrec.base.readings import READING, Readings
 from calrec.base.version import __version__
 from calrec.compute.calibration import calibrate
 from calrec.compute.calibration_result import Calibration
-from calrec.compute.plateaus import find_plateaus
+from calrec.compute.plateaus import find_all_plateaus, find_plateaus
 from calrec.compute.run_results import Plateaus, ZeroPower
 from calrec.compute.zero_power import extrapolate
 from calrec.record.events.derived import (
@@ -41,6 +41,15 @@ def plateaus(plan: Plan, run: RunPlan, readings: Readings) -> Plateaus:
         return Plateaus(readings=len(readings), readings_sha256="", reason=_tripped(error))
 
 
+def all_plateaus(plan: Plan, readings: Mapping[str, Readings]) -> list[Plateaus]:
+    """Of each run that has ended, searched together."""
+    runs = plan.ended_runs
+    try:
+        return find_all_plateaus([(run.facts, readings[run.facts.id]) for run in runs], plan.method)
+    except _TRIPS:  # One by one, so that only the run that trips has it as its reason.
+        return [plateaus(plan, run, readings[run.facts.id]) for run in runs]
+
+
 def zero_power(plan: Plan, run: RunPlan, found: Plateaus) -> ZeroPower:
     try:
         return extrapolate(run.facts, found, plan.method)
@@ -57,8 +66,8 @@ def calibration(plan: Plan, values: Mapping[str, ZeroPower]) -> Calibration:
 
 def zero_powers(plan: Plan, readings: Mapping[str, Readings]) -> dict[str, ZeroPower]:
     return {
-        run.facts.id: zero_power(plan, run, plateaus(plan, run, readings[run.facts.id]))
-        for run in plan.ended_runs
+        run.facts.id: zero_power(plan, run, found)
+        for run, found in zip(plan.ended_runs, all_plateaus(plan, readings), strict=True)
     }
 
 

@@ -93,7 +93,8 @@ class Ledger:
         return touched
 
     def count(self, run: str, tally: Tally) -> None:
-        self._outdate(self._users.get(f"run/{run}", ()))
+        if self.plans:
+            self._outdate(self._with_compared(self.users(f"run/{run}")))
         before = self.tallies.get(run)
         self.tallies[run] = after = before.plus(tally) if before else tally
         if before is None or before.first_us != after.first_us:
@@ -128,6 +129,9 @@ class Ledger:
         if isinstance(payload, CalibrationEvent):
             for subject in (event.subject, f"thermometer/{payload.job.thermometer}"):
                 self._users[subject].setdefault(payload.calibration, event.position)
+            thermometer = payload.job.thermometer
+            self._users[f"measured/{thermometer}"].setdefault(payload.calibration, event.position)
+            self._members[f"measures/{payload.calibration}"].setdefault(thermometer, event.position)
         elif isinstance(payload, RunSetup):
             self._members[f"calibration/{payload.calibration}"].setdefault(
                 event.subject, event.position
@@ -140,6 +144,7 @@ class Ledger:
                 f"bridge/{payload.bridge or wiring.bridge}",
                 f"resistor/{payload.resistor or wiring.resistor or ''}",
                 f"thermometer/{payload.reference or ''}",
+                f"reference/{payload.reference or ''}",
             ):
                 self._users[subject].setdefault(payload.calibration, event.position)
 
@@ -172,13 +177,33 @@ class Ledger:
         if certificate and (issued := self.latest(event.subject, CertificateIssued)):
             thermometer = issued.payload.thermometer
             return {issued.payload.calibration} | self.users(f"thermometer/{thermometer}")
-        return self.users(event.subject)
+        return self._with_compared(self.users(event.subject))
 
     def touched_by_readings(self, run: str) -> set[str]:
         """Readings change a result only if they come after their run has ended."""
         subject = f"run/{run}"
         ended = any(e.type in (RunClosed.TYPE, RunVoided.TYPE) for e in self.history(subject))
-        return self.users(subject) if ended or self._follow_open_runs else set()
+        return (
+            self._with_compared(self.users(subject))
+            if ended
+            else self.users(subject)
+            if self._follow_open_runs
+            else set()
+        )
+
+    def _with_compared(self, calibrations: set[str]) -> set[str]:
+        """A thermometer's water runs bear on the calibrations in which it is the reference."""
+        return calibrations.union(
+            *(
+                self._users.get(f"reference/{thermometer}", ())
+                for name in calibrations
+                for thermometer in self._members.get(f"measures/{name}", ())
+            )
+        )
+
+    def calibrations_of(self, thermometer: str) -> list[str]:
+        """Those that are of it, or once were."""
+        return list(self._users.get(f"measured/{thermometer}", ()))
 
     def has(self, kind: str, name: str) -> bool:
         return f"{kind}/{name}" in self._history

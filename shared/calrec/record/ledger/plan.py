@@ -39,10 +39,12 @@ class Plan:
     runs: tuple[RunPlan, ...]
     inputs: tuple[str, ...]
     result_id: str
+    reference_checks: tuple[RunPlan, ...] = ()  # runs of other calibrations that it needs
 
     @property
     def ended_runs(self) -> list[RunPlan]:
-        return [run for run in self.runs if run.ended]
+        """All whose results it rests on."""
+        return [run for run in (*self.runs, *self.reference_checks) if run.ended]
 
     def with_runs(self, runs: Sequence[RunPlan]) -> "Plan":
         facts = dataclasses.replace(self.facts, runs=tuple(run.facts for run in runs))

@@ -4,7 +4,9 @@ Ids follow from facts alone. Anyone with a ledger can therefore tell, without co
 results are current, which are still due, and whether a certificate rests on a stale one.
 """
 
+import dataclasses
 import datetime as dt
+from collections.abc import Sequence
 
 from calrec.base.readings import from_us
 from calrec.compute.facts import CalibrationFacts, Reference, RunFacts
@@ -31,9 +33,15 @@ from calrec.record.events.measurement import (
 from calrec.record.ledger.ledger import Fact, Ledger
 from calrec.record.ledger.plan import Plan, RunPlan
 from calrec.record.ledger.standards import bridge_in_use, resistor_certificates, resistor_in_use
+from calrec.record.ledger.water_checks import water_checks
 
 _PLANS_KEPT = 2_000
-INPUT_SECTIONS = ("resistor", "readout")  # the parts of a method that planning reads
+INPUT_SECTIONS = (
+    "resistor",
+    "readout",
+    "uncertainty",
+    "checks",
+)  # the parts of a method that planning reads
 
 
 def plan(
@@ -64,12 +72,16 @@ def _plan(ledger: Ledger, calibration: str, method: MethodRegistered, only_run: 
         ),
         key=lambda run: run.order,
     )
+    histories = _resistor_histories(ledger, runs, method.parameters)
+    checks = [] if only_run else _reference_checks(ledger, runs, method)
     correlations = ledger.current(CorrelationStated.SUBJECT, CorrelationStated)
     inputs = _distinct(
         *(event.id for event in ledger.history(opened.event.subject)),
         thermometer.id,
         *(id for run in runs for id in run.calibration_inputs),
         *(fact.id for fact in correlations),
+        *(fact.id for history in histories.values() for fact in history),
+        *(id for check in checks for id in check.calibration_inputs),
     )
     facts = CalibrationFacts(
         id=calibration,
@@ -81,9 +93,45 @@ def _plan(ledger: Ledger, calibration: str, method: MethodRegistered, only_run: 
         tolerance_class=job.tolerance_class,
         element=job.element,
         correlations=tuple(fact.payload.correlation for fact in correlations),
+        resistor_histories={
+            name: tuple(fact.payload.certificate for fact in history)
+            for name, history in histories.items()
+        },
+        reference_checks=tuple(check.facts for check in checks),
     )
     result_id = CalibrationComputed.id_for(calibration, inputs, method.name)
-    return Plan(facts, job, method.name, method.parameters, tuple(runs), inputs, result_id)
+    return Plan(
+        facts, job, method.name, method.parameters, tuple(runs), inputs, result_id, tuple(checks)
+    )
+
+
+def _resistor_histories(
+    ledger: Ledger, runs: Sequence[RunPlan], method: Method
+) -> dict[str, list[Fact[ResistorCertified]]]:
+    if not (
+        method.uncertainty.resistor_drift or method.resistor.new_certificate == "whole_calibration"
+    ):
+        return {}
+    names = dict.fromkeys(run.facts.resistor.id for run in runs if run.facts.resistor)
+    return {name: resistor_certificates(ledger, name) for name in names}
+
+
+def _reference_checks(
+    ledger: Ledger, runs: Sequence[RunPlan], method: MethodRegistered
+) -> list[RunPlan]:
+    if not (method.parameters.uncertainty.reference_drift or method.parameters.checks.reference):
+        return []
+    checks = []
+    for setup in water_checks(ledger, [run.facts for run in runs]):
+        opened = ledger.get("calibration", setup.payload.calibration, CalibrationEvent)
+        thermometer = ledger.get(
+            "thermometer", opened.payload.job.thermometer, ThermometerRegistered
+        )
+        check = _plan_run(ledger, setup, thermometer, method)
+        # Those events say whose run it is.
+        inputs = (*check.calibration_inputs, *(e.id for e in ledger.history(opened.event.subject)))
+        checks.append(dataclasses.replace(check, calibration_inputs=inputs))
+    return checks
 
 
 def _plan_run(
@@ -106,6 +154,8 @@ def _plan_run(
         resistor_in_use(ledger, resistor_id, method.parameters) if resistor_id else (None, [])
     )
     span = (from_us(tally.first_us).date(), from_us(tally.last_us).date()) if tally else (day, day)
+    if method.parameters.resistor.new_certificate == "whole_calibration":
+        span = (span[0], span[0])  # so that no step falls within a run either
     in_force = _in_force(ledger, resistor_id, span, method.parameters)
     cell = ledger.get("cell", setup.payload.cell, CellRegistered)
     cell_certificate = max(

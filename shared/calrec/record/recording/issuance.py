@@ -66,7 +66,8 @@ def check_reasons(accepted: Sequence[Acceptance], replaces: str | None, reason: 
 def check_complete(calibration: str, result: Calibration) -> None:
     if result.gaps or result.scale is None:
         gaps = result.gaps or ("No sub-range or equation was asked for.",)
-        raise CalrecError(f"{calibration!r} is not complete:" + _listed(gaps))
+        causes = [flag.message for flag in result.flags if flag.check == "run_no_value"]
+        raise CalrecError(f"{calibration!r} is not complete:" + _listed([*gaps, *causes]))
     if not result.scale.has_uncertainty:
         raise CalrecError(
             f"{calibration!r} has no uncertainty. Register a budget with the equipment; "

@@ -1,0 +1,1 @@
+"""The algorithms that find the plateaus of runs. `plateau.algorithm` chooses one."""

@@ -1,0 +1,70 @@
+"""A run's readings as the readout gave them, before any correction blurred their digits."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from calrec.compute.facts import RunFacts
+from calrec.compute.run_results import Signals
+from calrec.compute.run_steps import Signal
+from calrec.metrology.numerics import Floats
+from calrec.metrology.stale import resolution
+
+# No readout of a platinum thermometer is coarser. Values that seem so just end in zeros.
+_COARSEST_MK = 300.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One thermometer's values, scaled to mK."""
+
+    form: Literal["ratio", "ohm"]
+    value_mk: Floats
+    resolution_mk: float
+    registered: bool
+
+
+def channels(run: RunFacts, signal: Signal) -> list[Channel]:
+    """The thermometer's, then the reference's if the temperature was read from it."""
+    readings = signal.readings
+    found = [_channel(run, readings["resistance_ohm"], readings["ratio"], signal.ohm_per_k)]
+    if (
+        run.reference
+        and signal.temperature_c is not None
+        and np.isnan(readings["temperature_c"]).any()
+    ):
+        ohm_per_k = run.reference.scale.slope_ohm_per_k(signal.usual_c, extrapolate=True)
+        found.append(
+            _channel(run, readings["reference_ohm"], readings["reference_ratio"], ohm_per_k)
+        )
+    return found
+
+
+def signals(found: list[Channel]) -> Signals:
+    return Signals(thermometer=found[0].form, reference=found[1].form if found[1:] else None)
+
+
+def _channel(run: RunFacts, ohm: Floats, ratio: Floats, ohm_per_k: float) -> Channel:
+    in_ohms = run.resistor is None or 2 * np.count_nonzero(ohm == ohm) > len(ohm)
+    logged, registered = (
+        (ohm, run.bridge.resolution_ohm) if in_ohms else (ratio, run.bridge.resolution_ratio)
+    )
+    to_mk = 1e3 / ohm_per_k * (run.resistor.nominal_ohm if run.resistor and not in_ohms else 1)
+    detected_mk = resolution(logged) * to_mk
+    # A log may show fewer digits than the readout has, but a single mean may just end in zeros.
+    if detected_mk > _COARSEST_MK or (registered and run.summary):
+        detected_mk = 0.0
+    resolution_mk = max((registered or 0.0) * to_mk, detected_mk)
+    return Channel("ohm" if in_ohms else "ratio", logged * to_mk, resolution_mk, bool(registered))
+
+
+def u_rounding_mk(channel: Channel, used: np.ndarray) -> float:
+    """Rounding averages out only where noise spreads the readings over several digits."""
+    values = channel.value_mk[used]
+    values = values - values[0]
+    mean = float(values.sum()) / len(values)
+    variance = float((values * values).sum()) / len(values) - mean * mean
+    dithered = variance > (0.6 * channel.resolution_mk) ** 2
+    return channel.resolution_mk / math.sqrt(12 * (len(values) if dithered else 1))

@@ -1,0 +1,91 @@
+"""A readout's resolution, and the readings that it repeated because it had hung."""
+
+import numpy as np
+
+from calrec.metrology.numerics import Floats, Mask
+from calrec.metrology.ragged import Ragged
+
+_SHORTEST = 6  # equal readings in a row
+_NEIGHBOURS = 16
+_POWERS_OF_TEN = np.array([float(f"1e{n}") for n in range(-1, -11, -1)])
+
+
+def resolution(logged: Floats) -> float:
+    """The step between the values that a readout gave, in their unit; 0 if they show none.
+
+    It is their last decimal place, unless many distinct values all lie on a coarser grid.
+
+    >>> resolution(np.array([28.56047, 28.56047, 28.56057]))
+    1e-05
+    >>> round(resolution(np.array([1.05, 1.1, 1.15, 1.25, 1.3, 1.45])), 6)
+    0.05
+    """
+    values = np.unique(logged[:: len(logged) // 512 + 1])
+    values = values[np.isfinite(values)]
+    digits = values / _POWERS_OF_TEN[:, None]
+    whole = (np.abs(digits - digits.round()) < 1e-3).all(axis=1)
+    place = 0.0 if not len(values) or not whole.any() else _POWERS_OF_TEN.item(whole.argmax())
+    if len(values) < 6:
+        return place
+    steps = values[1:] - values[:-1]
+    least = steps.item(steps.argmin())
+    multiples = steps[steps < 20 * least] / least
+    on_grid = len(multiples) >= 4 and (np.abs(multiples - multiples.round()) < 0.02).all()
+    return least if on_grid and least > 1.5 * place else place
+
+
+def polls_per_reading(values: Floats) -> int:
+    """How many times a logger took down each reading, by asking faster than the readout measures.
+
+    >>> polls_per_reading(np.arange(20.0).repeat(5)), polls_per_reading(np.arange(20.0))
+    (5, 1)
+    """
+    changes = (values[1:] != values[:-1]).nonzero()[0]
+    if not 8 <= len(changes) <= len(values) / 2:
+        return 1
+    lengths = np.sort(changes[1:] - changes[:-1])
+    return int(lengths[len(lengths) // 10])
+
+
+def stale(value_mk: Floats, steps: Ragged, resolution_mk: Floats, quietest_mk: float) -> Mask:
+    """Which readings belong to a stretch of equal values that a working readout would not give.
+
+    A coarse readout repeats itself honestly. So a stretch is stale only if the resolution is finer
+    than `quietest_mk`, the least noise of any readout, or if the readings beside it swing over
+    several digits. A logger that asks faster than the readout measures repeats every value, so the
+    stretch must also be much longer than the step's usual one.
+
+    >>> noisy = [3.0, -4, 2, -3, 5, -2, 4, -5, 1, -3]
+    >>> readings = np.array(noisy + [7.0] * 8)
+    >>> int(stale(readings, Ragged.of([18]), np.array([1.0]), 0.01).sum())
+    8
+    >>> readings = np.array([0.0, 1, 0, 0, 1, 1, 0, 1, 0, 0] + [1.0] * 8)
+    >>> int(stale(readings, Ragged.of([18]), np.array([1.0]), 0.01).sum())
+    0
+    """
+    begins = np.ones(len(value_mk), bool)
+    begins[1:] = value_mk[1:] != value_mk[:-1]
+    begins[steps.starts] = True
+    first = np.flatnonzero(begins)
+    stretches = Ragged(np.diff(first, append=len(value_mk)), first)
+    suspect = stretches.lengths >= _SHORTEST
+    if not suspect.any():
+        return np.zeros(len(value_mk), bool)
+    step = steps.owner[first]
+    by_step = Ragged.of_labels(step)
+    # Of two or three stretches, none is the usual one.
+    usual = np.where(by_step.lengths > 3, by_step.medians(stretches.lengths.astype(np.float64)), 1)
+    suspect &= stretches.lengths > 4 * usual[step]
+
+    changes = np.diff(value_mk[first], prepend=np.nan, append=np.nan)
+    changes[by_step.starts] = np.nan
+    before, after = changes[:-1], changes[1:]
+    wide = np.minimum(np.abs(before), np.abs(after)) > 1.5 * resolution_mk[step]
+    swings = np.concatenate(([0], ((before * after < 0) & wide & ~suspect).cumsum()))
+    # Counted among the nearest readings, not stretches, so that a noisy furnace is too far away.
+    low = np.maximum(first - _NEIGHBOURS * usual[step], steps.starts[step])
+    high = first + stretches.lengths + _NEIGHBOURS * usual[step]
+    high = np.minimum(high, (steps.starts + steps.lengths)[step])
+    nearby = swings[first.searchsorted(high)] - swings[first.searchsorted(low)]
+    suspect &= (resolution_mk[step] < quietest_mk) | (nearby >= 4)
+    return suspect.repeat(stretches.lengths)
