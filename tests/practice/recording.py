@@ -97,7 +97,7 @@ def _equipment(scenario: Scenario) -> Iterator[Payload]:
 def _bench(scenario: Scenario) -> Iterator[Payload]:
     readout, resistor = scenario.readout, scenario.resistor
     resolution = {}
-    if readout.resolution_registered and "resolution_ohm" in equipment.Bridge.model_fields:
+    if readout.resolution_registered:
         resolution = {"resolution_ratio" if resistor else "resolution_ohm": readout.resolution}
     bridge = equipment.Bridge(
         id="bridge",
