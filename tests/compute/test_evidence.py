@@ -97,6 +97,15 @@ def test_self_heating_that_is_unlikely_but_possible_is_counted():
     assert not failed(result) and covers(result, at("Ga"), 29.7646)
 
 
+@pytest.mark.parametrize(
+    "visits", [{"Sn": 10, "In": 0}, {"Sn": 0, "In": -6}, {"Sn": 0, "In": 6, "Zn": 0}]
+)
+def test_a_disagreement_between_points_that_is_too_small_to_fail_is_counted(visits):
+    result = measured((9,), *visits.items())
+    assert not failed(result)
+    assert all(covers(result, good_ohm(t), t) for t in (80.0, 156.0, 231.0))
+
+
 @pytest.mark.parametrize("offs_mk", [(0, 1.2), (0.9, 0, 0.1), (0, 0, -3.5, 0.2)])
 def test_repeated_freezes_are_averaged_and_their_scatter_covers_the_truth(offs_mk):
     result = measured((10,), *(("In", mk) for mk in offs_mk))

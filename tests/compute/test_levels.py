@@ -62,6 +62,23 @@ def test_a_hold_beside_a_plateau_is_never_taken_for_it_whatever_their_lengths(se
     assert found.reason.count("calrec correct void run-1 --readings") == 2
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_plateau_between_two_far_longer_holds_is_found(seed):
+    random = np.random.default_rng(seed)
+    length, slope_mk = int(10 ** random.uniform(1.1, 2.3)), random.uniform(0, 3)
+    plateau = hold(length, 0, 0.05, seed) + np.linspace(0, slope_mk, length)
+    curve = [
+        hold(900, -60, 0.02),
+        move(6, -60, 0),
+        plateau,
+        move(30, slope_mk, 60),
+        hold(700, 60, 0.02),
+    ]
+    found = search("Ga", readings("Ga", np.concatenate(curve)))
+    levels_mk = [error_mk("Ga", each.level.resistance_ohm) for each in found.alternatives]
+    assert levels_mk == pytest.approx([-60, 1.5, 60], abs=1.7)
+
+
 def test_a_brief_plateau_in_the_first_step_is_not_lost_behind_steps_that_agree():
     first = np.concatenate([hold(25, 0, 0.04), np.linspace(1, 200, 175)])
     mk = np.concatenate([first, hold(200, 201, 0.04, 1), hold(200, 200, 0.04, 2)])
@@ -78,6 +95,13 @@ def test_the_level_after_a_recalescence_is_taken_but_not_one_after_a_slow_unders
     assert "recalescence" in found.flags[0].message
     undershoot = [plateau, np.linspace(-20, -900, 10), np.linspace(-895, -702, 40), after]
     assert search("Zn", readings("Zn", np.concatenate(undershoot))).resistance_ohm is None
+
+
+def test_only_the_first_level_after_a_recalescence_follows_it():
+    plateau = hold(100, 0, 0.05)
+    curve = [hold(200, 8, 0.02), np.linspace(5, -400, 30), [-50], plateau, hold(300, -8, 0.02)]
+    found = search("Zn", readings("Zn", np.concatenate(curve)))
+    assert error_mk("Zn", found.resistance_ohm) == pytest.approx(0, abs=0.05)
 
 
 def test_levels_too_near_to_refuse_are_counted():

@@ -8,7 +8,7 @@ from calrec.compute.facts import CalibrationFacts, RunFacts
 from calrec.compute.platinum import (
     Ratio,
     beyond_platinum_mk,
-    in_cold_range,
+    can_predict,
     prediction_mk,
     widening,
 )
@@ -85,7 +85,7 @@ def _ruled_out(
     verdicts = []
     for each in others:
         other = Ratio(each.t90_c, each.resistance_ohm / water.resistance_ohm)
-        if each.point != WATER and (min(own.t90_c, other.t90_c) > 1 or in_cold_range(own, other)):
+        if each.point != WATER and can_predict(own, other):
             residual_mk, excused_mk = prediction_mk(own, other)
             factor = widening(np.array([max(own.t90_c, other.t90_c)]), method.limits).item()
             limit_mk = factor * limits.linear_prediction.fail_mk + excused_mk + slack_mk

@@ -1,5 +1,6 @@
 """Whether W values are those of platinum, by themselves and beside each other."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,31 @@ def prediction_mk(one: Ratio, other: Ratio) -> tuple[float, float]:
     [residual_mk] = quality.linear_prediction_mk(*(np.array([x]) for x in (*far, *near))).tolist()
     deviation = (far.w - wr(far.t90_c)) / (far.w - 1) * (near.w - 1)
     return residual_mk, 1e3 * _OF_DEVIATION * abs(deviation) / dwr_dt(near.t90_c)
+
+
+def can_predict(one: Ratio, other: Ratio) -> bool:
+    return min(one.t90_c, other.t90_c) > 1 or in_cold_range(one, other)
+
+
+def unexplained_mk(
+    point: Ratio, other: Ratio, u_mk: tuple[float, float], thermometer: Thermometer, method: Method
+) -> float:
+    """The standard uncertainty that `point` needs, if `other` is right and the thermometer good.
+
+    It is nothing while curvature explains the residual, and soon grows to cover all of it.
+    """
+    near, far = sorted((point, other), key=lambda each: abs(each.w - 1))
+    residual_mk, excused_mk = prediction_mk(point, other)
+    # Real SPRTs bend near the water point by as much as they do over two units of W.
+    span = abs(far.w - near.w) + 2 * (min(near.t90_c, far.t90_c) <= _WARMEST_C)
+    curvature = method.platinum.of(thermometer.kind).curvature
+    excused_mk += 1e3 * curvature * span * abs(near.w - 1) / dwr_dt(near.t90_c)
+    # What 1 mK at the farther point does to the residual.
+    share = abs((near.w - 1) / (far.w - 1)) * dwr_dt(far.t90_c) / dwr_dt(near.t90_c)
+    near_u_mk, far_u_mk = u_mk if near is point else u_mk[::-1]
+    excess_mk = max(abs(residual_mk) - excused_mk - math.hypot(near_u_mk, share * far_u_mk), 0.0)
+    needed_mk = min(2 * excess_mk, abs(residual_mk) / math.sqrt(2))
+    return needed_mk if near is point else needed_mk / share
 
 
 def widening(t90_c: Floats, limits: Limits) -> Floats:

@@ -6,11 +6,12 @@ several widths, because a sloping or noisy level is a peak only in wide ones.
 """
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from calrec.metrology.numerics import Floats
+from calrec.metrology.numerics import Floats, Mask
 from calrec.metrology.ragged import Integers, Ragged
 
 FEWEST_READINGS = 6
@@ -18,6 +19,8 @@ _WIDTHS = 6  # each four times the last
 _VALLEY = 6  # two bins of a peak hold this many times more than one of a valley, and then some
 _BINS = 1 << 36  # either side of zero; a step's number and its bin then share one integer
 _LONGEST_GAP = 3  # readings, so that spikes do not cut a level in two
+
+_Span = tuple[int, int]  # of bins; the second is one past the end
 
 
 class Level(NamedTuple):
@@ -64,10 +67,14 @@ def find_levels(value_mk: Floats, steps: Ragged, width_mk: Floats) -> dict[int, 
         peaks: list[tuple[int, int]] = []
         for width in range(_WIDTHS):
             at = np.flatnonzero(histogram == step * _WIDTHS + width)
-            basins = np.split(at, np.flatnonzero(after[at]) + 1)
-            numbers = [keys[basin] % (4 * _BINS) - (2 * _BINS >> 2 * width) for basin in basins]
-            for number, basin in zip(numbers, basins, strict=True) if len(basins) > 1 else ():
-                peaks += _new_peak(number, counts[basin], 4**width, peaks, bins[own])
+            numbers = keys[at] % (4 * _BINS) - (2 * _BINS >> 2 * width)
+            for peak, hill in _peaks(numbers, counts[at]):
+                low, high = (number * 4**width for number in peak)
+                # Narrower bins may have shown it already.
+                if not any(a < hill[1] * 4**width and hill[0] * 4**width < b for a, b in peaks):
+                    within = (bins[own] >= low) & (bins[own] < high)
+                    if within[slice(*_longest(within))].sum() >= FEWEST_READINGS:
+                        peaks.append((low, high))
         if len(levels := _levels(value_mk[own], bins[own], sorted(peaks))) > 1:
             found[step] = levels
     return found
@@ -104,7 +111,7 @@ def follows_recalescence(value_mk: Floats, level: Level, depth_mk: float) -> boo
     False
     """
     before = value_mk[: level.core_first + 1] - level.value_mk
-    above = np.flatnonzero(before > depth_mk)
+    above = np.flatnonzero(before > depth_mk / 10)  # so that no other level lies in between
     if not len(above):
         return False
     dip = before[above[-1] :]
@@ -113,7 +120,7 @@ def follows_recalescence(value_mk: Floats, level: Level, depth_mk: float) -> boo
     return bool(dip[lowest] < -depth_mk and lowest - deep[0] > 2 * (deep[-1] - lowest) + 1)
 
 
-def _valleys(keys: Integers, counts: Integers, histograms: Ragged) -> np.ndarray:
+def _valleys(keys: Integers, counts: Integers, histograms: Ragged) -> Mask:
     """Whether a valley between two peaks comes straight after each bin."""
     touching = np.append(keys[1:] == keys[:-1] + 1, False)
     following = np.append(counts[1:], 0) * touching
@@ -121,31 +128,40 @@ def _valleys(keys: Integers, counts: Integers, histograms: Ragged) -> np.ndarray
     below = histograms.running_max(with_previous)
     above = np.append(histograms.running_max(counts + following, backwards=True)[1:], 0)
     above[histograms.starts[1:] - 1] = 0
-    lower = np.minimum(below, above)
-    valleys: np.ndarray = lower >= FEWEST_READINGS + _VALLEY * following
-    # Where a ramp puts a few readings in each bin, noise can leave one bin empty, but not two.
     two_on = keys.searchsorted(keys + 2).clip(max=len(keys) - 1)
     two_bins = following + counts[two_on] * (keys[two_on] == keys + 2)
-    valleys &= (lower >= 4 * FEWEST_READINGS) | (lower >= FEWEST_READINGS + _VALLEY // 2 * two_bins)
-    return valleys
+    return _stands_out(np.minimum(below, above), following, two_bins)
 
 
-def _new_peak(
-    numbers: Integers, counts: Integers, width: int, known: list[tuple[int, int]], bins: Integers
-) -> list[tuple[int, int]]:
-    """A basin's peak as a span of the narrowest bins, unless narrower bins have shown it."""
-    low, high = numbers[0] * width, (numbers[-1] + 1) * width
-    if counts.sum() < FEWEST_READINGS or any(a < high and low < b for a, b in known):
-        return []
-    top = int(numbers[counts.argmax()])
-    # What only passes through a valley is no peak, though it lies between two valley bins.
-    beside = [np.count_nonzero(bins // width == n) for n in (numbers[0] - 1, numbers[-1] + 1)]
-    low, high = max(low, (top - 1) * width), min(high, (top + 2) * width)
-    within = (bins >= low) & (bins < high)
-    if np.count_nonzero(within) < FEWEST_READINGS + _VALLEY * max(beside):
-        return []
-    first, stop = _longest(within)
-    return [(int(low), int(high))] if within[first:stop].sum() >= FEWEST_READINGS else []
+def _stands_out(peak: Integers, valley: Integers, two_bins: Integers) -> Mask:
+    """From the readings in two bins of a peak, and in one and in two bins of the valley."""
+    # Where a ramp puts a few readings in each bin, noise can leave one bin empty, but not two.
+    wide = (peak >= 4 * FEWEST_READINGS) | (peak >= FEWEST_READINGS + _VALLEY // 2 * two_bins)
+    return wide & (peak >= FEWEST_READINGS + _VALLEY * valley)
+
+
+def _peaks(numbers: Integers, counts: Integers) -> Iterator[tuple[_Span, _Span]]:
+    """Each peak that a valley parts from every higher one, with the hill that it stands on."""
+    # The empty bins are filled in, but no more than three in a row.
+    at = 2 + np.append(0, np.minimum(np.diff(numbers), 4).cumsum())
+    dense, number = np.zeros((2, at[-1] + 4), np.int64)
+    dense[at], number[at] = counts, numbers
+    pairs = dense[:-1] + dense[1:]
+    inner = pairs[1:-1]
+    tops = 1 + np.flatnonzero(
+        (inner >= FEWEST_READINGS) & (inner > pairs[:-2]) & (inner >= pairs[2:])
+    )
+    for top in tops.tolist():
+        left = np.flatnonzero(pairs[:top] >= pairs[top])[-1:]
+        right = top + np.flatnonzero(pairs[top:] > pairs[top])[:1]
+        ways = [slice(n + 1, top + 1) for n in left] + [slice(top + 1, n + 1) for n in right]
+        if all(_stands_out(pairs[top], dense[way].min(), pairs[way].min()) for way in ways):
+            fullest = top + int(dense[top + 1] > dense[top])
+            foot = np.flatnonzero(_VALLEY * dense <= pairs[top])
+            first, last = foot[foot < fullest][-1] + 1, foot[foot > fullest][0] - 1
+            centre = int(number[fullest])
+            hill = (centre - int(fullest - first), centre + int(last - fullest) + 1)
+            yield (max(centre - 1, hill[0]), min(centre + 2, hill[1])), hill
 
 
 def _levels(value_mk: Floats, bins: Integers, peaks: list[tuple[int, int]]) -> list[Level]:
@@ -162,12 +178,12 @@ def _levels(value_mk: Floats, bins: Integers, peaks: list[tuple[int, int]]) -> l
     return sorted(levels)
 
 
-def _stretches(chosen: np.ndarray) -> list[tuple[int, int]]:
+def _stretches(chosen: Mask) -> list[tuple[int, int]]:
     at = np.flatnonzero(chosen)
     gaps = np.flatnonzero(np.diff(at) > _LONGEST_GAP + 1)
     firsts, lasts = at[np.append(0, gaps + 1)], at[np.append(gaps, -1)]
     return list(zip(firsts.tolist(), (lasts + 1).tolist(), strict=True))
 
 
-def _longest(chosen: np.ndarray) -> tuple[int, int]:
+def _longest(chosen: Mask) -> tuple[int, int]:
     return max(_stretches(chosen), key=lambda span: span[1] - span[0])

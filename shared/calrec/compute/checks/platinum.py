@@ -10,6 +10,7 @@ from calrec.compute.calibration_result import Calibration, CalibrationFlag, Poin
 from calrec.compute.checks.results import verdict
 from calrec.compute.fitting import Fitting
 from calrec.compute.platinum import Ratio, beyond_platinum_mk, in_cold_range, prediction_mk
+from calrec.compute.sources.run_terms import RunTerms
 from calrec.domain.method.calibration import Limit
 from calrec.metrology import cvd
 from calrec.metrology.cvd import CallendarVanDusen
@@ -29,6 +30,11 @@ def platinum(work: Fitting, result: Calibration) -> Calibration:
     return result.with_flags(flags)
 
 
+def _allowance_mk(work: Fitting, point: PointResult) -> float:
+    """From how well it was measured. What is added for disagreeing must not excuse it."""
+    return _SIGMA * next(RunTerms.of(run).u_mk for run in work.measured if run.id == point.run)
+
+
 def _ratios(point: PointResult) -> list[Ratio]:
     return [Ratio(each.t90_c, each.w) for each in point.visits or (point,) if each.w is not None]
 
@@ -41,8 +47,8 @@ def _deviations(work: Fitting, result: Calibration) -> Iterator[CalibrationFlag]
         beyond_mk = max(
             (beyond_platinum_mk(r, thermometer, method) for r in _ratios(point)), key=abs
         )
-        limit_mk = method.limits.of(thermometer.kind).fit_residual.warn_mk + _SIGMA * (
-            point.u_mk or 0
+        limit_mk = method.limits.of(thermometer.kind).fit_residual.warn_mk + _allowance_mk(
+            work, point
         )
         if abs(beyond_mk) > limit_mk:
             failed = True
@@ -124,7 +130,7 @@ def cold_prediction(work: Fitting, result: Calibration) -> Calibration:
             (prediction_mk(*pair) for pair in pairs), key=lambda r: abs(r[0])
         )
         near, far = sorted((one, other), key=lambda point: abs((point.w or 1) - 1))
-        excused_mk = round(excused_mk + _SIGMA * (near.u_mk or 0), 1)
+        excused_mk = round(excused_mk + _allowance_mk(work, near), 1)
         limit = Limit(warn_mk=limits.warn_mk + excused_mk, fail_mk=limits.fail_mk + excused_mk)
         status, limit_mk = verdict(residual_mk, limit)
         flags.append(

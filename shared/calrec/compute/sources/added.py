@@ -12,6 +12,7 @@ SOURCES: dict[str, Callable[[Evidence], None]] = {
     "comparison": standards.comparison,
     "rtpw_change": thermometer.rtpw_change,
     "self_heating": thermometer.self_heating,
+    "prediction": thermometer.prediction,
 }
 
 

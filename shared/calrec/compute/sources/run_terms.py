@@ -48,6 +48,10 @@ class RunTerms:
             self.terms.append(Term(source=source, u_ohm=u_ohm, shared_by=shared_by, dof=dof))
 
     @property
+    def u_mk(self) -> float:
+        return 1e3 * math.hypot(*(term.u_ohm for term in self.terms)) / self.run.slope_ohm_per_k
+
+    @property
     def u_own_mk(self) -> float:
         """From the errors that it shares with no other run."""
         u_ohm = math.hypot(*(term.u_ohm for term in self.terms if term.shared_by is None))

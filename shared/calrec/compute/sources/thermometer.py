@@ -1,8 +1,10 @@
 """What a calibration's own runs show of the thermometer's instability and the points' scatter."""
 
 import math
+from itertools import permutations
 
 from calrec.compute.expected_heating import heating_of
+from calrec.compute.platinum import Ratio, can_predict, unexplained_mk
 from calrec.compute.points import Measured
 from calrec.compute.sources.evidence import Evidence
 
@@ -20,6 +22,33 @@ def repeats(evidence: Evidence) -> None:
             for entry in entries if variance > 0 else ():
                 # The one estimate serves all of them, so they share its degrees of freedom.
                 entry.add_mk("repeats", math.sqrt(variance), dof=dof / len(entries))
+
+
+def prediction(evidence: Evidence) -> None:
+    """Points that predict each other worse than a good thermometer's do, though within limits.
+
+    The excess is put on each point that could explain all of it by itself. If none could, it is
+    put on all that take part.
+    """
+    pairing, thermometer = evidence.pairing, evidence.facts.thermometer
+    points = [point for point in pairing.points if point.waters]
+    ratios = [Ratio(point.t90_c, pairing.w(point, evidence.ohm)[0]) for point in points]
+    u_mk = [evidence.entry(point.run).u_mk for point in points]
+    excess_mk = {
+        (i, j): mk
+        for i, j in permutations(range(len(points)), 2)
+        if can_predict(ratios[i], ratios[j])
+        if (
+            mk := unexplained_mk(
+                ratios[i], ratios[j], (u_mk[i], u_mk[j]), thermometer, evidence.method
+            )
+        )
+    }
+    involved = {i for i, _ in excess_mk}
+    for n in sorted(involved.intersection(*excess_mk) or involved):
+        mk = max(mk for (i, _), mk in excess_mk.items() if i == n)
+        for run in points[n].runs:
+            evidence.entry(run).add_mk("prediction", mk, shared_by=points[n].run.point)
 
 
 def self_heating(evidence: Evidence) -> None:

@@ -96,6 +96,10 @@ class Uncertainty(Frozen):
         default=False,
         description="Add any self-heating beyond what the thermometer's water runs make likely.",
     )
+    prediction: Later[bool] = Field(
+        default=False,
+        description="Add what linear prediction leaves beyond a good thermometer's curvature.",
+    )
     resistor_drift: Later[bool] = Field(
         default=False,
         description="Add the standard resistor's drift since its certificate, from its history.",

@@ -15,6 +15,15 @@ def _least(default: float) -> float:
     )
 
 
+def _curvature(default: float) -> float:
+    return Field(
+        default=default,
+        gt=0,
+        le=1,
+        description="Most that (W − Wr) / (Wr − 1) of a good thermometer changes for each unit of W.",
+    )
+
+
 def _heating(default: float) -> float:
     return Field(default=default, gt=0, le=1000, description="Most self-heating, in K/mW.")
 
@@ -22,16 +31,19 @@ def _heating(default: float) -> float:
 # A class for each kind, so that setting one limit leaves that kind's other defaults in place.
 class Sprt(Frozen):
     least_deviation: float = _least(-7e-4)  # The ITS-90's own criteria come to −5.8e-4.
+    curvature: float = _curvature(5e-5)  # Ďuriš and Palenčár's thermometer has 2e-5.
     self_heating_k_per_mw: float = _heating(0.3)
 
 
 class Secondary(Frozen):
     least_deviation: float = _least(-0.025)  # α = 0.00385 /K is −0.0195.
+    curvature: float = _curvature(1.5e-4)  # Ainsworth's worst model has 8e-5, ± 4e-5.
     self_heating_k_per_mw: float = _heating(0.3)
 
 
 class Industrial(Frozen):
     least_deviation: float = _least(-0.05)  # α = 0.00375 /K is −0.045.
+    curvature: float = _curvature(1.5e-3)
     self_heating_k_per_mw: float = _heating(1.0)
 
 

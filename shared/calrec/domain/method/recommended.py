@@ -62,6 +62,12 @@ IMPROVEMENTS: list[Improvement] = [
         "It counts self-heating that does not suit the water runs.",
     ),
     Improvement(
+        "uncertainty.prediction",
+        False,
+        True,
+        "It counts disagreement between points that is too small to fail.",
+    ),
+    Improvement(
         "uncertainty.resistor_drift",
         False,
         True,
