@@ -15,6 +15,8 @@ from calrec.metrology.ragged import Integers, Ragged
 from calrec.metrology.settled import Stretch, find_settled, spikes_and_noise
 from calrec.metrology.stale import polls_per_reading, stale
 
+_NARROWEST_MK = 0.1  # of the bins in which levels are looked for; the best cells repeat no better
+
 
 @dataclass
 class Stay:
@@ -112,18 +114,17 @@ def _still_among_noisy(channel: Channel, logged: Logged) -> Mask:
 def _search(steps: Sequence[tuple[Survey, int, SurveyedStep, Mask]]) -> None:
     ragged = Ragged.of([len(step.positions) for _, _, step, _ in steps])
     value_mk = np.concatenate([step.value_mk for _, _, step, _ in steps])
-    spike_sigma, u_mk, resolution_mk = np.array(
+    spike_sigma, resolution_mk = np.array(
         [
             (
                 each.logged.criteria.spike_sigma,
-                each.logged.criteria.u_mk,
                 sum(channel.resolution_mk for channel in each.channels),
             )
             for each, _, _, _ in steps
         ]
     ).T
     spikes, noise_mk = spikes_and_noise(value_mk, ragged, spike_sigma, resolution_mk)
-    width_mk = np.maximum(np.maximum(2 * noise_mk, 2 * resolution_mk), u_mk / 2)
+    width_mk = np.maximum(np.maximum(2 * noise_mk, 2 * resolution_mk), _NARROWEST_MK)
     # A reading that was taken down several times must not pass for a level.
     polls = np.array([polls_per_reading(each.channels[0].value_mk) for each, _, _, _ in steps])
     once = ragged.position % ragged.each(polls) == 0
