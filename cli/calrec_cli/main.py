@@ -8,6 +8,7 @@ import logging
 import os
 import signal
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -66,6 +67,11 @@ _COMMANDS = {
 }
 
 
+@cache
+def _group(module: str) -> TyperGroup:
+    return typer.main.get_group(importlib.import_module(f"calrec_cli.commands.{module}").app)
+
+
 class _LazyGroup(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
         return list(_COMMANDS)
@@ -75,8 +81,7 @@ class _LazyGroup(TyperGroup):
             self.commands = dict.fromkeys(_COMMANDS)  # type: ignore[assignment]  # to suggest from
             return None
         panel, module = _COMMANDS[cmd_name]
-        app = importlib.import_module(f"calrec_cli.commands.{module}").app
-        found: Any = typer.main.get_group(app).commands[cmd_name]
+        found: Any = _group(module).commands[cmd_name]
         found.rich_help_panel = panel
         return found
 

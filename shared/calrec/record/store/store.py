@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from calrec.base.readings import Readings
 
 FORMAT = 1
-PAGE_EVENTS, NEAR_EVENTS = 20_000, 4096
+PAGE_EVENTS, KEPT_PAGE_EVENTS, NEAR_EVENTS = 20_000, 2_000, 4096
 SCAN_EVENTS, SCAN_READINGS, SCAN_BYTES = 20_000, 200_000, 16_000_000
 END = 2**62
 
@@ -51,12 +51,20 @@ class Refusal(NamedTuple):
     body: bytes
 
 
+class _PageRows(NamedTuple):
+    span: tuple[int, int]  # as asked for
+    through: int
+    events: list[tuple[Any, ...]]
+    tallies: list[tuple[Any, ...]]
+
+
 class Store:
     def __init__(self, path: Path | None, *, read_only: bool = False, create: bool = False) -> None:
         """With no path it is in memory."""
         self.positions: Mapping[str, int] | None = None  # by id; the recorder lends its ledger's
         self._last: Head | None = None  # Nobody else can append while we have the file open.
         self._last_lock = threading.Lock()
+        self._last_page: _PageRows | None = None
         if path and not create and not path.exists():
             raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
         try:
@@ -131,22 +139,28 @@ class Store:
         return Head(*rows[0]) if rows else Head(0, GENESIS)
 
     def page(self, after: int, until: int | None = None) -> Page:
-        through = max(after, self.head(until).position)
+        span = after, max(after, self.head(until).position)
+        # Every worker asks for the same page as it starts, and what is recorded never changes.
+        if (read := self._last_page) is None or read.span != span:
+            read = self._read_page(*span)
+            self._last_page = read if len(read.events) <= KEPT_PAGE_EVENTS else None
+        events = [Event(*row) for row in read.events]
+        return Page(after, read.through, events, {run: Tally(*rest) for run, *rest in read.tallies})
+
+    def _read_page(self, after: int, until: int) -> _PageRows:
         rows = self._rows(
             f"SELECT * REPLACE (CASE WHEN type IN {BULKY} THEN '' ELSE data END AS data) "
             "FROM events WHERE position > ? AND position <= ? AND type <> ? "
             f"ORDER BY position LIMIT {PAGE_EVENTS}",
-            *(after, through, READINGS),
+            *(after, until, READINGS),
         )
-        if len(rows) == PAGE_EVENTS:
-            through = rows[-1][0]
+        through = rows[-1][0] if len(rows) == PAGE_EVENTS else until
         tallies = self._rows(
             'SELECT run, count(*), max("index"), min(time_us), max(time_us), min(position), '
             "max(position) FROM readings WHERE position > ? AND position <= ? GROUP BY run",
             *(after, through),
         )
-        events = [Event(*row) for row in rows]
-        return Page(after, through, events, {run: Tally(*rest) for run, *rest in tallies})
+        return _PageRows((after, until), through, rows, tallies)
 
     def events(self, ids: Sequence[str]) -> list[Event]:
         if self.positions is None:
