@@ -7,7 +7,6 @@ import re
 import shlex
 import signal
 import subprocess
-import sys
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -15,6 +14,8 @@ from pathlib import Path
 import duckdb
 from typer.testing import CliRunner
 
+import engines
+import forking
 from calrec.base.readings import from_us
 from calrec.domain.equipment import Cell, Resistor
 from calrec.simulation.runs import SimulatedThermometer, simulate_run
@@ -125,12 +126,13 @@ class Cli:
         self.files = self.path.parent
 
     def run(self, *arguments, status=0):
-        result = CliRunner().invoke(
-            app,
-            list(map(str, arguments)),
-            env={"CALREC_LAB": str(self.path)},
-            catch_exceptions=False,
-        )
+        with engines.reused():
+            result = CliRunner().invoke(
+                app,
+                list(map(str, arguments)),
+                env={"CALREC_LAB": str(self.path)},
+                catch_exceptions=False,
+            )
         assert status in (None, result.exit_code), result.output
         return result
 
@@ -172,10 +174,10 @@ class Cli:
         with duckdb.connect(str(self.path / "events.duckdb")) as database:
             return database.execute(statement, parameters).fetchall()
 
-    def spawn(self, *arguments, **options):
-        return subprocess.Popen(
-            [sys.executable, "-m", "calrec_cli", *map(str, arguments)],
-            env=os.environ | {"CALREC_LAB": str(self.path)},
+    def spawn(self, *arguments, env=None, **options):
+        return forking.python(
+            *("-m", "calrec_cli", *arguments),
+            env=os.environ | {"CALREC_LAB": str(self.path)} | (env or {}),
             **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options,
         )
 

@@ -3,10 +3,9 @@
 import asyncio
 import contextlib
 import dataclasses
-import subprocess
-import sys
 from pathlib import Path
 
+import forking
 from buses import SharedBus
 from calrec.base.errors import CalrecError
 from calrec.bus.client import Bus
@@ -67,9 +66,7 @@ class Site:
     def start(self, name, arguments=None):
         self._commands[name] = arguments = arguments or self._commands[name]
         with (self.cli.files / f"{name}.log").open("a") as log:
-            self.processes[name] = subprocess.Popen(
-                [sys.executable, *map(str, arguments)], stdout=log, stderr=log
-            )
+            self.processes[name] = forking.python(*arguments, stdout=log, stderr=log)
 
     def double(self, name):
         self.kill(f"{name} again")

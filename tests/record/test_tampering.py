@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+import engines
 from calrec.audit.jsonl import copy_into, line_of
 from calrec.audit.verify import verify
 from calrec.record.events.envelope import GENESIS, link
@@ -43,7 +44,8 @@ def small(tmp_path_factory):
 
 
 def first_fault(events, sql=""):
-    store = Store(None, create=True)
+    with engines.reused():
+        store = Store(None, create=True)
     copy_into(store, events)
     if sql:
         store._db.execute(sql)

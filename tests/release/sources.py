@@ -4,8 +4,6 @@ import json
 import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -37,14 +35,10 @@ class ChangedCalrec:
         return os.pathsep.join(str(self.folder / part) for part in PARTS)
 
     def run(self, cli, *arguments, status=0):
-        done = subprocess.run(
-            [sys.executable, "-m", "calrec_cli", *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": self.paths, "CALREC_LAB": str(cli.path)},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == status, done.stdout + done.stderr
-        return done.stdout
+        process = cli.spawn(*arguments, env={"PYTHONPATH": self.paths})
+        said, complained = process.communicate()
+        assert process.returncode == status, said + complained
+        return said
 
     def json(self, cli, *arguments, status=0):
         return json.loads(self.run(cli, *arguments, "--json", status=status))
