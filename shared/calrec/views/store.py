@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,7 +49,8 @@ class Owned(NamedTuple):
     rows: Iterable[ViewRow]
 
 
-def _columns(table: type[ViewRow]) -> dict[str, str]:
+@cache
+def _columns(table: type[ViewRow]) -> Mapping[str, str]:
     from msgspec import inspect
 
     described = inspect.type_info(table)

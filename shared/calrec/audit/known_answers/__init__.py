@@ -5,6 +5,7 @@ Each file here is the export of a small simulated lab, made by the release in it
 
 import contextlib
 import lzma
+from functools import cache
 from pathlib import Path
 
 from calrec.audit.chain import chained
@@ -14,6 +15,7 @@ from calrec.record.store.interface import whole
 from calrec.record.store.store import Store
 
 
+@cache
 def first_wrong_answer() -> Differs | None:
     for path in sorted(Path(__file__).parent.glob("*.jsonl.xz")):
         with contextlib.closing(Store(None, create=True)) as store, lzma.open(path) as file:
