@@ -13,7 +13,17 @@ tune_interpreter()
 from labs import EQUIPMENT, Cli  # noqa: E402
 
 # Long tests go first, and the many short ones fill the end, so that no core is left idle.
-FOLDERS_FIRST = ("faults", "deployment", "live", "release", "web", "cli", "record")
+FOLDERS_FIRST = (
+    "faults",
+    "practice",
+    "deployment",
+    "live",
+    "release",
+    "web",
+    "cli",
+    "record",
+    "compute",
+)
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -85,6 +85,7 @@ def _preload():
         for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
             if not module.name.startswith(_SELDOM_USED):
                 importlib.import_module(module.name)
+    importlib.import_module("scipy.special")
     models = importlib.import_module("calrec.base.model").Frozen.__subclasses__()
     for model in models:
         model.model_rebuild(raise_errors=False)
