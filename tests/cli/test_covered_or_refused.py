@@ -235,7 +235,11 @@ def test_too_few_probes_are_refused_with_the_right_number(lab, rounds, given):
     options = ("--calibration", "C", "--bench", "B1", "--cell", "Bath", "--summary", "--channel", 1)
     options += ("--start", "2026-03-02T08:00Z", "--interval", 10, "--value", "current_ma=1")
     file = lab.write("bath.csv", text)
-    assert "Give --probes 6" in lab.error("import", file, *options, "--probes", given)
+    assert re.search(
+        r"--probes (\d+ or )*6", lab.error("import", file, *options, "--probes", given)
+    )
+    forgotten = [option for option in options if option not in ("--channel", 1)]
+    assert "Give --probes 6 " in lab.error("import", file, *forgotten)
     assert len(lab.json("import", file, *options, "--probes", 6)["runs"]) == 4
 
 

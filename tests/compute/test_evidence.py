@@ -90,6 +90,13 @@ def test_self_heating_is_judged_without_a_history(zinc_mk, fails):
     assert ("self_heating" in failed(job.calibrate(**RECOMMENDED))) == fails
 
 
+def test_a_current_that_was_logged_but_never_switched_fails():
+    job = Job((11,))
+    for point, mk in (("Ga", 0.004), ("H2O", 0.003)):
+        job.add(point, at(point, 2), u_ohm=1e-6, slope_ohm_per_ma2=mk * 1e-4)
+    assert "self_heating" in failed(job.calibrate(**RECOMMENDED))
+
+
 def test_self_heating_that_is_unlikely_but_possible_is_counted():
     """The step at √2 mA read 3 mK high, which puts the zero-power value 3 mK low."""
     job = Job((11,)).add("Ga", at("Ga", -3), u_ohm=U_OHM, slope_ohm_per_ma2=4e-4)
@@ -171,3 +178,11 @@ def test_hysteresis_is_reported_and_counted_and_each_visit_is_judged():
     assert all(covers(result, float(value), t) for t, value in zip(t90_c, ohm, strict=True))
     assert [p.verdict for p in result.conformity.points[:2]] == ["does not conform", "conforms"]
     assert result.conformity.verdict == "does not conform"
+
+
+def test_hysteresis_at_the_ice_point_is_counted_where_only_one_branch_was_measured():
+    t90_c = (0, 50, 100, 150, 200, 0)
+    ohm = iec_ohm(t90_c) + 0.38 * np.array([0.05, 0.235, 0.335, 0.39, 0.4, 0.12])
+    result = in_baths(t90_c, ohm, "A")
+    assert covers(result, float(iec_ohm([100.335 + 0.07])[0]), 100)  # on the way down
+    assert result.conformity.verdict == "undecided"

@@ -109,6 +109,29 @@ def test_levels_too_near_to_refuse_are_counted():
     assert abs(error_mk("Sn", found.resistance_ohm)) < 2 * u_mk("Sn", found, "plateau_levels")
 
 
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(("apart_mk", "noise_mk", "decimals"), [(4, 0.1, 4), (3, 0.5, 7)])
+def test_noise_or_a_coarse_readout_does_not_hide_a_second_level(apart_mk, noise_mk, decimals, seed):
+    mk = np.concatenate([np.zeros(70), np.linspace(0, apart_mk, 4), np.full(300, apart_mk)])
+    found = search("Ga", readings("Ga", mk + hold(374, 0, noise_mk, seed), decimals=decimals))
+    assert found.resistance_ohm is None and len(found.alternatives) == 2
+
+
+@pytest.mark.parametrize("jump_mk", [-1.5, 0.4, 1.8])
+def test_a_jump_between_steps_at_one_current_is_not_taken_for_a_drift(jump_mk):
+    current_ma = np.repeat([1, 2**0.5, 1], 60)
+    mk = hold(180, 0.8 * current_ma**2, 0.02) + np.repeat([0, 0, jump_mk], 60)
+    found = search("H2O", readings("H2O", mk, current_ma, period_s=60))
+    assert abs(error_mk("H2O", found.resistance_ohm)) < 2 * u_mk("H2O", found, "step_change")
+
+
+def test_a_steady_drift_is_no_jump():
+    current_ma = np.repeat([1, 2**0.5, 1], 60)
+    mk = hold(180, 0.8 * current_ma**2, 0.02) + np.linspace(0, 1.5, 180)
+    found = search("Zn", readings("Zn", mk, current_ma, period_s=60))
+    assert u_mk("Zn", found, "step_change") < 0.05 < u_mk("Zn", found, "plateau_drift")
+
+
 def test_a_long_sloping_plateau_counts_its_slope():
     found = search("Zn", readings("Zn", hold(2000, 0, 0.05) - np.linspace(0, 3, 2000)))
     assert 0.5 < u_mk("Zn", found, "plateau_drift") < 3 / 12**0.5

@@ -33,6 +33,7 @@ from calrec.record.events.measurement import (
 from calrec.record.store.kept_files import keep
 from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions
+from calrec.tables.probes import refuse_several_probes
 
 _NEW_SET_POINT = 1e-3  # of the resistance, between two means in a bath: about 0.25 K
 
@@ -123,6 +124,8 @@ class _Importer:
 
     def prepare(self, progress: Progress | None) -> ImportPlan:
         result = ImportPlan(self.to, read_log(self.path, self.options, progress))
+        if not self.options.probes:  # only here, so that a live capture never stops on a guess
+            refuse_several_probes(self.path, result.log.readings, self.options)
         self.sha256, kept = keep(self.path.read_bytes(), self.ledger.positions)
         for sequence, stay in enumerate(self._runs(result.log)):
             self._check(stay)

@@ -166,7 +166,7 @@ def _faults(
     elif moved.fraction_of_u > fraction:
         yield f"Temperatures move by up to {moved.fraction_of_u:.0%} of U."
     if moved.u_ratio and moved.u_ratio > 1 + max(fraction, 1e-6):
-        yield f"U is up to {moved.u_ratio:.2g} times what it states."
+        yield f"U should be up to {moved.u_ratio:.2g} times what it states."
     failed = [{flag.check for flag in each.flags if flag.status == "fail"} for each in (then, now)]
     if failing := failed[1] - failed[0]:
         yield f"It fails {', '.join(sorted(failing))}."

@@ -11,7 +11,7 @@ from calrec.compute.points import Measured
 from calrec.metrology.its90 import wr
 
 COLDEST_C = -200.0  # Below it the power all but vanishes, and the self-heating does not.
-_TYPED_MK = 1e-4  # Less than this is the same number typed twice, not a measurement.
+TYPED_MK = 1e-4  # Less than this is the same number typed twice, not a measurement.
 
 
 class Heating(NamedTuple):
@@ -36,7 +36,7 @@ def heating_of(run: Measured, waters: Sequence[Measured]) -> Heating | None:
 
     def measured_mk(run: Measured) -> float | None:
         mk = run.self_heating_mk(1.0)
-        return mk if mk and abs(mk) > _TYPED_MK and run.at_cell_temperature else None
+        return mk if mk and abs(mk) > TYPED_MK and run.at_cell_temperature else None
 
     others_mk = [mk for water in waters if water is not run and (mk := measured_mk(water))]
     if run.t90_c < COLDEST_C or not others_mk or (own_mk := measured_mk(run)) is None:

@@ -101,10 +101,17 @@ class Pairing:
         ]
 
     def u_hysteresis_mk(self, point: PairedPoint, ohm: Floats) -> float:
-        """In use a thermometer is on one branch or the other, so the distribution is U-shaped."""
-        if not point.hysteretic:
+        """In use a thermometer is on one branch or the other, so the distribution is U-shaped.
+
+        A point with one visit is known on one branch only. Between the turning points the other
+        branch may be as far away as the loop is anywhere, and the loop is widest there.
+        """
+        looped = [point] if point.hysteretic else [p for p in self.points if p.hysteretic]
+        if not looped or not any(point is each for each in self.points):
             return 0.0
-        return max(map(abs, self.deviations_mk(point, ohm))) / math.sqrt(2)
+        half_mk = max(abs(mk) for each in looped for mk in self.deviations_mk(each, ohm))
+        one_branch = not point.hysteretic and self.points[0] is not point is not self.points[-1]
+        return 2 * half_mk if one_branch else half_mk / math.sqrt(2)
 
     def resistances(self, current_ma: float) -> Floats | None:
         """The counted resistances at one current, if every run can be brought to it."""

@@ -64,10 +64,7 @@ def drift_flags(
     """A drift within the limit may still be the tail of a slow transient, which no fit cancels."""
     plateaus = [outcome for outcome in outcomes if isinstance(outcome, Plateau)]
     times = [step.time for step in steps if step.time is not None]
-    least_u = criteria.drift_mk_per_h / 1000  # keeps the weight of constant readings finite
-    weights = [max(plateau.u_drift_mk_per_h, least_u) ** -2 for plateau in plateaus]
-    total = math.fsum(weights)
-    drift = math.fsum(w * p.drift_mk_per_h for w, p in zip(weights, plateaus, strict=True)) / total
+    drift, total = common_drift(plateaus, criteria)
     hours = (times[-1] - times[0]).total_seconds() / 3600
     if abs(drift) * hours >= criteria.u_mk / 2 and abs(drift) * math.sqrt(total) >= _REPEAT_SIGMA:
         message = (
@@ -87,6 +84,15 @@ def drift_flags(
         message = doubtful[0]
     message += " The uncertainty from the readings does not include that."
     return [Flag(check="plateau_drift", status="warn", message=message)]
+
+
+def common_drift(plateaus: Sequence[Plateau], criteria: Criteria) -> tuple[float, float]:
+    """Their weighted mean drift in mK/h, and the inverse of its variance."""
+    least_u = criteria.drift_mk_per_h / 1000  # keeps the weight of constant readings finite
+    weights = [max(plateau.u_drift_mk_per_h, least_u) ** -2 for plateau in plateaus]
+    total = math.fsum(weights)
+    drift = math.fsum(w * p.drift_mk_per_h for w, p in zip(weights, plateaus, strict=True)) / total
+    return drift, total
 
 
 def _brief(step: Step) -> bool:

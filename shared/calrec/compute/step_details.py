@@ -17,7 +17,7 @@ def step_terms(steps: Sequence[Step], levels: Levels, fit: Extrapolation) -> Ite
     if u_ohm := math.hypot(*(math.fsum(rounding[n] for n in level) for level in levels)):
         yield Term(source="resolution", u_ohm=u_ohm, distribution="rectangular")
     if u_ohm := math.hypot(*shares([step.u_levels_ohm for step in steps])):
-        yield Term(source="plateau_levels", u_ohm=u_ohm, distribution="rectangular")
+        yield Term(source="plateau_levels", u_ohm=u_ohm)
 
 
 def ramp_mk_per_min(steps: Sequence[Step], fit: Extrapolation) -> float | None:

@@ -14,7 +14,7 @@ from calrec.metrology.readout import ratio_from_emf
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.parsed_table import ParsedTable, Progress, read_table
-from calrec.tables.probes import probes_in_turn
+from calrec.tables.probes import refuse_several_probes
 from calrec.tables.row_filter import CUT_OFF, LeftOut, cut_off
 from calrec.tables.splitting import name_key
 
@@ -106,12 +106,8 @@ def read_log(path: Path, options: ReadOptions, progress: Progress | None = None)
     _check(path, table)
     measured: dict[str, Any] = {name: columns[name] for name in MEASURED if name in columns}
     readings = make_readings(columns["time"], **measured)
-    if options.probes and (several := probes_in_turn(readings)) > 1:
-        raise CalrecError(
-            f"{path}: with --probes {options.probes}, the rows taken for one probe alternate between "
-            f"{several} different values, so a round seems to have {several * options.probes} probes. "
-            f"Give --probes {several * options.probes}."
-        )
+    if options.probes:
+        refuse_several_probes(path, readings, options)
     return Log(
         readings,
         table.lines,

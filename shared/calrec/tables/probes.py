@@ -1,16 +1,43 @@
 """Noticing that the rows taken for one probe are those of several in turn."""
 
+import math
+from pathlib import Path
+
 import numpy as np
 
+from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings
 from calrec.metrology.numerics import Floats
+from calrec.tables.options import ReadOptions
 
 _MOST_PROBES = 12
+_MOST_ROWS = 20_000  # enough to show a pattern
 _LEAST_K = 0.001  # Probes that agree better than this do no harm.
 _NEW_SET_POINT_K = 3.0
 
 
-def probes_in_turn(readings: Readings) -> int:
+def refuse_several_probes(path: Path, readings: Readings, options: ReadOptions) -> None:
+    """Unless the user has said that there is one probe, or the file names each row's."""
+    given = options.probes
+    if given == 1 or (options.channel and not given):
+        return
+    if (period := _probes_in_turn(readings[:_MOST_ROWS], in_bath=not given)) == 1:
+        return
+    seen = f"alternate between {period} different values"
+    if not given:
+        raise CalrecError(
+            f"{path}: the rows {seen}, as if {period} probes were read in turn. Give --probes "
+            f"{period} and choose one with --channel. If there is one, give --probes 1 --channel 1."
+        )
+    # Taking every third row of four probes goes round them all, as it does of twelve.
+    counts = [n for n in range(period, period * given + 1) if n == period * math.gcd(n, given)]
+    raise CalrecError(
+        f"{path}: with --probes {given}, the rows taken for one probe {seen}. Count the probes in "
+        f"a round, and give --probes {' or '.join(map(str, counts))}."
+    )
+
+
+def _probes_in_turn(readings: Readings, in_bath: bool) -> int:
     """How many thermometers these readings go round: 1, unless they repeat a pattern of steps.
 
     One probe's readings change by noise, or alike from each to the next. Two probes differ by the
@@ -19,6 +46,8 @@ def probes_in_turn(readings: Readings) -> int:
     value = np.fmax(readings["ratio"], readings["resistance_ohm"])
     reference = np.fmax(readings["reference_ratio"], readings["reference_ohm"])
     stated_k = readings["temperature_c"] + 273.15
+    if in_bath and np.isnan(np.fmax(reference, stated_k)).all():
+        return 1
     with np.errstate(all="ignore"):
         # Near enough, a platinum resistance is proportional to the temperature less 22 K.
         bath = np.log(np.where(stated_k == stated_k, stated_k - 22, reference))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from calrec.compute.calibration_result import Calibration, CalibrationFlag
-from calrec.compute.expected_heating import COLDEST_C, heating_of
+from calrec.compute.expected_heating import COLDEST_C, TYPED_MK, heating_of
 from calrec.compute.fitting import Fitting
 from calrec.compute.points import Measured
 from calrec.compute.run_steps import criteria_for
@@ -17,7 +17,7 @@ def self_heating(work: Fitting, result: Calibration) -> Calibration:
         CalibrationFlag(
             check="self_heating",
             status="fail",
-            message=f"Run {run.id} at {run.point} heats by {mk:.2f} mK at 1 mA, {fault}. Check the "
+            message=f"Run {run.id} at {run.point} heats by {mk:z.2f} mK at 1 mA, {fault}. Check the "
             "currents, the thermal contact, and that every step was on the plateau.",
             point=run.point,
             runs=(run.id,),
@@ -38,7 +38,11 @@ def _faults(work: Fitting, run: Measured, mk: float) -> Iterator[str]:
     if mk > most_mk + noise_mk:
         yield f"but one of the kind {thermometer.kind} heats by {most_mk:.3g} mK at most"
         return
+    least_mk = work.method.platinum.least_self_heating_k_per_mw * run.resistance_ohm
+    if run.at_cell_temperature and abs(mk) > TYPED_MK and mk + noise_mk < least_mk:
+        yield f"but any thermometer heats by {least_mk:.2g} mK at least, if the current is as logged"
+        return
     if heating := heating_of(run, work.pairing.waters):
         slack_mk = noise_mk + work.method.monitoring.self_heating_floor_mk / 2
         if heating.beyond_mk(_FACTOR) > slack_mk:
-            yield f"against {heating.water_mk:.2f} mK in its water runs"
+            yield f"against {heating.water_mk:.2f} mK in its water runs, so one or the other is wrong"

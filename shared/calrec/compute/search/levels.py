@@ -11,10 +11,18 @@ import numpy as np
 from calrec.base.errors import CalrecError
 from calrec.base.readings import from_us
 from calrec.compute.facts import RunFacts
-from calrec.compute.run_results import Flag, Level, Step, Term
-from calrec.compute.run_steps import Found, Logged, Signal, put_together, summary_steps
+from calrec.compute.run_results import Flag, Level, Step
+from calrec.compute.run_steps import (
+    Found,
+    Logged,
+    Signal,
+    criteria_for,
+    put_together,
+    summary_steps,
+)
 from calrec.compute.search.candidates import Candidate, by_shape, candidates, core
 from calrec.compute.search.channels import channels, signals, u_rounding_mk
+from calrec.compute.search.movement import logged_terms, step_change
 from calrec.compute.search.survey import Stay, Survey, survey
 from calrec.domain.method import Method
 from calrec.metrology.plateau import Plateau
@@ -35,7 +43,10 @@ def summary(run: RunFacts, signal: Signal, method: Method) -> Found:
         counted = [each for each in read if each.registered or step.u_ohm is None]
         u_ohm = math.hypot(*(each.resolution_mk for each in counted)) * to_ohm
         steps.append(step.model_copy(update={"u_resolution_ohm": u_ohm or None}))
-    return dataclasses.replace(found, steps=tuple(steps), signals=signals(read))
+    jitter = method.plateau.current_jitter_percent / 100
+    noise_ohm = criteria_for(run, method).u_mk * signal.ohm_per_k / 1000
+    terms = tuple(step_change(steps, jitter, noise_ohm))
+    return dataclasses.replace(found, steps=tuple(steps), signals=signals(read), terms=terms)
 
 
 def _found(surveyed: Survey) -> Found:
@@ -100,7 +111,7 @@ def _at(surveyed: Survey, candidate: Candidate) -> Found:
         steps=steps,
         flags=[*flags, *_stale_flags(surveyed, outcomes)],
         signals=signals(surveyed.channels),
-        terms=tuple(_drift_terms(surveyed, outcomes)),
+        terms=tuple(logged_terms(logged, steps, outcomes)),
     )
 
 
@@ -111,7 +122,7 @@ def _detailed(surveyed: Survey, stay: Stay, plateau: Plateau, step: Step) -> Ste
     farthest_mk = max((abs(mk - plateau.mean_mk) for mk in stay.near_mk), default=0.0)
     details = {
         "u_resolution_ohm": rounding_mk * ohm_per_mk or None,
-        "u_levels_ohm": farthest_mk / math.sqrt(3) * ohm_per_mk or None,
+        "u_levels_ohm": farthest_mk / math.sqrt(2) * ohm_per_mk or None,
     }
     if logged.signal.temperature_c is not None:
         hours, t90_c = (
@@ -127,28 +138,6 @@ def _detailed(surveyed: Survey, stay: Stay, plateau: Plateau, step: Step) -> Ste
             "ramp_mk_per_min": float((t * y).sum() / (t * t).sum()) * 1000 / 60,
         }
     return step.model_copy(update=details)
-
-
-def _drift_terms(surveyed: Survey, outcomes: Sequence[Plateau | str]) -> Iterator[Term]:
-    """Nothing says at which moment a sloping plateau was at the cell's temperature."""
-    logged = surveyed.logged
-    found = [
-        (p, h) for p, h in zip(outcomes, logged.clock.hours, strict=True) if isinstance(p, Plateau)
-    ]
-    if not found:
-        return
-    least_u = logged.criteria.drift_mk_per_h / 1000  # keeps the weight of constant readings finite
-    weights = [max(plateau.u_drift_mk_per_h, least_u) ** -2 for plateau, _ in found]
-    total = math.fsum(weights)
-    drift = (
-        math.fsum(w * p.drift_mk_per_h for w, (p, _) in zip(weights, found, strict=True)) / total
-    )
-    (first, first_h), (last, last_h) = found[0], found[-1]
-    hours = float(last_h[last.used[-1]] - first_h[first.used[0]])
-    if (beyond_noise := drift**2 - 1 / total) > 0:
-        u_mk = math.sqrt(beyond_noise) * hours / math.sqrt(12)
-        u_ohm = u_mk * logged.signal.ohm_per_k / 1000
-        yield Term(source="plateau_drift", u_ohm=u_ohm, distribution="rectangular")
 
 
 def _stale_flags(surveyed: Survey, outcomes: Sequence[Plateau | str]) -> Iterator[Flag]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from calrec.compute.run_steps import Logged
 from calrec.compute.search.channels import Channel, channels
-from calrec.metrology.levels import Level, dwelling, find_levels
+from calrec.metrology.levels import FEWEST_READINGS, Level, dwelling, find_levels
 from calrec.metrology.numerics import Floats, Mask
 from calrec.metrology.plateau import Plateau
 from calrec.metrology.ragged import Integers, Ragged
@@ -16,6 +16,7 @@ from calrec.metrology.settled import Stretch, find_settled, spikes_and_noise
 from calrec.metrology.stale import polls_per_reading, stale
 
 _NARROWEST_MK = 0.1  # of the bins in which levels are looked for; the best cells repeat no better
+_AVERAGED = 5  # readings, in the second look at a noisy step
 
 
 @dataclass
@@ -124,7 +125,7 @@ def _search(steps: Sequence[tuple[Survey, int, SurveyedStep, Mask]]) -> None:
         ]
     ).T
     spikes, noise_mk = spikes_and_noise(value_mk, ragged, spike_sigma, resolution_mk)
-    width_mk = np.maximum(np.maximum(2 * noise_mk, 2 * resolution_mk), _NARROWEST_MK)
+    width_mk = _bin_width_mk(noise_mk, resolution_mk)
     # A reading that was taken down several times must not pass for a level.
     polls = np.array([polls_per_reading(each.channels[0].value_mk) for each, _, _, _ in steps])
     once = ragged.position % ragged.each(polls) == 0
@@ -134,6 +135,14 @@ def _search(steps: Sequence[tuple[Survey, int, SurveyedStep, Mask]]) -> None:
             value_mk[once], Ragged.of(-(-ragged.lengths // polls)), width_mk
         ).items()
     }
+    faint = [
+        n
+        for n in np.flatnonzero((width_mk > 4 * _NARROWEST_MK) & (polls == 1)).tolist()
+        if n not in levels and ragged.lengths[n] >= 2 * FEWEST_READINGS * _AVERAGED
+    ]
+    if faint:
+        found = _levels_of_means([steps[n][2].value_mk for n in faint], resolution_mk[faint])
+        levels |= {faint[n]: each for n, each in found.items()}
     stretches, stays = [], []
     for n, (each, number, step, doubtful) in enumerate(steps):
         step.stays = _stays(each, number, levels.get(n, []))
@@ -160,6 +169,24 @@ def _search(steps: Sequence[tuple[Survey, int, SurveyedStep, Mask]]) -> None:
             if isinstance(stay.outcome, str) and stay.level is None:
                 level = dwelling(step.value_mk[:: polls.item(n)], width_mk.item(n))
                 stay.level = level and level.scaled(polls.item(n), len(step.positions))
+
+
+def _bin_width_mk(noise_mk: Floats, resolution_mk: Floats) -> Floats:
+    """Wider than the last digit, or some bins would be empty whatever is read."""
+    return np.maximum(np.maximum(2 * noise_mk, 1.1 * resolution_mk), _NARROWEST_MK)
+
+
+def _levels_of_means(steps_mk: Sequence[Floats], resolution_mk: Floats) -> dict[int, list[Level]]:
+    """Levels that overlap in noisy readings stand apart in the means of several."""
+    ragged = Ragged.of([len(step) // _AVERAGED for step in steps_mk])
+    whole = np.concatenate([step[: len(step) - len(step) % _AVERAGED] for step in steps_mk])
+    means_mk = whole.reshape(-1, _AVERAGED).mean(axis=1)
+    _, noise_mk = spikes_and_noise(means_mk, ragged, np.ones(len(steps_mk)), resolution_mk)
+    found = find_levels(means_mk, ragged, _bin_width_mk(noise_mk, resolution_mk))
+    return {
+        n: [level.scaled(_AVERAGED, len(steps_mk[n])) for level in levels]
+        for n, levels in found.items()
+    }
 
 
 def _stays(each: Survey, number: int, levels: list[Level]) -> list[Stay]:

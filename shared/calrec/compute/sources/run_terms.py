@@ -28,7 +28,7 @@ class RunTerms:
         for source, u_mk, shared_by in _temperature_sources(run):
             entry.add_mk(source, u_mk, shared_by)
         entry.terms += lines
-        entry.sized = any(term.source != "resolution" for term in entry.terms)
+        entry.sized = any(term.source not in ("resolution", "step_change") for term in entry.terms)
         return entry
 
     def add_mk(

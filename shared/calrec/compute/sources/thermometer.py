@@ -87,4 +87,4 @@ def rtpw_change(evidence: Evidence) -> None:
             evidence.entry(run).add_mk("rtpw_change", u_mk, shared_by="w")
     if spread_mk := max(change_mk(water, waters[-1]) for water in waters):
         for run in pairing.rtpw:
-            evidence.entry(run).add_mk("rtpw_change", spread_mk / math.sqrt(12), shared_by="rtpw")
+            evidence.entry(run).add_mk("rtpw_change", spread_mk / math.sqrt(3), shared_by="rtpw")

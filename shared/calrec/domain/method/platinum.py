@@ -60,6 +60,9 @@ class Platinum(Frozen):
     most_b: float = Field(
         default=-4.5e-7, ge=-1e-5, le=1e-5, description="Most Callendar–Van Dusen B, in 1/K²."
     )
+    least_self_heating_k_per_mw: float = Field(
+        default=0.003, ge=0, le=1, description="Least self-heating in a fixed-point cell, in K/mW."
+    )
     sprt: Sprt = Field(default_factory=Sprt)
     secondary: Secondary = Field(default_factory=Secondary)
     industrial: Industrial = Field(default_factory=Industrial)
