@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from calrec.base.readings import make_readings, to_us
 from calrec.compute.plateaus import find_all_plateaus, find_plateaus
@@ -102,6 +102,18 @@ def test_only_the_first_level_after_a_recalescence_follows_it():
     curve = [hold(200, 8, 0.02), np.linspace(5, -400, 30), [-50], plateau, hold(300, -8, 0.02)]
     found = search("Zn", readings("Zn", np.concatenate(curve)))
     assert error_mk("Zn", found.resistance_ohm) == pytest.approx(0, abs=0.05)
+
+
+def test_filtered_noise_on_a_densely_logged_approach_is_seldom_taken_for_a_level():
+    refused = 0
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        settling, memory = 10 ** random.uniform(1, 2.8), random.choice((0, 0.5, 0.8))
+        white = random.normal(0, random.choice((0.04, 0.15, 0.4)), int(20 * settling))
+        noise = signal.lfilter([(1 - memory**2) ** 0.5], [1, -memory], white)
+        mk = noise - 60 * np.exp(-np.arange(len(noise)) / settling)
+        refused += bool(search("H2O", readings("H2O", mk, period_s=1)).alternatives)
+    assert refused < 2  # as for any sound calibration
 
 
 def test_levels_too_near_to_refuse_are_counted():

@@ -17,6 +17,7 @@ from calrec.metrology.ragged import Integers, Ragged
 FEWEST_READINGS = 6
 _WIDTHS = 6  # each four times the last
 _VALLEY = 6  # two bins of a peak hold this many times more than one of a valley, and then some
+_CHANCE_SIGMA = 4
 _BINS = 1 << 36  # either side of zero; a step's number and its bin then share one integer
 _LONGEST_GAP = 3  # readings, so that spikes do not cut a level in two
 
@@ -71,10 +72,9 @@ def find_levels(value_mk: Floats, steps: Ragged, width_mk: Floats) -> dict[int, 
             for peak, hill in _peaks(numbers, counts[at]):
                 low, high = (number * 4**width for number in peak)
                 # Narrower bins may have shown it already.
-                if not any(a < hill[1] * 4**width and hill[0] * 4**width < b for a, b in peaks):
-                    within = (bins[own] >= low) & (bins[own] < high)
-                    if within[slice(*_longest(within))].sum() >= FEWEST_READINGS:
-                        peaks.append((low, high))
+                shown = any(a < hill[1] * 4**width and hill[0] * 4**width < b for a, b in peaks)
+                if not shown and _dwells(bins[own], low, high):
+                    peaks.append((low, high))
         if len(levels := _levels(value_mk[own], bins[own], sorted(peaks))) > 1:
             found[step] = levels
     return found
@@ -120,6 +120,16 @@ def follows_recalescence(value_mk: Floats, level: Level, depth_mk: float) -> boo
     return bool(dip[lowest] < -depth_mk and lowest - deep[0] > 2 * (deep[-1] - lowest) + 1)
 
 
+def _dwells(bins: Integers, low: int, high: int) -> bool:
+    """Filtered noise lingers here and there on a slow ramp, but little longer than either side."""
+    within = (bins >= low) & (bins < high)
+    reach = 2 * (high - low)
+    below = np.count_nonzero((bins < low) & (bins >= low - reach))
+    above = np.count_nonzero((bins >= high) & (bins < high + reach))
+    passing = 3 * min(below, above) > np.count_nonzero(within)
+    return not passing and bool(within[slice(*_longest(within))].sum() >= FEWEST_READINGS)
+
+
 def _valleys(keys: Integers, counts: Integers, histograms: Ragged) -> Mask:
     """Whether a valley between two peaks comes straight after each bin."""
     touching = np.append(keys[1:] == keys[:-1] + 1, False)
@@ -136,8 +146,9 @@ def _valleys(keys: Integers, counts: Integers, histograms: Ragged) -> Mask:
 def _stands_out(peak: Integers, valley: Integers, two_bins: Integers) -> Mask:
     """From the readings in two bins of a peak, and in one and in two bins of the valley."""
     # Where a ramp puts a few readings in each bin, noise can leave one bin empty, but not two.
-    wide = (peak >= 4 * FEWEST_READINGS) | (peak >= FEWEST_READINGS + _VALLEY // 2 * two_bins)
-    return wide & (peak >= FEWEST_READINGS + _VALLEY * valley)
+    wide = peak >= FEWEST_READINGS + _VALLEY // 2 * two_bins
+    beyond_chance = peak / 2 - valley >= _CHANCE_SIGMA * np.sqrt(peak / 2 + valley)
+    return (wide | beyond_chance) & (peak >= FEWEST_READINGS + _VALLEY * valley)
 
 
 def _peaks(numbers: Integers, counts: Integers) -> Iterator[tuple[_Span, _Span]]:

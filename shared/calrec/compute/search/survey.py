@@ -138,7 +138,8 @@ def _search(steps: Sequence[tuple[Survey, int, SurveyedStep, Mask]]) -> None:
     faint = [
         n
         for n in np.flatnonzero((width_mk > 4 * _NARROWEST_MK) & (polls == 1)).tolist()
-        if n not in levels and ragged.lengths[n] >= 2 * FEWEST_READINGS * _AVERAGED
+        if n not in levels and not steps[n][3].any()
+        if ragged.lengths[n] >= 2 * FEWEST_READINGS * _AVERAGED
     ]
     if faint:
         found = _levels_of_means([steps[n][2].value_mk for n in faint], resolution_mk[faint])
