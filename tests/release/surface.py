@@ -24,6 +24,7 @@ import typer
 
 import calrec
 import calrec.bench
+import calrec.its90
 from calrec_cli.main import app
 from labs import BATH, Cli, simulated, write_log
 
@@ -136,11 +137,13 @@ def python_names(folder):
     """Each public name, with its parameters by position."""
     objects = {
         f"{module.__name__}.{name}": getattr(module, name)
-        for module in (calrec, calrec.bench)
+        for module in (calrec, calrec.bench, calrec.its90)
         for name in module.__all__
     }
     format_1_lab(folder).run("certificate", "export", "CERT-00002", "--output", folder / "c.json")
     objects["certificate"] = type(calrec.load_certificate(folder / "c.json"))
+    with calrec.open_lab(folder / "lab") as lab:
+        objects["lab"] = type(lab)
     for name, owner in list(objects.items()):
         if inspect.isclass(owner) and not issubclass(owner, Exception):
             public = (member for member in dir(owner) if not member.startswith("_"))

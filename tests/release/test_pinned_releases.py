@@ -1,6 +1,6 @@
 """What a release offered must still be there. Later ones may add to it. Never make a pin again.
 
-release-1.json.xz is what commit f1bdcd9 gave.
+release-1.json.xz is what commit f1bdcd9 gave, and release-2.json.xz is from version 0.2.0.
 """
 
 import json
@@ -13,6 +13,7 @@ from release.surface import DATA, PARTS
 
 # Wording, and what depends on the day or on the installation: these must only be there.
 FREE = {"message", "note", "fault", "advice", "software", "overdue", "quiet_s", "date"}
+FREE |= {"behind_recommended"}
 
 
 def lost(pinned, now, where):
