@@ -7,7 +7,7 @@ DEV_INSTALLED := .venv/.dev-installed
 # The tests start hundreds of processes, and without cached bytecode each compiles calrec again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test faults bench lint install browser
+.PHONY: demo test faults practice bench lint install browser
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
@@ -24,6 +24,9 @@ bench: $(DEV_INSTALLED)
 
 faults: $(DEV_INSTALLED)
 	cd tests && ../$(BIN)/python -m faults.harness 200 7
+
+practice: $(DEV_INSTALLED)
+	PRACTICE_TRIALS=2000 $(BIN)/pytest -q tests/practice
 
 lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check .
@@ -46,6 +49,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(INSTALL) -e .
 	touch $@
 
-$(DEV_INSTALLED): $(INSTALLED)
+$(DEV_INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
 	$(INSTALL) -e ".[dev]"
-	touch $@
+	touch $(INSTALLED) $@

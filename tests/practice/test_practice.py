@@ -1,5 +1,7 @@
 """Every certificate covers the truth, or is refused."""
 
+import os
+
 import pytest
 
 from practice.mishaps import MISHAPS
@@ -13,13 +15,14 @@ from practice.rates import (
 from practice.trial import SOUND, run_trials
 
 SEED = 1
+TRIALS = int(os.environ.get("PRACTICE_TRIALS", "600"))  # `make practice` runs 2,000
 
 pytestmark = pytest.mark.timeout(600)
 
 
 @pytest.fixture(scope="module")
 def outcomes():
-    return run_trials(2000, SEED, "recommended")
+    return run_trials(TRIALS, SEED, "recommended")
 
 
 def test_every_mishap_is_tried_with_evidence(outcomes):
