@@ -1,7 +1,7 @@
 """Whether the plateaus of a run's steps are one and the same plateau of the cell."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from calrec.compute.run_results import Flag, Step
@@ -11,11 +11,10 @@ from calrec.metrology.self_heating import brackets, current_levels
 _REPEAT_SIGMA = 5.0  # so high because each u has few degrees of freedom
 
 
-def unrepeated(
-    steps: Sequence[Step], ohm_per_k: float, criteria: Criteria, jitter: float
-) -> str | None:
-    """Steps can each be flat and yet not be on one plateau. A repeated current shows it."""
-    mk_per_ohm = 1000 / ohm_per_k
+def repeated_steps(
+    steps: Sequence[Step], jitter: float
+) -> Iterator[tuple[Step, Step, float, float]]:
+    """Each settled step and the next at its current, with the ohms and seconds between them."""
     settled = [
         (step, step.time, step.resistance_ohm)
         for step in steps
@@ -23,18 +22,27 @@ def unrepeated(
     ]
     for level in current_levels([step.current_ma for step, _, _ in settled], jitter):
         for (a, a_time, a_ohm), (b, b_time, b_ohm) in pairwise(settled[i] for i in level):
-            hours = abs((b_time - a_time).total_seconds()) / 3600
-            noise_mk = criteria.u_mk
-            if a.u_ohm is not None and b.u_ohm is not None:
-                noise_mk = _REPEAT_SIGMA * math.hypot(a.u_ohm, b.u_ohm) * mk_per_ohm
-            change_mk = (b_ohm - a_ohm) * mk_per_ohm
-            if abs(change_mk) > criteria.drift_mk_per_h * hours + noise_mk:
-                return (
-                    f"The steps at {a.current_ma:.4g} mA from readings {a.first} and {b.first} "
-                    f"differ by {change_mk:+.3g} mK in {60 * hours:.3g} min, more than a drift of "
-                    f"{criteria.drift_mk_per_h:g} mK/h explains. Void the one that was off the "
-                    "plateau, or measure again."
-                )
+            yield a, b, b_ohm - a_ohm, (b_time - a_time).total_seconds()
+
+
+def unrepeated(
+    steps: Sequence[Step], ohm_per_k: float, criteria: Criteria, jitter: float
+) -> str | None:
+    """Steps can each be flat and yet not be on one plateau. A repeated current shows it."""
+    mk_per_ohm = 1000 / ohm_per_k
+    for a, b, change_ohm, seconds in repeated_steps(steps, jitter):
+        hours = abs(seconds) / 3600
+        noise_mk = criteria.u_mk
+        if a.u_ohm is not None and b.u_ohm is not None:
+            noise_mk = _REPEAT_SIGMA * math.hypot(a.u_ohm, b.u_ohm) * mk_per_ohm
+        change_mk = change_ohm * mk_per_ohm
+        if abs(change_mk) > criteria.drift_mk_per_h * hours + noise_mk:
+            return (
+                f"The steps at {a.current_ma:.4g} mA from readings {a.first} and {b.first} "
+                f"differ by {change_mk:+.3g} mK in {60 * hours:.3g} min, more than a drift of "
+                f"{criteria.drift_mk_per_h:g} mK/h explains. Void the one that was off the "
+                "plateau, or measure again."
+            )
     return None
 
 
@@ -59,7 +67,7 @@ def unproven(
 
 
 def drift_flags(
-    steps: Sequence[Step], outcomes: Sequence[Plateau | str], criteria: Criteria
+    steps: Sequence[Step], outcomes: Sequence[Plateau | str], criteria: Criteria, counted: bool
 ) -> list[Flag]:
     """A drift within the limit may still be the tail of a slow transient, which no fit cancels."""
     plateaus = [outcome for outcome in outcomes if isinstance(outcome, Plateau)]
@@ -82,7 +90,8 @@ def drift_flags(
         if not doubtful:
             return []
         message = doubtful[0]
-    message += " The uncertainty from the readings does not include that."
+    if not counted:
+        message += " The uncertainty from the readings does not include that."
     return [Flag(check="plateau_drift", status="warn", message=message)]
 
 

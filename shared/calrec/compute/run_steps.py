@@ -163,7 +163,9 @@ def cut_into_steps(run: RunFacts, signal: Signal, method: Method) -> Logged:
     return Logged(run, signal, method, criteria, bounds, clock, current, value_mk, faults)
 
 
-def put_together(logged: Logged, outcomes: Sequence[Plateau | str]) -> Found:
+def put_together(
+    logged: Logged, outcomes: Sequence[Plateau | str], *, drift_counted: bool = False
+) -> Found:
     """From each step's plateau, or the reason that it has none."""
     signal, method, criteria, bounds = logged.signal, logged.method, logged.criteria, logged.bounds
     readings, current, clock = signal.readings, logged.current_ma, logged.clock
@@ -195,7 +197,7 @@ def put_together(logged: Logged, outcomes: Sequence[Plateau | str]) -> Found:
         used = np.concatenate(each_used)
         reason = unrepeated(steps, signal.ohm_per_k, criteria, jitter)
         reason = reason or unproven(steps, outcomes, criteria, jitter)
-        flags += drift_flags(steps, outcomes, criteria)
+        flags += drift_flags(steps, outcomes, criteria, drift_counted)
     else:
         longest = max(steps, key=lambda step: step.last - step.first)
         used, reason = np.arange(0), f"No step has a plateau. {longest.reason}"

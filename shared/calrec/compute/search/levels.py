@@ -67,7 +67,11 @@ def _found(surveyed: Survey) -> Found:
         found.flags.append(Flag(check="plateau_level", status="warn", message=message))
         return found
     alternatives = tuple(_alternative(surveyed, candidate) for candidate in levels)
-    lines = [_described(surveyed, number, candidate) for number, candidate in enumerate(levels, 1)]
+    first_mk = core(surveyed, levels[0][0])[2]
+    lines = [
+        _described(surveyed, number, candidate, first_mk)
+        for number, candidate in enumerate(levels, 1)
+    ]
     reason = (
         f"The run is steady at {len(levels)} levels, and its readings do not show which is the "
         "plateau. If the thermometer's other points do not show it either, give the command of "
@@ -96,20 +100,15 @@ def _at(surveyed: Survey, candidate: Candidate) -> Found:
         else "was at another level"
         for number, step in enumerate(surveyed.steps)
     ]
-    found = put_together(logged, outcomes)
+    found = put_together(logged, outcomes, drift_counted=True)
     steps = tuple(
         _detailed(surveyed, stays[number], outcome, step) if isinstance(outcome, Plateau) else step
         for number, (step, outcome) in enumerate(zip(found.steps, outcomes, strict=True))
     )
-    # The uncertainty now includes the drift, which the flag would deny.
-    flags = [
-        flag.model_copy(update={"message": flag.message.partition(" The uncertainty")[0]})
-        for flag in found.flags
-    ]
     return dataclasses.replace(
         found,
         steps=steps,
-        flags=[*flags, *_stale_flags(surveyed, outcomes)],
+        flags=[*found.flags, *_stale_flags(surveyed, outcomes)],
         signals=signals(surveyed.channels),
         terms=tuple(logged_terms(logged, steps, outcomes)),
     )
@@ -172,7 +171,7 @@ def _level(surveyed: Survey, candidate: Candidate) -> Level:
     )
 
 
-def _described(surveyed: Survey, number: int, candidate: Candidate) -> str:
+def _described(surveyed: Survey, number: int, candidate: Candidate, first_mk: float) -> str:
     level, logged = _level(surveyed, candidate), surveyed.logged
     kept = np.zeros(len(logged.value_mk), bool)
     for stay in candidate:
@@ -181,7 +180,7 @@ def _described(surveyed: Survey, number: int, candidate: Candidate) -> str:
     edges = np.flatnonzero(np.diff(kept, prepend=True, append=True)).reshape(-1, 2)
     edges[:, 1] -= 1
     spans = ",".join(f"{a}-{b}" for a, b in logged.signal.readings["index"][edges].tolist())
-    apart_mk = core(surveyed, candidate[0])[2] - core(surveyed, candidates(surveyed)[0][0])[2]
+    apart_mk = core(surveyed, candidate[0])[2] - first_mk
     return (
         f"\n  {number}. {level.began_at:%Y-%m-%d %H:%M} to {level.ended_at:%Y-%m-%d %H:%M}, readings "
         f"{level.first} to {level.last}: {level.resistance_ohm:.6f} Ω"

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 from calrec.compute.run_results import Step, Term
-from calrec.compute.run_steadiness import common_drift
+from calrec.compute.run_steadiness import common_drift, repeated_steps
 from calrec.compute.run_steps import Logged
 from calrec.metrology.plateau import Plateau
-from calrec.metrology.self_heating import current_levels
 
 _CHANCE_SIGMA = 3
 
@@ -40,16 +38,12 @@ def step_change(
 
     The extrapolation takes it for a steady drift, but either step may be the one on the plateau.
     """
-    settled = [(s, s.time, s.resistance_ohm) for s in steps if s.time and s.resistance_ohm]
     variance = 0.0
-    for level in current_levels([step.current_ma for step, _, _ in settled], jitter):
-        for (a, a_time, a_ohm), (b, b_time, b_ohm) in pairwise(settled[i] for i in level):
-            change = b_ohm - a_ohm
-            drifted = drift_ohm_per_h * (b_time - a_time).total_seconds() / 3600
-            unexplained = min(abs(change), abs(change - drifted))
-            chance = unknown_noise_ohm
-            if a.u_ohm is not None and b.u_ohm is not None:
-                chance = _CHANCE_SIGMA * math.hypot(a.u_ohm, b.u_ohm)
-            variance = max(variance, (unexplained**2 - chance**2) / 2)
+    for a, b, change, seconds in repeated_steps(steps, jitter):
+        unexplained = min(abs(change), abs(change - drift_ohm_per_h * seconds / 3600))
+        chance = unknown_noise_ohm
+        if a.u_ohm is not None and b.u_ohm is not None:
+            chance = _CHANCE_SIGMA * math.hypot(a.u_ohm, b.u_ohm)
+        variance = max(variance, (unexplained**2 - chance**2) / 2)
     if variance:
         yield Term(source="step_change", u_ohm=math.sqrt(variance))
