@@ -92,7 +92,8 @@ class Lab(ABC):
     def submit(self, drafts: Sequence["Draft"], progress: Progress | None = None) -> int:
         """Record events, all or none, and wait for what follows. Returns how many were new."""
         from calrec.record.events.drafts import encode
-        from calrec.record.recording.rules import dry_run, permit
+        from calrec.record.recording.authority import permit
+        from calrec.record.recording.rules import dry_run
 
         for draft in drafts:
             permit(self.identity, draft.payload)

@@ -21,8 +21,9 @@ from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.receipt import Receipt
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import plan
+from calrec.record.recording.authority import permit
 from calrec.record.recording.issuance import check_issue
-from calrec.record.recording.rules import admit, admit_together, permit
+from calrec.record.recording.rules import admit, admit_together
 from calrec.record.store.interface import Page, Tally
 from calrec.record.store.store import Refusal, Store
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from functools import singledispatch
 
 from calrec.base.errors import CalrecError
-from calrec.base.identity import DUTIES, Identity
 from calrec.compute.correlations import impossible_sources
 from calrec.domain.equipment import Thermometer
 from calrec.record.events.decisions import (
@@ -40,7 +39,6 @@ from calrec.record.events.measurement import (
     FileImported,
     Job,
     RunCorrected,
-    RunEvent,
     RunOpened,
     RunRestored,
     RunSetup,
@@ -52,19 +50,6 @@ from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import outside_scale
 
 _CLASSES = "IEC 60751 classes apply to industrial sensors such as a Pt100"
-
-
-def permit(sender: Identity, payload: Payload) -> None:
-    if payload.DUTY not in DUTIES.get(sender.role, ()):
-        raise CalrecError(f"The role {sender.role!r} may not record {payload.TYPE}.")
-    if sender.role == "bench" and isinstance(payload, RunEvent):
-        if payload.run.rpartition("/")[0] != sender.name:
-            raise CalrecError(
-                f"Bench {sender.name!r} may only write to its own runs, whose ids are "
-                f"'{sender.name}/' and a name without a slash."
-            )
-        if isinstance(payload, RunOpened) and payload.bench != sender.name:
-            raise CalrecError(f"Bench {sender.name!r} may not open a run on {payload.bench!r}.")
 
 
 @singledispatch
