@@ -36,13 +36,15 @@ lint: $(DEV_INSTALLED)
 
 install: $(DEV_INSTALLED)
 
-# Without a browser the other tests still run, so a failure here stops nothing.
+# Without a browser, or the independent checkers of signatures, the other tests still run, so a
+# failure here stops nothing.
 browser:
-	@command -v chromium >/dev/null && command -v chromedriver >/dev/null || { \
+	@command -v chromium >/dev/null && command -v chromedriver >/dev/null && \
+	command -v pdfsig >/dev/null && command -v xmlsec1 >/dev/null || { \
 		[ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq && \
 		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-			-o DPkg::Lock::Timeout=300 chromium chromium-driver; \
-	} || echo "The browser tests will be skipped: install chromium and chromium-driver to run them."
+			-o DPkg::Lock::Timeout=300 chromium chromium-driver poppler-utils xmlsec1; \
+	} || echo "Some tests will be skipped: install chromium, chromium-driver, poppler-utils and xmlsec1 to run them."
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -2,6 +2,7 @@
 
 import pytest
 
+from keys import PASSPHRASE, write_keys
 from labs import BATH, TRUTH
 
 LOGO = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 90 40">
@@ -28,6 +29,8 @@ kind = "secondary"
 nominal_ohm = 25.5
 """
 CUSTOMER = """=Ďuriš & "Søn" <b>#x</b> *a* $y^2$ 'q' -- ]]> @c \\n office Ёж"""
+CONDITIONS = ("--ambient-temperature", "21..23.5", "--humidity", "30..57")
+CONDITIONS += ("--measuring-current", "1", "--immersion-depth", "0.15")
 
 
 def compare(cli, calibration, reference, t90_c, ohm_at):
@@ -45,15 +48,20 @@ def issue_each_kind(cli):
     cli.write("logo.svg", LOGO)
     cli.register(LAB + BATH)
     cli.run("certificate", "reissue", "CERT-00001", "--by", "signatory", "--reason", CUSTOMER)
+    write_keys(cli.files)
     job = ("--thermometer", "PT", "--equation", "cvd", "--tolerance-class", "A")
-    cli.run("calibration", "open", "CVD", *job, "--customer", CUSTOMER)
+    cli.run("calibration", "open", "CVD", *job, "--customer", CUSTOMER, *CONDITIONS)
     # IEC 60751's curve, reading 0.12 K high at 0 °C, where class A allows 0.15 K.
     pt100 = lambda t: 100.047 * (1 + 3.9083e-3 * t - 5.775e-7 * t * t)  # noqa: E731
     compare(cli, "CVD", "SPRT-1", (0.02, 50, 100, 150, 200), pt100)
-    cli.issue("CVD")
-    cli.run("calibration", "open", "SEC", "--thermometer", "SEC", "--subrange", 8)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CALREC_SIGNING_PASSPHRASE", PASSPHRASE)
+        cli.issue("CVD", "--sign-with", cli.files / "rsa.p12")
+    cli.run(
+        "calibration", "open", "SEC", "--thermometer", "SEC", "--subrange", 8, "--customer", " "
+    )
     compare(cli, "SEC", "SPRT-1", (400, 300, 200, 100, 0.011), TRUTH.resistance_ohm)
-    cli.issue("SEC")
+    cli.issue("SEC", "--sign-with", cli.files / "ec.pem")
     numbers = ("CERT-00001", "SIM-00002", "SIM-00003", "SIM-00004")
     for name, number in zip(("sprt", "replacement", "cvd", "comparison"), numbers, strict=True):
         for suffix in ("pdf", "xml", "json"):
@@ -62,7 +70,10 @@ def issue_each_kind(cli):
 
 @pytest.fixture(scope="session")
 def issued(built_once, _certified):
-    """Shared, so not to be changed. Its files are sprt, replacement, cvd and comparison."""
+    """Shared, so not to be changed. Its files are sprt, replacement, cvd and comparison.
+
+    The last two are signed: with rsa.p12, under the authority root.crt, and with ec.pem.
+    """
     cli = built_once("issued", issue_each_kind, _certified)
     cli.customer = CUSTOMER
     return cli

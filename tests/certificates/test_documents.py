@@ -12,7 +12,7 @@ from run_builders import shared
 
 NAMES = ("sprt", "replacement", "cvd", "comparison")
 NS = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
-UNIT = re.compile(r"((\\milli)?\\(one|ohm|kelvin|degreecelsius|ampere)(\\tothe\{-?\d\})?)+")
+UNIT = re.compile(r"((\\milli)?\\(one|ohm|kelvin|degreecelsius|ampere|metre)(\\tothe\{-?\d\})?)+")
 
 
 def pages(path):

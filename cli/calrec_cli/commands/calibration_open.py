@@ -2,12 +2,16 @@
 
 from datetime import datetime
 from shlex import quote
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from calrec_cli.command import Invocation
 from calrec_cli.output import Report
+
+
+def _condition(meaning: str) -> Any:
+    return typer.Option(metavar="VALUE|LOW..HIGH", help=f"{meaning}, to state on the certificate.")
 
 
 def open_(
@@ -34,6 +38,10 @@ def open_(
     customer_address: str | None = None,
     received: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
     condition: Annotated[str | None, typer.Option(help="The item's, on receipt.")] = None,
+    ambient_temperature: Annotated[str | None, _condition("The room's, in °C")] = None,
+    humidity: Annotated[str | None, _condition("The room's relative humidity in %")] = None,
+    measuring_current: Annotated[str | None, _condition("The current applied, in mA")] = None,
+    immersion_depth: Annotated[str | None, _condition("The thermometer's, in m")] = None,
 ) -> Report:
     """Begin one job on one thermometer. With no sub-range it is a check measurement."""
     from calrec.actions.calibrations import open_calibration
@@ -51,6 +59,10 @@ def open_(
         customer_address=customer_address,
         received_on=received.date() if received else None,
         condition=condition,
+        ambient_temperature_c=ambient_temperature,
+        humidity_percent=humidity,
+        measuring_current_ma=measuring_current,
+        immersion_depth_m=immersion_depth,
     )
     opened = open_calibration(cx.lab, calibration, job)
     lines = [

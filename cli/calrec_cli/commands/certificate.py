@@ -14,6 +14,7 @@ from calrec_cli.commands.trace import trace
 from calrec_cli.consequences import recording
 from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Block, Heading, Report, plain, say
+from calrec_cli.signatures import SignWith, signing_key
 
 if TYPE_CHECKING:
     from calrec.certificates.content import Content
@@ -63,12 +64,14 @@ def issue(
         str | None,
         typer.Option(help="Why the check is accepted. It is printed on the certificate."),
     ] = None,
+    sign_with: SignWith = None,
 ) -> Report:
     """Freeze a calibration's result under the next number."""
     from calrec.actions import issuing
 
+    key = signing_key(sign_with)
     with _reason_as_option():
-        content = issuing.issue(cx.lab, calibration, by, accept or (), reason)
+        content = issuing.issue(cx.lab, calibration, by, accept or (), reason, key)
     return _just_issued(cx, content)
 
 
@@ -93,13 +96,19 @@ def draft(
 
 @command(group, "reissue")
 def reissue(
-    cx: Invocation, number: Number, by: Signatory, reason: Reason, accept: Accept = None
+    cx: Invocation,
+    number: Number,
+    by: Signatory,
+    reason: Reason,
+    accept: Accept = None,
+    sign_with: SignWith = None,
 ) -> Report:
     """Replace a certificate by one of today's result, saying what changed."""
     from calrec.actions import issuing
 
+    key = signing_key(sign_with)
     with _reason_as_option():
-        content = issuing.reissue(cx.lab, number, by, reason, accept or ())
+        content = issuing.reissue(cx.lab, number, by, reason, accept or (), key)
     return _just_issued(cx, content)
 
 
@@ -185,6 +194,7 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
         f"Thermometer {content.thermometer.id}, calibration {content.calibration}, "
         f"method {content.method}.\nIssued by {content.by} on {content.day(content.issued_at)}."
     )
+    yield wording.signed(content) or ""
     if content.replaces:
         yield "\n  ".join((f"Replaces {content.replaces}: {content.reason}", *content.changes))
     columns: tuple[Column[PointFigures], ...] = (
@@ -226,7 +236,10 @@ _JUDGED: tuple[Column["JudgedPoint"], ...] = (
 
 def _remarks(content: "Content") -> Iterator[str]:
     from calrec.certificates import wording
+    from calrec.certificates.country import country_advice
 
     yield "\n".join(wording.remarks(content))
     if content.lab is None:
         yield f"{wording.UNREGISTERED} For later documents, give `calrec register` a [lab] table."
+    if content.figures:  # or else it has no XML
+        yield country_advice(content.lab) or ""

@@ -7,6 +7,7 @@ import typer
 
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Report, count
+from calrec_cli.signatures import SignedFile, Trust, signature_report
 
 if TYPE_CHECKING:
     from calrec.audit.verify import Anchor, Verification
@@ -36,8 +37,13 @@ def verify(
         Path | None, typer.Option(help="Check an export in place of the lab.")
     ] = None,
     bundle: Annotated[Path | None, typer.Option(help="Check an audit bundle in its place.")] = None,
+    signature: SignedFile = None,
+    trust: Trust = None,
 ) -> Report:
-    """Check that no event or reading has changed."""
+    """Check that no event or reading has changed, or check a certificate's signature."""
+    if signature or trust:
+        others = recompute, checkpoint, public_key, certificate, archive, bundle
+        return signature_report(signature, trust, *others)
     from calrec.audit import verify as audit
 
     if (archive and bundle) or (public_key and not checkpoint):

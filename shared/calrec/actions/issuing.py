@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from calrec.actions.certificate_changes import changes
 from calrec.base.errors import CalrecError
@@ -30,18 +30,33 @@ from calrec.record.recording.issuance import (
 )
 from calrec.record.store.kept_files import keep
 
+if TYPE_CHECKING:
+    from calrec.certificates.signing.key import SigningKey
+
 
 def issue(
-    lab: Lab, calibration: str, by: str, accept: Sequence[str] = (), reason: str | None = None
+    lab: Lab,
+    calibration: str,
+    by: str,
+    accept: Sequence[str] = (),
+    reason: str | None = None,
+    key: "SigningKey | None" = None,
 ) -> Content:
     """`accept` names failed checks for which `by` takes responsibility, and `reason` says why."""
-    return _issue(lab, calibration, by, _acceptances(accept, reason), None, None)
+    return _issue(lab, calibration, by, _acceptances(accept, reason), None, None, key)
 
 
-def reissue(lab: Lab, number: str, by: str, reason: str, accept: Sequence[str] = ()) -> Content:
+def reissue(
+    lab: Lab,
+    number: str,
+    by: str,
+    reason: str,
+    accept: Sequence[str] = (),
+    key: "SigningKey | None" = None,
+) -> Content:
     """Replace a certificate by one of today's result."""
     old = find_certificate(lab, number)
-    return _issue(lab, old.calibration, by, _acceptances(accept, reason), old.number, reason)
+    return _issue(lab, old.calibration, by, _acceptances(accept, reason), old.number, reason, key)
 
 
 def withdraw(lab: Lab, number: str, by: str, reason: str, progress: Progress | None = None) -> bool:
@@ -61,9 +76,10 @@ def _issue(
     accepted: tuple[Acceptance, ...],
     replaces: str | None,
     reason: str | None,
+    key: "SigningKey | None",
 ) -> Content:
     """The documents carry their number, so they are made again if another signatory takes it."""
-    from calrec.certificates.documents import render  # only issuing needs typst and lxml
+    from calrec.certificates.documents import render, to_be_signed  # they need typst and lxml
 
     check_reasons(accepted, replaces, reason)
     ledger, current, result = _settled(lab, calibration)
@@ -77,8 +93,10 @@ def _issue(
             listed = tuple(changes(ledger, issued_content(lab, replaces), content))
             update = {"changes": listed, "replaces_sha256": old.get("dcc", old["json"])}
             content = content.model_copy(update=update)
+        content = to_be_signed(content, key)
+        documents = render(content, lab.record, key)
         try:
-            lab.submit(_drafts(content, sequence, render(content, lab.record), ledger.positions))
+            lab.submit(_drafts(content, sequence, documents, ledger.positions))
         except Refused:
             if next_number(lab.ledger()) == (sequence, number):
                 raise

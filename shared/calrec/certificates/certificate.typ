@@ -115,7 +115,8 @@
   ([Received], job.received_on),
   ([Calibrated], c.worked_on),
   ([Place of calibration], if lab == none { none } else if lab.place == none [The address above] else { lab.place }),
-  ([Conditions], if lab != none { lab.conditions }),
+  (if c.conditions == () [Conditions] else [General conditions], if lab != none { lab.conditions }),
+  ..c.conditions,
   ([Issued], if not c.draft { c.issued_on }),
   ([Authorised by], if c.draft [Nobody: this draft is for review only] else { c.by }),
 )
@@ -271,6 +272,7 @@
   Made by calrec #c.software from the laboratory's record at position #c.chain_position, whose hash
   is #box(c.chain_hash).
   #if not c.draft [The attached XML holds this certificate with the covariance of its coefficients.]
+  #c.signed
 ]
 
 #pagebreak(weak: true)

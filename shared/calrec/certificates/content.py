@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from calrec.base.errors import CalrecError
-from calrec.base.model import Frozen, Time, explain
+from calrec.base.model import Frozen, Time, added, explain
 from calrec.certificates.figures import Figures
 from calrec.compute.calibration_result import Calibration
 from calrec.domain.equipment import Thermometer
@@ -26,6 +26,13 @@ class Standard(Frozen):
     certificate: str | None = None
     issued_by: str | None = None
     date: dt.date | None = None
+
+
+class SignedWith(Frozen):
+    """The X.509 certificate of the key that signed the PDF and the XML."""
+
+    name: str
+    sha256: str
 
 
 class Content(Frozen):
@@ -53,6 +60,7 @@ class Content(Frozen):
     timezone: str = "UTC"
     replaces_sha256: str | None = None  # of that certificate's XML, or its JSON if it has none
     figures: Figures | None = None  # None where only JSON was issued
+    signed_with: SignedWith | None = added(None)
 
     @property
     def stated(self) -> Figures:

@@ -93,13 +93,30 @@ def load_certificate(path: str | os.PathLike[str], working_current: bool = False
     from calrec.certificates import dcc_scales
 
     try:
-        number, scale, working, cmc = dcc_scales.read(document)
+        number, scale, working, cmc = dcc_scales.read(_signed_part(path, document))
     except ValueError as error:
         cause = explain(error) if isinstance(error, ValidationError) else f"{error}."
         raise CalrecError(
             f"{path} is not a calrec certificate in XML: {cause} Ask the lab for the file it issued."
         ) from None
     return _chosen(number, working if working_current else scale, cmc)
+
+
+def _signed_part(path: Path, document: bytes) -> bytes:
+    """All of it, if it never had a signature. Who signed is for `verify --signature` to judge."""
+    from calrec.certificates.dcc_elements import claims_signature, parse
+
+    if not claims_signature(parse(document)):
+        return document
+    from calrec.certificates.signing import xades
+    from calrec.certificates.signing.signature import BadSignature
+
+    try:
+        return xades.check(document)[1]
+    except BadSignature as error:
+        raise CalrecError(
+            f"{path} was signed, but {error}. Ask the lab for the file that it issued."
+        ) from None
 
 
 def converter_of(content: Content, working_current: bool) -> Converter:

@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 from lxml import etree
 
+from calrec.certificates import conditions, dcc_scales, wording
 from calrec.certificates import dcc_elements as x
-from calrec.certificates import dcc_scales, wording
 from calrec.certificates.content import Content, Standard
 from calrec.certificates.conversion_table import scales_of
+from calrec.certificates.country import country_code
 from calrec.certificates.dcc_elements import CELSIUS, MILLIKELVIN, OHM, ONE, Element, node, text
 
-_NO_COUNTRY = "ZZ"  # a code that ISO 3166 leaves to its users
 _VERDICTS = {"conforms": "pass", "does not conform": "fail"}
 
 
 def render(content: Content) -> bytes:
+    conditions.check_current(content)
     root = node(
         "digitalCalibrationCertificate",
         _administrative(content),
@@ -26,7 +27,6 @@ def render(content: Content) -> bytes:
 
 def _administrative(content: Content) -> Element:
     job, lab = content.job, content.lab
-    software = node("software", text("name", "calrec"), node("release", f"v{content.software}"))
     own_types = node(
         "refTypeDefinition",
         text("name", "calrec's terms for platinum resistance thermometers"),
@@ -37,7 +37,7 @@ def _administrative(content: Content) -> Element:
     contact = (lab.name, lab.address) if lab else (wording.UNREGISTERED, None)
     return node(
         "administrativeData",
-        node("dccSoftware", software),
+        node("dccSoftware", _software(content)),
         node("refTypeDefinitions", own_types),
         _core(content),
         node("items", _item(content)),
@@ -48,11 +48,20 @@ def _administrative(content: Content) -> Element:
     )
 
 
+def _software(content: Content) -> Element:
+    return node("software", text("name", "calrec"), node("release", f"v{content.software}"))
+
+
+def _given(typed: str | None) -> str | None:
+    """PTB's rules reject an element that holds only spaces."""
+    return typed if typed and typed.strip() else None
+
+
 def _core(content: Content) -> Element:
     lab, received_on = content.lab, content.job.received_on
     core = node(
         "coreData",
-        node("countryCodeISO3166_1", (lab and lab.country) or _NO_COUNTRY),
+        node("countryCodeISO3166_1", country_code(lab)),
         node("usedLangCodeISO639_1", "en"),
         node("mandatoryLangCodeISO639_1", "en"),
         node("uniqueIdentifier", content.number),
@@ -79,13 +88,13 @@ def _core(content: Content) -> Element:
     return core
 
 
-def _id(issuer: str, value: str, name: str) -> Element:
+def _id(issuer: str, value: str | None, name: str) -> Element:
     return node("identification", node("issuer", issuer), node("value", value), text("name", name))
 
 
 def _contact(tag: str, name: str | None, address: str | None) -> Element:
-    location = node("location", text("further", address or "Not stated"))
-    return node(tag, text("name", name or "Not stated"), location)
+    location = node("location", text("further", _given(address) or "Not stated"))
+    return node(tag, text("name", _given(name) or "Not stated"), location)
 
 
 def _item(content: Content) -> Element:
@@ -94,11 +103,13 @@ def _item(content: Content) -> Element:
         "item",
         text("name", wording.KINDS[item.kind]),
         text("description", "Condition on receipt:", condition) if condition else None,
-        node("manufacturer", text("name", item.manufacturer)) if item.manufacturer else None,
-        node("model", item.model) if item.model else None,
+        node("manufacturer", text("name", item.manufacturer))
+        if _given(item.manufacturer)
+        else None,
+        node("model", item.model) if _given(item.model) else None,
         node(
             "identifications",
-            _id("manufacturer", item.serial, "Serial number") if item.serial else None,
+            _id("manufacturer", item.serial, "Serial number") if _given(item.serial) else None,
             _id("calibrationLaboratory", item.id, "The laboratory's identification"),
         ),
     )
@@ -117,7 +128,7 @@ def _statements(content: Content) -> Iterator[Element]:
             ("Conditions", lab.conditions),
             *(("Statement of the laboratory", each) for each in lab.statements),
         )
-        yield from (statement(name, said) for name, said in named if said)
+        yield from (statement(name, said) for name, said in named if _given(said))
     if content.replaces:
         yield statement(f"Replaces {content.replaces}", content.reason, *content.changes)
     yield from (statement("Remark", remark) for remark in wording.remarks(content))
@@ -130,6 +141,9 @@ def _statements(content: Content) -> Iterator[Element]:
             node("conformity", _VERDICTS[verdict]) if verdict in _VERDICTS else None,
             refType="basic_conformity",
         )
+    if signed := wording.signed(content):
+        said_so = text("name", "Signature"), text("declaration", signed)
+        yield node("statement", *said_so, refType=x.SIGNED)
     yield statement("Record", f"Position {content.chain_position}, hash {content.chain_hash}")
 
 
@@ -157,7 +171,9 @@ def _measurement(content: Content) -> Element:
         "measurementResult",
         text("name", f"Calibration {content.calibration}"),
         node("usedMethods", node("usedMethod", *method, node("norm", "ITS-90"))),
+        node("usedSoftware", _software(content)),
         node("measuringEquipments", *map(_standard, standards)) if standards else None,
+        conditions.influence_conditions(content),
         node(
             "results",
             _points(content),
@@ -167,6 +183,7 @@ def _measurement(content: Content) -> Element:
             _budget(content),
             _conformity(content),
             _table(content),
+            *map(dcc_scales.write_labelled, scales),
         ),
     )
 

@@ -9,8 +9,30 @@ from calrec.base.errors import CalrecError
 
 Element = etree._Element
 NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
+DSIG = "http://www.w3.org/2000/09/xmldsig#"
+SIGNED = "calrec_signature"  # the refType of the statement that a document is signed
 OHM, CELSIUS, MILLIKELVIN, ONE = r"\ohm", r"\degreecelsius", r"\milli\kelvin", r"\one"
+MILLIAMPERE = r"\milli\ampere"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def parse(document: bytes, comments: bool = False) -> Element:
+    """With no entities and no network. Raises ValueError."""
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, load_dtd=False, remove_comments=not comments
+    )
+    try:
+        root = etree.fromstring(document, parser)
+    except etree.XMLSyntaxError as error:
+        raise ValueError(error.msg) from None
+    if root.getroottree().docinfo.doctype:
+        raise ValueError("it has a DOCTYPE, which a certificate never has")
+    return root
+
+
+def claims_signature(root: Element) -> bool:
+    """It has one, or says that it has."""
+    return bool(root.xpath("//ds:* | //*[@refType=$ref]", namespaces={"ds": DSIG}, ref=SIGNED))
 
 
 def node(tag: str, *parts: Element | str | None, **attributes: str) -> Element:
@@ -31,15 +53,18 @@ def node(tag: str, *parts: Element | str | None, **attributes: str) -> Element:
 
 
 def text(tag: str, *paragraphs: str | None) -> Element:
-    return node(tag, *(node("content", each, lang="en") for each in paragraphs if each is not None))
+    """PTB's rules allow one content for each language, so each paragraph is a line of it."""
+    return node(tag, node("content", "\n".join(filter(None, paragraphs)), lang="en"))
 
 
-def quantity(ref: str, name: str, value: Element) -> Element:
-    return node("quantity", text("name", name), value, refType=ref)
+def quantity(ref: str | None, name: str, value: Element) -> Element:
+    return node("quantity", text("name", name), value, **({"refType": ref} if ref else {}))
 
 
-def real(ref: str, name: str, value: object, unit: str) -> Element:
-    return quantity(ref, name, node("si:real", node("si:value", str(value)), node("si:unit", unit)))
+def real(ref: str | None, name: str, value: object, unit: str, label: str | None = None) -> Element:
+    labelled = node("si:label", label) if label else None
+    parts = labelled, node("si:value", str(value)), node("si:unit", unit)
+    return quantity(ref, name, node("si:real", *parts))
 
 
 def words(ref: str, name: str, values: Iterable[object]) -> Element:

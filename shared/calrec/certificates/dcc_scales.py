@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 
-from lxml import etree
-
 from calrec.base.answers import JsonObject
 from calrec.base.model import Frozen
+from calrec.certificates import conditions, wording
 from calrec.certificates import dcc_elements as x
-from calrec.certificates import wording
 from calrec.certificates.dcc_elements import CELSIUS, MILLIKELVIN, OHM, ONE, Element
 from calrec.certificates.figures import Floor
 from calrec.metrology.scale import Equation, Scale
@@ -17,7 +15,7 @@ from calrec.metrology.subranges import Deviation
 _POWERS = {"rtpw_ohm": (1, 0), "r0_ohm": (1, 0), "A": (0, -1), "B": (0, -2), "C": (0, -4)}
 # A field's refType, name and unit.
 _SCALE = {
-    "current_ma": ("calrec_current", "Measuring current; 0 is zero power", r"\milli\ampere"),
+    "current_ma": ("calrec_current", "Measuring current; 0 is zero power", x.MILLIAMPERE),
     "rtpw_ohm": ("calrec_rtpw", "Resistance at the triple point of water", OHM),
     "stated_u_mk": ("calrec_statedU", "Standard uncertainty over the range", MILLIKELVIN),
     "user_rtpw_u_ohm": ("calrec_userRtpwU", "Standard uncertainty of the user's Rtpw", OHM),
@@ -33,11 +31,12 @@ _EQUATION = {
     "u_hysteresis_mk": ("calrec_hysteresisU", "Standard uncertainty from hysteresis", MILLIKELVIN),
     "fit_dof": ("calrec_fitDof", "Degrees of freedom of the fit", ONE),
 }
+_RANGE = {"min_c": _EQUATION["min_c"], "max_c": _EQUATION["max_c"]}
 _FLOOR = {
-    "min_c": _EQUATION["min_c"],
-    "max_c": _EQUATION["max_c"],
+    **_RANGE,
     "expanded_u_mk": ("calrec_expandedU", "Expanded uncertainty", MILLIKELVIN),
 }
+_LABELS = {"rtpw_ohm": "Rtpw", "r0_ohm": "R0", "w_al": "WAl"}  # a coefficient's is its name
 _Fields = dict[str, tuple[str, str, str]]
 
 
@@ -58,6 +57,31 @@ def write_scale(scale: Scale, refs: str) -> Element:
     return x.result(refs, f"Coefficients for {wording.basis(scale.current_ma)}", data, *notes)
 
 
+def write_labelled(scale: Scale) -> Element:
+    """The coefficients again, as PTB's good practice has them.
+
+    They stand apart because programs compare the whole refType of calrec's own elements.
+    """
+    tables = []
+    for equation in scale.equations:
+        rtpw_ohm = scale.rtpw_ohm if isinstance(equation, Deviation) else None
+        values = {"rtpw_ohm": rtpw_ohm, **equation.model_dump(), **equation.coefficients}
+        named = [key for key in (*_LABELS, *equation.coefficients) if values.get(key) is not None]
+        labels = {key: _LABELS.get(key, key) for key in named}
+        limits = _write(equation, _RANGE)
+        validity = x.node("metaData", x.node("data", *limits), refType="basic_validityRange")
+        members = [
+            x.node("description", x.node("formula", x.node("latex", wording.latex(equation)))),
+            *(x.real(None, label, values[k], _unit(k), label) for k, label in labels.items()),
+            x.node("influenceConditions", conditions.current(scale.current_ma)),
+            x.node("measurementMetaData", validity),
+        ]
+        tables.append(x.group("gp_table2", f"Coefficients of {equation.label}", members))
+    notes = dict.fromkeys(filter(None, map(wording.equation_note, scale.equations)))
+    name = f"Labelled coefficients for {wording.basis(scale.current_ma)}"
+    return x.result("gp_coefficients", name, tables, *notes)
+
+
 def write_cmc(floors: tuple[Floor, ...]) -> Element | None:
     groups = [x.group("calrec_cmc", "CMC", list(_write(floor, _FLOOR))) for floor in floors]
     return x.result("calrec_cmcs", "The laboratory's CMC", groups) if groups else None
@@ -65,15 +89,7 @@ def write_cmc(floors: tuple[Floor, ...]) -> Element | None:
 
 def read(document: bytes) -> tuple[str, Scale, Scale | None, tuple[Floor, ...]]:
     """The number, the scale, that for the working current, and the CMC. Raises ValueError."""
-    parser = etree.XMLParser(
-        resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True
-    )
-    try:
-        root = etree.fromstring(document, parser)
-    except etree.XMLSyntaxError as error:
-        raise ValueError(error.msg) from None
-    if root.getroottree().docinfo.doctype:
-        raise ValueError("it has a DOCTYPE, which a certificate never has")
+    root = x.parse(document)
     results = root.findall(".//dcc:result", x.NAMESPACES)
     own, working = (
         [_read_scale(each) for each in results if ref in each.get("refType", "").split()]
@@ -102,7 +118,7 @@ def _write(model: Frozen, fields: _Fields) -> Iterator[Element]:
 
 def _equation(equation: Equation) -> Element:
     named = equation.coefficients.items()
-    coefficients = (x.real("calrec_coefficient", name, v, _unit(name)) for name, v in named)
+    coefficients = (x.real("calrec_coefficient", name, v, _unit(name), name) for name, v in named)
     ref = "calrec_its90" if isinstance(equation, Deviation) else "calrec_cvd"
     members = [*_write(equation, _EQUATION), *coefficients]
     return x.group(ref, f"Coefficients of {equation.label}", members)

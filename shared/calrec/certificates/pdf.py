@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from calrec.base.answers import Answer, to_json
-from calrec.certificates import wording
+from calrec.certificates import conditions, wording
 from calrec.certificates.content import Content
 from calrec.certificates.conversion_table import scales_of
 from calrec.certificates.stated_figures import expanded_mk
@@ -53,6 +53,8 @@ def render(content: Content, artwork: Artwork, dcc: bytes | None) -> bytes:
         "worked_on": " to ".join(
             dict.fromkeys(map(content.day, (content.first_run_at, content.last_run_at)))
         ),
+        "conditions": conditions.printed(content),
+        "signed": wording.signed(content),
         "method_text": wording.method(content),
         "coverage": wording.coverage(content),
         "curve_text": wording.curve(scale),

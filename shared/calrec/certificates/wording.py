@@ -99,6 +99,12 @@ def remarks(content: Content) -> Iterator[str]:
         yield f"The laboratory has registered no CMC that covers {', '.join(points)}."
 
 
+def signed(content: Content) -> str | None:
+    if content.signed_with is None:
+        return None
+    return f"The PDF and the XML are signed electronically by {content.signed_with.name}."
+
+
 def latex_name(name: str) -> str:
     fixed = {"rtpw_ohm": r"R_{\mathrm{tpw}}", "r0_ohm": "R_{0}", "w_al": r"W_{\mathrm{Al}}"}
     if name in fixed or len(name) == 1:

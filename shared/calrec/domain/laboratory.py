@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from calrec.base.model import Frozen, Name, Positive, Text
+from calrec.base.model import Frozen, Name, Positive, Text, added
 from calrec.domain.equipment import Celsius, Point, ThermometerKind
 
 DEFAULT_PREFIX = "CERT"
@@ -42,6 +42,7 @@ class Laboratory(Frozen):
         DEFAULT_PREFIX
     )
     cmc: tuple[Cmc, ...] = ()
+    require_signature: bool = added(False)
     # Paths in the equipment file; in the record, the SHA-256 of each kept file.
     logo: str | None = None
     fonts: tuple[str, ...] = ()

@@ -5,7 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from calrec.base.model import Frozen, Name, Positive, Text, Time
+from calrec.base.model import Frozen, Name, Positive, Text, Time, added
+from calrec.domain.conditions import (
+    AmbientCelsius,
+    CurrentMilliamperes,
+    DepthMetres,
+    HumidityPercent,
+)
 from calrec.record.events.names import READINGS
 from calrec.record.events.payload import Decision, Payload
 
@@ -26,6 +32,10 @@ class Job(Frozen):
     customer_address: Text | None = None
     received_on: dt.date | None = None
     condition: Text | None = None
+    ambient_temperature_c: AmbientCelsius | None = added(None)
+    humidity_percent: HumidityPercent | None = added(None)
+    measuring_current_ma: CurrentMilliamperes | None = added(None)
+    immersion_depth_m: DepthMetres | None = added(None)
 
     @model_validator(mode="after")
     def _one_equation(self) -> Self:
