@@ -64,9 +64,13 @@ class Invocation:
     """One use of a command. The lab is opened when first needed, and closed before printing."""
 
     def __init__(
-        self, stack: contextlib.ExitStack, path: Path | None, as_of: str | None = None
+        self,
+        stack: contextlib.ExitStack,
+        path: Path | None,
+        as_of: str | None = None,
+        command: str | None = None,
     ) -> None:
-        self._stack, self._as_of = stack, as_of
+        self._stack, self._as_of, self._command = stack, as_of, command
         self.path = path or Path()
         self.for_people = True
 
@@ -76,6 +80,7 @@ class Invocation:
 
         waiting = "Waiting for another calrec command to finish with this lab."
         lab = self._stack.enter_context(open_lab(self.path, lambda: say(waiting)))
+        lab.command = self._command
         if self._as_of is not None:
             lab.as_of = position_as_of(lab.record, self._as_of, lab.timezone)
             say(f"As the record stood at position {lab.as_of}.")
@@ -116,13 +121,13 @@ def command(
     common = [key for key in wanted if wanted[key]]
 
     def decorate(action: Action) -> Action:
-        def run(**arguments: Any) -> None:
+        def run(context: typer.Context, **arguments: Any) -> None:
             given = {key: arguments.pop(key) for key in common}
             as_json, as_csv = given["as_json"], given.get("as_csv", False)
             if as_json and as_csv:
                 raise typer.BadParameter("give either --json or --csv")
             with _errors_reported(as_json), contextlib.ExitStack() as stack:
-                cx = Invocation(stack, given.get("lab"), given.get("as_of"))
+                cx = Invocation(stack, given.get("lab"), given.get("as_of"), _words(context))
                 cx.for_people = not (as_json or as_csv or given.get("as_of"))
                 report = action(cx, **arguments)
             if report is None:
@@ -142,6 +147,9 @@ def command(
             for key in common
             for kind, default in [_COMMON[key]]
         ]
+        added.append(
+            inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+        )
         run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
         run.__doc__ = action.__doc__
@@ -149,6 +157,11 @@ def command(
         return action
 
     return decorate
+
+
+def _words(context: Any) -> str:
+    """The command as it was typed, without the program's name or any argument."""
+    return f"{_words(context.parent)} {context.info_name}".strip() if context.parent else ""
 
 
 class ErrorAnswer(Answer):

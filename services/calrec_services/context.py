@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from calrec.bus.client import Bus, Handler
+from calrec.bus.client import Bus, Gate, Handler
 from calrec.bus.link import Link
 from calrec.bus.remote_record import RemoteRecord
 from calrec.bus.worker_state import WorkerState
@@ -48,14 +48,17 @@ class Context:
 
     @contextlib.asynccontextmanager
     async def serving(
-        self, state: Callable[[], WorkerState], handlers: Mapping[str, Handler] | None = None
+        self,
+        state: Callable[[], WorkerState],
+        handlers: Mapping[str, Handler] | None = None,
+        gate: Gate | None = None,
     ) -> AsyncIterator[None]:
         """Answer `ping` with the worker's state, and any questions of its own."""
 
         async def ping() -> bytes:
             return msgspec.json.encode(state())
 
-        subscription = await self.bus.serve(self.name, {"ping": ping, **(handlers or {})})
+        subscription = await self.bus.serve(self.name, {"ping": ping, **(handlers or {})}, gate)
         try:
             yield
         finally:

@@ -99,6 +99,10 @@ class Session(ReadingSession):
                 "It is safe to give the same command again."
             ) from None
 
+    def _report_attempt(self, type: str) -> None:
+        with contextlib.suppress(CalrecError):  # The refusal itself is what the user must see.
+            self.link().ask("recorder", "attempt", type=type, command=self.command)
+
     def settle(
         self, calibrations: Collection[str] | None = None, progress: Progress | None = None
     ) -> None:

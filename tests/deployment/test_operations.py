@@ -71,6 +71,11 @@ def test_a_standby_takes_over_with_all_that_was_acknowledged_and_the_old_recorde
         with new.running():
             assert opening.wait(60) == 0, opening.communicate()
             assert "Another copy" in old.spawn("up").communicate()[1]
+            shutil.copytree(old.path / "access", new.path / "access", dirs_exist_ok=True)
+            late = ("auditor", "late", "--output", new.files / "late.toml")
+            new.run("access", "enrol", *late, status=1)  # The server reads the old folder's file.
+            enrolled = [row["name"] for row in operator.json("access", "list")["enrolled"]]
+            assert enrolled == ["owner", "second", "someone", "late"]
             with old.running("standby", "follow"):
                 last = operator.head()
         assert old.sql("SELECT arg_max(hash, position) FROM events") == [(last,)]

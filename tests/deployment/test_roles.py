@@ -2,7 +2,9 @@
 
 import asyncio
 import dataclasses
+import json
 import shutil
+import signal
 
 import pytest
 
@@ -13,11 +15,12 @@ from calrec.base.readings import as_mappings
 from calrec.bench import Bench
 from calrec.bus.client import Bus
 from calrec.bus.connection_file import read_connection
+from calrec.record.events.access import AccessEnrolled, AccessRevoked
 from calrec.record.events.decisions import CertificateWithdrawn, MethodAdopted
 from calrec.record.events.derived import CalibrationComputed
 from calrec.record.events.drafts import Draft, encode
 from calrec.record.events.measurement import CalibrationOpened, Job, RunOpened
-from labs import START, Cli, simulated
+from labs import START, Cli, simulated, wait_until
 
 NAMES = {"bench": "B1", "operator": "Öp. *>", "signatory": "sig", "auditor": "aud", "worker": "w"}
 
@@ -64,7 +67,20 @@ def test_each_role_does_its_own_work_and_is_recorded_as_who_the_bus_says(site):
         f"certificate show {number}",
     ):
         auditor.run(*line.split())
-    assert "may not record" in auditor.error("calibration", "open", "X", "--thermometer", "SPRT-1")
+    head = auditor.head()
+    refused = [
+        auditor.error("calibration", "open", "X", "--thermometer", "SPRT-1"),
+        operator.error("certificate", "issue", "CAL-1", "--by", "sig"),
+        signatory.error("access", "revoke", "auditor", "aud"),
+    ]
+    assert refused == [
+        "The role auditor may not run `calrec calibration open`. Ask an operator.",
+        "The role operator may not run `calrec certificate issue`. Ask a signatory.",
+        "The role signatory may not run `calrec access revoke`. Ask whoever holds the lab's folder.",
+    ]
+    listed = [(row["actor"], row["reason"]) for row in auditor.list("refusals")]
+    senders = ("auditor:aud", "operator:Öp. *>", "signatory:sig")
+    assert (listed[-3:], auditor.head()) == (list(zip(senders, refused, strict=True)), head)
     assert "not read the record" in bench.error("list", "runs")
     assert "may not run workers" in operator.error("worker", "plateau")
 
@@ -80,6 +96,8 @@ def events():
         "manage": CalibrationOpened(calibration="X", job=Job(thermometer="SPRT-1")),
         "adopt": MethodAdopted(name="default", **why),
         "withdraw": CertificateWithdrawn(number="CERT-00001", **why),
+        "enrol": AccessEnrolled(role="signatory", name="x", credential="0" * 16, at=START),
+        "revoke": AccessRevoked(role="signatory", name="sig", credential="0" * 16, at=START),
         "derive": CalibrationComputed(
             calibration="CAL-1", inputs=(), method="default", software="", result=Calibration()
         ),
@@ -90,8 +108,8 @@ def events():
     ("role", "forbidden"),
     [
         ("bench", set(events())),
-        ("operator", {"adopt", "withdraw", "derive"}),
-        ("signatory", {"another bench's run", "manage", "derive"}),
+        ("operator", {"adopt", "withdraw", "derive", "enrol", "revoke"}),
+        ("signatory", {"another bench's run", "manage", "derive", "enrol", "revoke"}),
         ("worker", set(events()) - {"derive"}),
     ],
 )
@@ -180,6 +198,51 @@ def test_revoking_ends_a_live_connection_and_no_secret_is_kept_anywhere_else(sit
         read_connection(person.path).password for person in (leaver, *site.people.values())
     ]
     assert not [path for path in places for word in passwords if word in path.read_text()]
+    roster = json.loads((site.cli.path / "access" / "roster.json").read_text())
+    for path in (site.cli.files / "record.jsonl", site.cli.path / "enrolments.json"):
+        text = path.read_text()
+        assert "access.revoked" in text
+        assert not [word for word in (*passwords, *(e["hash"] for e in roster)) if word in text]
+
+
+def test_putting_an_older_access_folder_back_does_not_bring_back_a_revoked_person(site):
+    owner, auditor, access = site.cli, site.people["auditor"], site.cli.path / "access"
+    gone, renewed = site.enrol("signatory", "gone"), site.enrol("operator", "renewed")
+    backup = shutil.copytree(access, owner.files / "access-backup")
+    owner.run("access", "revoke", "signatory", "gone", "--by", "head", "--reason", "Retired.")
+    site.enrol("operator", "renewed")
+    site.enrol("operator", "newcomer")
+    now = auditor.json("access", "list")["enrolled"]
+    assert [row["name"] for row in now] == ["owner", *NAMES.values(), "renewed", "newcomer"]
+    today = auditor.json("access", "list", "--on", now[-1]["enrolled_at"][:10])["enrolled"]
+    [row] = [row for row in today if row["name"] == "gone"]
+    assert (row["ended"], row["ended_by"], row["ended_reason"]) == ("revoked", "head", "Retired.")
+
+    shutil.copytree(backup, access, dirs_exist_ok=True)
+    (owner.path / "enrolments.json").unlink()  # The record alone must do.
+    site.processes[0].send_signal(signal.SIGHUP)  # NATS reads the old users.conf.
+    wait_until(lambda: "was revoked" in gone.error("flags"))
+
+    async def send_and_ask(bus):
+        for worker, question in (("recorder", "head"), ("projector", "rebuild")):
+            with pytest.raises(CalrecError, match="was revoked"):
+                await bus.ask(worker, question)
+        return await bus.submit(encode([Draft(events()["adopt"])]))
+
+    assert "was revoked" in connected(read_connection(gone.path), send_and_ask).reason
+    assert auditor.list("refusals")[-1]["actor"] == "signatory:gone"
+    assert "would leave out signatory:gone" in owner.run("access", "list").stderr
+
+    left_out = {each["name"]: each["why"] for each in owner.json("access", "apply")["left_out"]}
+    assert list(left_out) == ["newcomer", "renewed", "gone"]
+    assert "head revoked" in left_out["gone"]
+    assert "since replaced" in left_out["renewed"]
+    for person in (gone, renewed):
+        assert "refuses these credentials" in person.error("flags")
+    for name in ("newcomer", "renewed"):
+        owner.run("access", "revoke", "operator", name)
+    site.enrol("signatory", "gone").run("flags")
+    assert owner.json("access", "apply")["left_out"] == []
 
 
 def test_a_server_that_did_not_get_the_new_list_is_reported(site):

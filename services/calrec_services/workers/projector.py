@@ -5,7 +5,10 @@ import contextlib
 import json
 import time
 
+from calrec.base.errors import CalrecError
+from calrec.base.identity import Identity
 from calrec.bus.client import Handler
+from calrec.record.ledger.enrolments import why_shut_out
 from calrec.views.projection import Projection
 from calrec.views.view import Where
 from calrec_services.context import Context
@@ -44,8 +47,14 @@ async def work(context: Context) -> None:
             if write:
                 projection.update()
 
+        async def gate(asker: Identity) -> None:
+            if reason := why_shut_out(projection.ledger, asker):
+                raise CalrecError(reason)
+
         handlers: dict[str, Handler] = {"select": select, "rebuild": rebuild}
-        async with context.serving(lambda: context.state(projection.ledger.position), handlers):
+        async with context.serving(
+            lambda: context.state(projection.ledger.position), handlers, gate
+        ):
             context.ready.set()
             written = time.monotonic()
             while True:

@@ -9,15 +9,20 @@ import shutil
 import msgspec
 
 from calrec.base.errors import CalrecError
+from calrec.base.identity import Identity
 from calrec.bus.address import MAX_BODY
+from calrec.bus.client import ASKER, Handler
 from calrec.bus.inbox import Inbox, InboxMessage
 from calrec.bus.journal import Journal, journalled
 from calrec.bus.remote_record import record_handlers
 from calrec.bus.worker_state import RecorderState
+from calrec.record.ledger.enrolments import why_shut_out
+from calrec.record.recording.attempts import Attempts
 from calrec.record.recording.recorder import Batch, Recorder, Submission
 from calrec.record.store.store import Store
 from calrec.site.leadership import holder
 from calrec_services.context import Context
+from calrec_services.enrolments import sync_enrolments
 from calrec_services.failover import take_charge
 from calrec_services.worker_thread import WorkerThread
 
@@ -64,17 +69,41 @@ async def work(context: Context) -> None:
             await in_thread(recorder.commit, batch)
             return batch
 
-        await stack.enter_async_context(
-            context.serving(state, {"due": due, **record_handlers(store)})
-        )
+        # Without users on the bus, only who holds the folder can reach it, and nobody is revoked.
+        has_users, attempts = folder.connection.exists(), Attempts(store)
+
+        def shut_out(sender: Identity) -> str | None:
+            return why_shut_out(recorder.ledger, sender) if has_users else None
+
+        async def gate(asker: Identity) -> None:
+            if reason := shut_out(asker):
+                await in_thread(attempts.keep, asker, reason)
+                raise CalrecError(reason)
+
+        async def attempt(type: str, command: str | None) -> bytes:
+            await in_thread(attempts.report, ASKER.get(), type, command)
+            return b"null"
+
+        async def take(messages: list[InboxMessage]) -> None:
+            submissions = [
+                Submission(each.sender, each.body, shut_out(each.sender) or each.fault)
+                for each in messages
+            ]
+            await _announce(context, messages, batch := await record(submissions))
+            if any(event.type.startswith("access.") for event in batch.events):
+                await in_thread(sync_enrolments, folder, store)
+
+        # Before anybody is heard, since these may say who is not to be.
+        if waiting := await in_thread(sync_enrolments, folder, store):
+            await take(waiting)
+        handlers: dict[str, Handler] = {"due": due, "attempt": attempt, **record_handlers(store)}
+        await stack.enter_async_context(context.serving(state, handlers, gate))
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
         tasks.create_task(inbox.watch())
         while True:
             if left_over <= 0:
                 context.ready.set()
-            messages = await inbox.take()
-            submissions = [Submission(each.sender, each.body, each.fault) for each in messages]
-            await _announce(context, messages, await record(submissions))
+            await take(await inbox.take())
             left_over -= await inbox.acknowledge()
 
 

@@ -2,10 +2,10 @@
 
 import dataclasses
 import datetime as dt
+import hashlib
 import json
 import secrets
 from collections.abc import Sequence
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import bcrypt
@@ -15,17 +15,19 @@ from pydantic import TypeAdapter
 from calrec.access.permissions import permissions
 from calrec.access.tls import certify
 from calrec.base.answers import Answer, to_json
-from calrec.base.errors import CalrecError, suggestion
+from calrec.base.errors import CalrecError
 from calrec.base.files import write_private
-from calrec.base.identity import Identity
+from calrec.base.identity import Identity, token
 from calrec.base.model import Name
-from calrec.bus.address import Address, Subjects, token
+from calrec.bus.address import Address, Subjects
 from calrec.bus.connection_file import read_connection, write_connection
 from calrec.bus.nats_server import server_config
+from calrec.record.events.access import AccessEnrolled
 from calrec.site.folder import Folder
 
 _NOTHING = {"publish": {"deny": [">"]}, "subscribe": {"deny": [">"]}}
-_OWNER = Identity("owner", "owner")
+OWNER = Identity("owner", "owner")
+NO_SHARED_BUS = "This lab has no shared bus yet. Begin with `calrec access setup`."
 
 
 def _user(lab: str, who: Identity) -> str:
@@ -38,14 +40,33 @@ def _hashed(password: str) -> str:
     return bcrypt.hashpw(password.encode(), bcrypt.gensalt(4, b"2a")).decode()
 
 
-class Enrolment(Answer):
+class RosterEntry(Answer):
     role: str
     name: str
     enrolled_at: dt.datetime
-
-
-class RosterEntry(Enrolment):
     password_hash: str = msgspec.field(name="hash")
+
+    @property
+    def who(self) -> Identity:
+        return Identity(self.role, self.name)
+
+    @property
+    def credential(self) -> str:
+        """It hides the hash's salt too, so not even the right password can be tested against it."""
+        return hashlib.sha256(self.password_hash.encode()).hexdigest()[:16]
+
+    def event(
+        self, by: str | None = None, reason: str | None = None, *, from_roster: bool = False
+    ) -> AccessEnrolled:
+        return AccessEnrolled(
+            role=self.role,
+            name=self.name,
+            credential=self.credential,
+            at=self.enrolled_at,
+            by=by,
+            reason=reason,
+            from_roster=from_roster,
+        )
 
 
 class Roster:
@@ -56,16 +77,17 @@ class Roster:
         self.for_servers = folder.access / "nats"
 
     @property
-    def entries(self) -> list[RosterEntry]:
-        if not self._list.exists():
-            raise CalrecError("This lab has no shared bus yet. Begin with `calrec access setup`.")
-        return msgspec.json.decode(self._list.read_bytes(), type=list[RosterEntry])
+    def exists(self) -> bool:
+        return self._list.exists()
 
     @property
-    def enrolled(self) -> list[Enrolment]:
-        return [
-            Enrolment(role=e.role, name=e.name, enrolled_at=e.enrolled_at) for e in self.entries
-        ]
+    def entries(self) -> list[RosterEntry]:
+        if not self.exists:
+            raise CalrecError(NO_SHARED_BUS)
+        try:
+            return msgspec.json.decode(self._list.read_bytes(), type=list[RosterEntry])
+        except msgspec.DecodeError as error:
+            raise CalrecError(f"{self._list}: {error}. Restore it from a backup.") from None
 
     @property
     def owner(self) -> Address:
@@ -77,8 +99,9 @@ class Roster:
         password = (self._folder.access / "system.password").read_text()
         return dataclasses.replace(self.owner, user="system", password=password)
 
-    def set_up(self, servers: Sequence[str]) -> None:
-        if self._list.exists():
+    def set_up(self, servers: Sequence[str]) -> RosterEntry:
+        """Write all but the list of users. Returns the owner, who is to be the first on it."""
+        if self.exists:
             raise CalrecError(f"{self._folder.access} exists. To start over, remove it first.")
         urls = [urlsplit(server if "://" in server else f"tls://{server}") for server in servers]
         try:
@@ -101,35 +124,23 @@ class Roster:
         own = Address(
             addresses,
             self._folder.lab,
-            _OWNER,
-            _user(self._folder.lab, _OWNER),
+            OWNER,
+            _user(self._folder.lab, OWNER),
             owner,
             pems.authority,
         )
         write_connection(self._folder.connection, own)
-        self.write_users([_entry(_OWNER, owner)])
+        return _entry(OWNER, owner)
 
-    def enrol(self, who: Identity, connection: Path) -> Address:
-        """Enrolling someone again replaces their password, and their old file stops working."""
+    def new_entry(self, who: Identity) -> tuple[RosterEntry, Address]:
+        """With a new password, which only the address holds."""
         who = Identity(who.role, TypeAdapter(Name).validate_python(who.name))  # as in the record
-        others, password = self._without(who), secrets.token_hex(24)
+        password = secrets.token_hex(24)
         identity = Identity("owner", who.name) if who.role == "standby" else who
         own = dataclasses.replace(
             self.owner, identity=identity, user=_user(self._folder.lab, who), password=password
         )
-        write_connection(connection, own)
-        return self.write_users([*others, _entry(who, password)])
-
-    def revoke(self, who: Identity) -> Address:
-        if (others := self._without(who)) == self.entries:
-            names = [entry.name for entry in others if entry.role == who.role]
-            raise CalrecError(
-                f"No {who.role} {who.name!r} is enrolled.{suggestion(who.name, names)}"
-            )
-        return self.write_users(others)
-
-    def _without(self, who: Identity) -> list[RosterEntry]:
-        return [entry for entry in self.entries if (entry.role, entry.name) != who]
+        return _entry(who, password), own
 
     def write_users(self, entries: list[RosterEntry]) -> Address:
         """Returns a user that may do nothing, and exists in this version of the file alone.
@@ -139,12 +150,11 @@ class Roster:
         lab, witness = self._folder.lab, secrets.token_hex(24)
         users = [
             {
-                "user": _user(lab, who),
+                "user": _user(lab, entry.who),
                 "password": entry.password_hash,
-                "permissions": permissions(Subjects(lab), who),
+                "permissions": permissions(Subjects(lab), entry.who),
             }
             for entry in entries
-            for who in [Identity(entry.role, entry.name)]
         ]
         users.append(
             {"user": f"{lab}.witness", "password": _hashed(witness), "permissions": _NOTHING}

@@ -81,6 +81,7 @@ def _issue(
     """The documents carry their number, so they are made again if another signatory takes it."""
     from calrec.certificates.documents import render, to_be_signed  # they need typst and lxml
 
+    lab.require_role(CertificateIssued)
     check_reasons(accepted, replaces, reason)
     ledger, current, result = _settled(lab, calibration)
     while True:

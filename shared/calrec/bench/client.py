@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from calrec.base.errors import CalrecError
+from calrec.base.identity import token
 from calrec.bench.outbox import CheckedReading, Outbox, RunOpening
 from calrec.bench.sender import OutboxSender
-from calrec.bus.address import token
 from calrec.site.location import Location
 
 _FIELDS = (

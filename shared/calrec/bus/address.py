@@ -6,9 +6,9 @@ allow no other ending, which is how the recorder knows who sent a message.
 
 import ipaddress
 from dataclasses import dataclass, field
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
-from calrec.base.identity import Identity
+from calrec.base.identity import Identity, token
 
 RECEIPT_HEADER = "Calrec-Receipt"
 PART_HEADER = "Calrec-Part"
@@ -44,15 +44,9 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def token(text: str) -> str:
-    """Any text as one subject token, with no dot, space or wildcard."""
-    return quote(text, safe="").replace(".", "%2E").replace("~", "%7E")
-
-
 def sender_of(subject: str) -> Identity:
     role, name = subject.split(".")[-2:]
-    name = unquote(name)
-    return Identity(role, name if name.isprintable() else token(name))
+    return Identity(role, unquote(name)).printable()
 
 
 @dataclass(frozen=True)

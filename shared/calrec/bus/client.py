@@ -11,6 +11,7 @@ import logging
 import ssl
 import uuid
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any, Self
 
 import msgspec
@@ -20,6 +21,7 @@ from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
 from calrec.base.errors import CalrecError
+from calrec.base.identity import Identity
 from calrec.bus.address import MAX_BODY, PART_HEADER, RECEIPT_HEADER, Address, Subjects, sender_of
 from calrec.record.events.receipt import Receipt
 
@@ -34,6 +36,8 @@ RECEIPT_S = 15.0
 MAX_PENDING_BYTES = 512 << 20
 
 Handler = Callable[..., Awaitable[bytes]]
+Gate = Callable[[Identity], Awaitable[None]]  # raises for one who is to get no answer
+ASKER: ContextVar[Identity] = ContextVar("asker")  # for a handler that needs to know
 
 
 class Unavailable(CalrecError):
@@ -192,21 +196,28 @@ class Bus:
                 if number == total:
                     return b"".join(parts)
 
-    async def serve(self, worker: str, handlers: Mapping[str, Handler]) -> Subscription:
+    async def serve(
+        self, worker: str, handlers: Mapping[str, Handler], gate: Gate | None = None
+    ) -> Subscription:
         """Answer questions. Doubles of a worker share them out."""
 
         async def take(message: Msg) -> None:
-            self._start(self._answer(message, handlers))
+            self._start(self._answer(message, handlers, gate))
 
         subscription = await self.nats.subscribe(self.subjects.ask(worker), queue=worker, cb=take)
         await self.nats.flush()
         return subscription
 
-    async def _answer(self, message: Msg, handlers: Mapping[str, Handler]) -> None:
+    async def _answer(
+        self, message: Msg, handlers: Mapping[str, Handler], gate: Gate | None
+    ) -> None:
         # A worker may publish where its asker may not, so it must not be steered by a reply subject.
         if not message.reply.startswith(self.subjects.replies_to(message.subject) + "."):
             return
         try:
+            ASKER.set(sender_of(message.subject))
+            if gate:
+                await gate(ASKER.get())
             request = json.loads(message.data)
             working = asyncio.ensure_future(handlers[request["question"]](**request["arguments"]))
             while not (await asyncio.wait([working], timeout=HEARTBEAT_S))[0]:

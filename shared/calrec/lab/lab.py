@@ -16,6 +16,7 @@ from calrec.views.view import ViewRow, Where
 
 if TYPE_CHECKING:
     from calrec.record.events.drafts import Draft
+    from calrec.record.events.payload import Payload
     from calrec.record.ledger.ledger import Ledger
     from calrec.views.store import ViewStore
 
@@ -30,6 +31,7 @@ class Refused(CalrecError):
 class Lab(ABC):
     identity: Identity
     timezone: str | None = None
+    command: str | None = None  # such as "certificate issue", for a refusal to name
     as_of: int | None = None  # a position: queries then show what was known there
     _ledger: "Ledger | None" = None
     _past: "ViewStore | None" = None
@@ -89,14 +91,24 @@ class Lab(ABC):
             self._past = project_in_memory(self.record, self.ledger())
         return self._past
 
+    def require_role(self, *kinds: type["Payload"]) -> None:
+        """Raise unless our role may record these. Call it early to refuse before doing any work."""
+        from calrec.record.recording.authority import objection
+
+        for kind in kinds:
+            if reason := objection(self.identity.role, kind, self.command):
+                self._report_attempt(kind.TYPE)
+                raise CalrecError(reason)
+
+    def _report_attempt(self, type: str) -> None:  # noqa: B027
+        """Have the recorder list it among the refusals, where there is one to tell."""
+
     def submit(self, drafts: Sequence["Draft"], progress: Progress | None = None) -> int:
         """Record events, all or none, and wait for what follows. Returns how many were new."""
         from calrec.record.events.drafts import encode
-        from calrec.record.recording.authority import permit
         from calrec.record.recording.rules import dry_run
 
-        for draft in drafts:
-            permit(self.identity, draft.payload)
+        self.require_role(*(type(draft.payload) for draft in drafts))
         ledger = self.ledger()
         before = ledger.position
         dry_run(ledger, drafts)  # What the recorder would refuse is refused before it is sent.

@@ -77,6 +77,10 @@ class Folder:
         return self.access / "connection.toml"
 
     @property
+    def enrolments(self) -> Path:
+        return self.path / "enrolments.json"
+
+    @property
     def shared_bus(self) -> bool:
         return bool(self.bus_url) or self.connection.exists()
 

@@ -29,8 +29,10 @@ class Location:
         """Who has the folder may take any role; a connection file has its own."""
         if self.folder is None:
             return self.connection
-        identity = Identity(role or self.identity.role, name or self.identity.name)
-        return self.folder.address(identity)
+        name = name or self.identity.name
+        if role == "worker" and self.folder.connection.exists():
+            name += "@folder"  # Revoking a worker that has the user's name must not stop these.
+        return self.folder.address(Identity(role or self.identity.role, name))
 
     def locate(self, role: str | None = None) -> Address:
         from calrec.bus.client import Unavailable

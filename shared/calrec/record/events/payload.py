@@ -6,7 +6,7 @@ from pydantic import Field
 
 from calrec.base.model import Frozen, Name, Text
 
-Duty = Literal["measure", "manage", "propose", "sign", "derive"]
+Duty = Literal["measure", "manage", "propose", "sign", "enrol", "derive"]
 
 
 class Payload(Frozen):

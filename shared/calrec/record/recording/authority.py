@@ -5,10 +5,24 @@ from calrec.base.identity import DUTIES, Identity
 from calrec.record.events.measurement import RunEvent, RunOpened
 from calrec.record.events.payload import Payload
 
+_PEOPLE = {"operator": "an operator", "signatory": "a signatory"}
+
+
+def objection(role: str, kind: type[Payload], command: str | None = None) -> str | None:
+    """Why the role may not record such an event, if it may not. `command` is what would have."""
+    if kind.DUTY in DUTIES.get(role, ()):
+        return None
+    action = f"run `calrec {command}`" if command else f"record {kind.TYPE}"
+    others = [words for other, words in _PEOPLE.items() if kind.DUTY in DUTIES[other]]
+    if not others and kind.DUTY in DUTIES["owner"]:
+        others = ["whoever holds the lab's folder"]
+    advice = f" Ask {' or '.join(others)}." if others else ""
+    return f"The role {role} may not {action}.{advice}"
+
 
 def permit(sender: Identity, payload: Payload) -> None:
-    if payload.DUTY not in DUTIES.get(sender.role, ()):
-        raise CalrecError(f"The role {sender.role!r} may not record {payload.TYPE}.")
+    if reason := objection(sender.role, type(payload)):
+        raise CalrecError(reason)
     if sender.role == "bench" and isinstance(payload, RunEvent):
         if payload.run.rpartition("/")[0] != sender.name:
             raise CalrecError(
