@@ -111,13 +111,13 @@ def _report(applied: "Applied", done: str) -> Report:
         cause = "" if applied.unrecorded == applied.unchecked else f" {applied.unrecorded}"
         notes.append(
             f"Not in the record yet.{cause} The change waits in enrolments.json until this "
-            "folder's recorder next starts, or until `calrec access apply`."
+            "folder's recorder next connects, or until `calrec access apply`."
         )
     return Report(applied, [done, "\n".join(servers), "\n".join(notes)], failed=failed)
 
 
 def _from_copy(fault: str) -> str:
-    return f"The record could not be read, so its copy in enrolments.json was used. {fault}"
+    return f"The record could not be read, so only this folder's own files were used. {fault}"
 
 
 @command(group, "list")
@@ -146,10 +146,9 @@ def list_(
 
     def note(row: Enrolment) -> str | None:
         notes = [
-            row.reason,
-            row.ended and f"{row.ended_by} {row.ended} it.",
+            row.reason if row.enrolled_by else "Enrolled under an earlier release.",
+            row.ended and f"{row.ended.capitalize()} by {row.ended_by}.",
             row.ended_reason,
-            not row.enrolled_by and "Enrolled by an earlier release.",
             not row.recorded_at and "Not in the record yet.",
         ]
         return " ".join(each for each in notes if each) or None
