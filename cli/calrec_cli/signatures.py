@@ -72,7 +72,7 @@ def _lines(found: "SignatureVerification", trust: Path | None) -> Iterator[str]:
     yield f"Signer: {' '.join(signer.name.split())}"
     yield f"Issuer: {' '.join(signer.issuer.split())}"
     yield f"SHA-256 fingerprint: {signer.sha256}"
-    yield f"Signed: {found.signed_at:%Y-%m-%d %H:%M} UTC, by the signer's own clock"
+    yield f"Signed: {found.signed_at:%Y-%m-%d %H:%M} UTC, by the signer's own word"
     if signer.expired:
         yield (
             f"The signer's certificate was valid then, and expired on {signer.valid_until:%Y-%m-%d}. "

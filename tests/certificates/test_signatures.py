@@ -269,6 +269,12 @@ def test_each_fault_of_a_key_is_named_and_a_lab_can_forbid_unsigned(calibrated, 
     assert not any(secret in content for secret in secrets for content in stored)
 
 
+def test_a_pem_file_may_be_utf_16_and_have_its_certificate_first(customer):
+    lab = holder()
+    path = saved(customer, "key.pem", (lab.crt + lab.key_pem()).decode().encode("utf-16"))
+    assert load_key(path, str).certificate == lab.certificate
+
+
 def test_unsigned_work_loads_no_signing_library(issued):
     code = (
         "import sys, calrec, calrec.actions.issuing, calrec.certificates.documents\n"

@@ -31,5 +31,8 @@ def test_its_certificates_convert_and_it_takes_new_events(kept):
     for number, offset_k in (("CERT-00001", 0), ("CERT-00002", 0.0005)):
         converted = kept.json("convert", "--certificate", number, "--ohm", ohm)
         assert converted["t90_c"] == pytest.approx(156.5985 + offset_k, abs=1e-4)
+    kept.run("certificate", "export", "CERT-00002", "--output", kept.files / "old.xml")
+    from_xml = kept.json("convert", "--certificate", kept.files / "old.xml", "--ohm", ohm)
+    assert from_xml["t90_c"] == converted["t90_c"]
     kept.run("trace", "CERT-00002")
     assert kept.import_run("CAL-1", "H2O", 5)["added"] == 880

@@ -275,7 +275,8 @@
   #c.signed
 ]
 
-#pagebreak(weak: true)
+// The table begins a page, unless that would leave this one nearly empty.
+#context if here().position().y > 80mm { pagebreak(weak: true) }
 = Conversion table
 #let rows = figures.table
 #block(sticky: true)[Calculated from the coefficients. The slope and _U_ are for #c.bases.first().]

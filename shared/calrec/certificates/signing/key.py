@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import load_pem_private_key, pkcs12
 
 from calrec.base.errors import CalrecError
-from calrec.certificates.signing.signature import name_of, out_of_date, unfit_to_sign
+from calrec.certificates.signing.signature import as_pem, name_of, out_of_date, unfit_to_sign
 
 PrivateKey = rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey
 _LEAST_RSA_BITS = 2048
@@ -54,8 +54,10 @@ def load_key(path: Path, passphrase: Callable[[], str]) -> SigningKey:
     except OSError as error:
         raise _refusal(path, f"it cannot be read: {error.strerror}", "Check the path.") from None
     try:
-        read = _from_pem if b"-----BEGIN " in content else _from_pkcs12
-        private, certificates = read(path, content, passphrase)
+        if pem := as_pem(content):
+            private, certificates = _from_pem(path, pem, passphrase)
+        else:
+            private, certificates = _from_pkcs12(path, content, passphrase)
     except UnsupportedAlgorithm:
         private, certificates = None, []
     if not (
@@ -130,7 +132,7 @@ def _no_key(path: Path) -> CalrecError:
 
 
 def _unreadable(path: Path) -> CalrecError:
-    cause = "it is damaged, or is neither PKCS#12 nor PEM"
+    cause = "it is empty or damaged, or is neither PKCS#12 nor PEM"
     return _refusal(path, cause, "Export the key with its certificate again.")
 
 

@@ -1,5 +1,6 @@
 """What a signature that holds tells of its maker, whatever the kind of document."""
 
+import codecs
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -19,6 +20,13 @@ class Signature:
     signer: x509.Certificate
     others: tuple[x509.Certificate, ...]  # that came with it, and may lead to an authority
     signed_at: datetime  # by the signer's own word
+
+
+def as_pem(content: bytes) -> bytes | None:
+    """None if it is not PEM. Windows PowerShell writes UTF-16 when it joins files."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16", "replace").encode()
+    return content if b"-----BEGIN " in content else None
 
 
 def name_of(name: x509.Name) -> str:

@@ -11,14 +11,14 @@ from pyhanko_certvalidator.context import ValidationContext
 from pyhanko_certvalidator.errors import PathError, ValidationError
 
 from calrec.base.errors import CalrecError
-from calrec.certificates.signing.signature import Signature, out_of_date
+from calrec.certificates.signing.signature import Signature, as_pem, out_of_date
 
 
 def read_trusted(path: Path) -> list[x509.Certificate]:
     content = path.read_bytes()
     try:
-        if b"-----BEGIN " in content:
-            return x509.load_pem_x509_certificates(content)
+        if pem := as_pem(content):
+            return x509.load_pem_x509_certificates(pem)
         return [x509.load_der_x509_certificate(content)]
     except ValueError:
         raise CalrecError(
