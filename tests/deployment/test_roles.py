@@ -20,6 +20,7 @@ from calrec.record.events.decisions import CertificateWithdrawn, MethodAdopted
 from calrec.record.events.derived import CalibrationComputed
 from calrec.record.events.drafts import Draft, encode
 from calrec.record.events.measurement import CalibrationOpened, Job, RunOpened
+from keys import holder
 from labs import START, Cli, simulated, wait_until
 
 NAMES = {"bench": "B1", "operator": "Öp. *>", "signatory": "sig", "auditor": "aud", "worker": "w"}
@@ -52,7 +53,11 @@ def test_each_role_does_its_own_work_and_is_recorded_as_who_the_bus_says(site):
     operator.import_run("CAL-2", "Zn", 30)
     with Bench(bench.path) as client, client.open_run("CAL-2", "H2O-1") as run:
         run.send_many(as_mappings(simulated("H2O", 31)))
-    number = signatory.json("certificate", "issue", "CAL-1", "--by", "Somebody else")["number"]
+    signed = ("--sign-with", signatory.write("key.pem", holder().pem().decode()))
+    issued = signatory.json("certificate", "issue", "CAL-1", "--by", "Somebody else", *signed)
+    number, pdf = issued["number"], auditor.files / "signed.pdf"
+    auditor.run("certificate", "export", number, "--output", pdf)
+    auditor.run("verify", "--signature", pdf)
     signatory.run("method", "register", "v2", "--set", "water.rtpw=last", "--reason", "A test.")
     signatory.run("method", "adopt", "v2", "--by", "sig", "--reason", "A test.")
     actors = {event["type"]: event["actor"] for event in auditor.list("events")}
