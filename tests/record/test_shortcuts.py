@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -61,3 +62,13 @@ def test_trimming_the_cache_leaves_no_limit_on_later_work(tmp_path, monkeypatch)
 def _mebibytes(connection):
     [(used,)] = connection.sql("SELECT sum(memory_usage_bytes) FROM duckdb_memory()").fetchall()
     return used >> 20
+
+
+@pytest.mark.parametrize("count", [0, 1, 16, 17, 30])
+def test_few_values_select_the_rows_that_many_would(count):
+    names = ["", "?", "it's", '"a", "b"', "NULL", "Ω\\", "1", "01", *"abcdefghijklmnopqrstuvwxyz"]
+    test, values = database.among(names[:count])
+    with database.connect(None) as connection:
+        connection.execute("CREATE TABLE t AS SELECT unnest(?) AS name", [[*names, None]])
+        found = connection.execute(f"FROM t WHERE name {test}", values).fetchall()
+    assert sorted(name for (name,) in found) == sorted(names[:count])

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from calrec.base.answers import JsonObject, to_json
 from calrec.base.errors import CalrecError
 from calrec.base.version import __version__
 from calrec.record.events.envelope import GENESIS
-from calrec.record.store.database import IN_LIST, as_list, connect, remove
+from calrec.record.store.database import among, connect, remove
 from calrec.record.store.interface import Head
 from calrec.views.view import ViewRow, Where
 
@@ -113,12 +113,12 @@ class ViewStore:
 
     def replace(
         self,
-        owners: Iterable[str],
+        owners: Collection[str],
         tables: Mapping[type[ViewRow], Sequence[Owned]],
         head: Head | None,
     ) -> None:
         """Swap the owners' rows, and commit the position that they reflect along with them."""
-        owned = as_list(owners)
+        test, owned = among(owners)
         with self._db.cursor() as cursor:
             cursor.begin()
             for table, groups in tables.items():
@@ -128,7 +128,8 @@ class ViewStore:
                     for group in groups
                     for n, row in enumerate(to_json(list(group.rows)))
                 ]
-                cursor.execute(f'DELETE FROM "{name}" WHERE _owner {IN_LIST}', [owned])
+                if owners:
+                    cursor.execute(f'DELETE FROM "{name}" WHERE _owner {test}', owned)
                 if rows:
                     shape = json.dumps([_columns(table)])
                     cursor.execute(
@@ -143,8 +144,12 @@ class ViewStore:
     def select(self, view: str, where: Where) -> list[JsonObject]:
         if not all(name.isidentifier() for name in (view, *where)):
             raise CalrecError(f"There is no view {view!r} with the columns {', '.join(where)}.")
-        tests = [f'"{c}" {IN_LIST if isinstance(v, list) else "= ?"}' for c, v in where.items()]
-        values = [as_list(value) if isinstance(value, list) else value for value in where.values()]
+        tests: list[str] = []
+        values: list[str | bool] = []
+        for column, value in where.items():
+            test, given = among(value) if isinstance(value, list) else ("= ?", [value])
+            tests.append(f'"{column}" {test}')
+            values += given
         with self._db.cursor() as cursor:
             try:
                 cursor.execute(

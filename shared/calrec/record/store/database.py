@@ -4,7 +4,7 @@ import contextlib
 import json
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import duckdb
@@ -18,8 +18,7 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 }
 CACHE, TRIM_EVERY_S = "48MiB", 0.25
 _USUAL_LIMIT = "SELECT current_setting('memory_limit')"
-# A list travels as one JSON text, because binding Python lists is slow.
-IN_LIST = """IN (SELECT unnest(from_json(?, '["VARCHAR"]')))"""
+_FEW = 16  # values
 
 
 def connect(path: Path | None, *, read_only: bool = False) -> Connection:
@@ -73,8 +72,12 @@ class Cursors:
                 execute(f"SET memory_limit = '{self._usual}'")
 
 
-def as_list(values: Iterable[str]) -> str:
-    return json.dumps(list(values))
+def among(values: Collection[str]) -> tuple[str, list[str]]:
+    """SQL that tests whether a column has one of the values, and its parameters."""
+    if len(values) <= _FEW:  # A join takes milliseconds to plan, however little it joins.
+        return f"IN ({', '.join('?' * len(values)) or 'NULL'})", list(values)
+    # Many travel as one JSON text, because binding Python lists is slow.
+    return """IN (SELECT unnest(from_json(?, '["VARCHAR"]')))""", [json.dumps(list(values))]
 
 
 def remove(path: Path) -> None:

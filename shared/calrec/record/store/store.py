@@ -11,7 +11,7 @@ import duckdb
 from calrec.base.errors import CalrecError
 from calrec.record.events.envelope import GENESIS, Event, iso_time
 from calrec.record.events.names import BULKY, READINGS
-from calrec.record.store.database import IN_LIST, Cursors, as_list, connect
+from calrec.record.store.database import Cursors, among, connect
 from calrec.record.store.interface import Head, Page, RefusedMessage, Tally
 
 if TYPE_CHECKING:
@@ -164,12 +164,14 @@ class Store:
 
     def events(self, ids: Sequence[str]) -> list[Event]:
         if self.positions is None:
-            return self._few(f"id {IN_LIST}", as_list(ids))
+            test, values = among(ids)
+            return self._few(f"id {test}", *values)
         return self._at(self.positions[id] for id in ids if id in self.positions)
 
     def about(self, subjects: Sequence[str], until: int | None = None) -> list[Event]:
-        where = f"type NOT IN {BULKY} AND position <= ? AND subject {IN_LIST}"
-        return self._few(where, _bound(until), as_list(subjects))
+        test, values = among(subjects)
+        where = f"type NOT IN {BULKY} AND position <= ? AND subject {test}"
+        return self._few(where, _bound(until), *values)
 
     def _few(self, where: str, *parameters: object) -> list[Event]:
         # Positions first, so that the bulky data of other events is never read.
@@ -207,10 +209,11 @@ class Store:
     def readings(self, runs: Sequence[str], after: int, until: int) -> dict[str, "Readings"]:
         from calrec.record.store.columns import readings_by_run
 
+        test, values = among(runs)
         with self._cursor() as cursor:
             found = cursor.sql(
-                f"FROM readings WHERE position > ? AND position <= ? AND run {IN_LIST}",
-                params=[after, until, as_list(runs)],
+                f"FROM readings WHERE position > ? AND position <= ? AND run {test}",
+                params=[after, until, *values],
             )
             return readings_by_run(found.to_arrow_table(), runs)
 
