@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import pkgutil
+import threading
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, field
@@ -28,6 +29,7 @@ class Context:
     bus: Bus
     folder: Folder | None
     daemon: bool  # False while serving one command only
+    committed: threading.Event  # for the recorder to wake a command of this process
     fault: str | None = None  # why it last had to start over
     fault_at: float = 0.0
     ready: asyncio.Event = field(default_factory=asyncio.Event)

@@ -5,6 +5,7 @@ import contextlib
 import importlib
 import logging
 import secrets
+import threading
 import time
 from collections.abc import Callable, Sequence
 
@@ -37,6 +38,7 @@ class Host:
     ) -> None:
         self._names, self._folder, self._locate, self._daemon = names, folder, locate, daemon
         self.ready = asyncio.Event()
+        self.committed = threading.Event()  # set whenever a recorder of this host commits
         self.fault: str | None = None  # the latest, for whoever is waiting on the workers
 
     async def run(self) -> None:
@@ -70,7 +72,9 @@ class Host:
         self.fault = fault
 
     async def _serve(self, bus: Bus) -> None:
-        contexts = {n: Context(n, bus, self._folder, self._daemon) for n in self._names}
+        contexts = {
+            n: Context(n, bus, self._folder, self._daemon, self.committed) for n in self._names
+        }
         recorder = contexts.get("recorder")
         tasks = [asyncio.create_task(self._supervise(each, recorder)) for each in contexts.values()]
         others: list[asyncio.Task[object]] = [

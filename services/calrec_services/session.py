@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Progress
 from calrec.lab.pool import LabPool
-from calrec.lab.reading_session import STALL_S, ReadingSession
+from calrec.lab.reading_session import POLL_S, STALL_S, ReadingSession
 from calrec.record.events.receipt import Receipt
 from calrec.site.location import Location
 from calrec.views.view import Where
@@ -110,6 +110,13 @@ class Session(ReadingSession):
             return
         if self._store is None or self._pending():
             self._await_workers(calibrations, progress)
+
+    def _pause(self, seconds: float) -> None:
+        super()._pause(seconds)
+        if "recorder" in self._hosted:  # Nothing changes until it commits, so asking would be idle.
+            committed = self._hosts[0].committed
+            committed.wait(POLL_S - seconds)
+            committed.clear()
 
     def _require(self, workers: set[str], waited_s: float) -> None:
         if self.location.folder is None:

@@ -110,6 +110,7 @@ async def work(context: Context) -> None:
 async def _announce(context: Context, messages: list[InboxMessage], batch: Batch) -> None:
     bus = context.bus
     if batch.events:
+        context.committed.set()
         page = batch.page().to_bytes()
         await bus.publish(bus.subjects.committed, page if len(page) <= MAX_BODY else b"")
     for sender, reason in dict.fromkeys((each.actor, each.reason) for each in batch.refusals):

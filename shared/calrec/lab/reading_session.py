@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from calrec.bus.worker_state import RecorderState
     from calrec.views.projection import Projection
 
-RESTART_S, STALL_S = 20.0, 120.0
+POLL_S, RESTART_S, STALL_S = 0.25, 20.0, 120.0
 
 
 class ReadingSession(Lab):
@@ -190,7 +190,11 @@ class ReadingSession(Lab):
                     f"All is recorded, but the {min(workers)} worker is not delivering results. "
                     f"{self._faults() or 'See its log.'}"
                 )
-            time.sleep(min(0.25, 0.005 + (time.monotonic() - since) / 10 + len(due) / 2000))
+            self._pause(min(POLL_S, 0.005 + (time.monotonic() - since) / 10 + len(due) / 2000))
+
+    def _pause(self, seconds: float) -> None:
+        """Before asking again what is due."""
+        time.sleep(seconds)
 
     def _require(self, workers: set[str], waited_s: float) -> None:
         """Raise if one of them has been away for longer than a restart takes."""
