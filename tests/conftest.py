@@ -1,6 +1,9 @@
+import gc
 import logging
 import os
 import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 from filelock import FileLock
@@ -24,17 +27,31 @@ FOLDERS_FIRST = (
     "record",
     "compute",
 )
+RAM_DISK, RAM_DISK_BYTES = Path("/dev/shm"), 4 << 30
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """Labs go on a RAM disk, where fsync is free. With --basetemp they go there, and are kept."""
+    roomy = os.access(RAM_DISK, os.W_OK) and shutil.disk_usage(RAM_DISK).free > RAM_DISK_BYTES
+    if roomy and not config.option.basetemp:
+        folder = tempfile.TemporaryDirectory(
+            prefix="calrec-", dir=RAM_DISK, ignore_cleanup_errors=True
+        )
+        config.option.basetemp = folder.name
+        config.add_cleanup(folder.cleanup)
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """More than there are cores, because many tests wait for servers and time-outs."""
-    return min((os.cpu_count() or 1) + 2, 8)
+    """One more than there are cores, because some tests wait for servers and time-outs."""
+    return min((os.cpu_count() or 1) + 1, 8)
 
 
 def pytest_collection_modifyitems(items):
     rank = {folder: place for place, folder in enumerate(FOLDERS_FIRST)}
     items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))
+    gc.freeze()  # What is imported by now stays, so no later collection need walk through it.
 
 
 @pytest.fixture(autouse=True)

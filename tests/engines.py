@@ -4,6 +4,7 @@ So commands that run in the tests' own process attach their files to engines tha
 started. Processes of their own, and the library when a test calls it, open them as a user's would.
 """
 
+import contextlib
 from unittest import mock
 
 import duckdb
@@ -38,14 +39,28 @@ class _Attached:
 
     def __init__(self, engine):
         self._engine, self._connection = engine, engine.cursor().execute("USE lab")
+        self._spare = []
 
     def __getattr__(self, name):
         return getattr(self._connection, name)
 
+    @contextlib.contextmanager
     def cursor(self):
-        return self._connection.cursor().execute("USE lab")
+        """Each new one must be told which file to use, so those whose work ended well are kept."""
+        try:
+            cursor = self._spare.pop()
+        except IndexError:
+            cursor = self._connection.cursor().execute("USE lab")
+        try:
+            yield cursor
+        except BaseException:
+            cursor.close()
+            raise
+        self._spare.append(cursor)
 
     def close(self):
+        while self._spare:
+            self._spare.pop().close()
         self._connection.close()
         engine, self._engine = self._engine, None
         if engine:

@@ -62,9 +62,8 @@ DECISION = ("--by", "signatory", "--reason", "Reviewed.")
 
 
 @pytest.fixture
-def lab(equipped):
-    equipped.register(BATH + MORE)
-    return equipped
+def lab(built_once, _equipped):
+    return built_once("standards", lambda cli: cli.register(BATH + MORE), _equipped)
 
 
 def load(cli, calibration, hour, *options, bench="B1", minutes=0.5, status=0, **columns):
