@@ -3,17 +3,30 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
+INSTALL_DEV := $(INSTALL) -e ".[dev]"
+
+# For a checkout that is tested once. uv is much faster, but knows nothing of pip's mirrors.
+# Nothing is compiled until it is imported, which is then done once and not by every test process.
+ifdef THROWAWAY
+INSTALL_DEV := $(INSTALL) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python \
+	-c constraints.txt -e ".[dev]" || $(INSTALL_DEV) --no-compile
+BEFORE_TESTS := bytecode
+endif
 
 # The tests start hundreds of processes, and without cached bytecode each compiles calrec again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test faults practice bench lint install browser
+.PHONY: demo test faults practice bench lint install browser bytecode
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
 
-test: $(DEV_INSTALLED) browser
+test: $(DEV_INSTALLED) browser $(BEFORE_TESTS)
 	$(BIN)/pytest -q -n auto
+
+# A test that cannot be imported is reported by the run that follows.
+bytecode: $(DEV_INSTALLED)
+	-$(BIN)/pytest --collect-only >/dev/null
 
 # ptcal needs pandas, which pyarrow would then load into every calrec process, so they go apart.
 bench: $(DEV_INSTALLED)
@@ -53,5 +66,5 @@ $(INSTALLED): pyproject.toml constraints.txt
 
 $(DEV_INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) -e ".[dev]"
+	$(INSTALL_DEV)
 	touch $(INSTALLED) $@
