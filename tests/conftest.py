@@ -22,6 +22,7 @@ FOLDERS_FIRST = (
     "deployment",
     "live",
     "release",
+    "trust",
     "web",
     "cli",
     "record",
@@ -64,7 +65,7 @@ def _no_log_handlers_left():
 
 
 def _copy(original, tmp_path):
-    return Cli(shutil.copytree(original.path, tmp_path / "lab"))
+    return original.copy(tmp_path / "lab")
 
 
 @pytest.fixture(scope="session")
@@ -84,7 +85,9 @@ def built_once(tmp_path_factory, worker_id):
                 folder.mkdir()
                 build(_copy(start, folder) if start else Cli(folder / "lab"))
                 (folder / "complete").touch()
-        return Cli(shutil.copytree(folder, tmp_path_factory.mktemp(name) / "files") / "lab")
+        return Cli(
+            shutil.copytree(folder, tmp_path_factory.mktemp(name) / "files") / "lab"
+        ).at_home()
 
     return lab
 

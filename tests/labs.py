@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import time
@@ -19,6 +20,8 @@ import forking
 from calrec.base.readings import from_us
 from calrec.domain.equipment import Cell, Resistor
 from calrec.simulation.runs import SimulatedThermometer, simulate_run
+from calrec.site.folder import Folder
+from calrec.site.witness import Witness
 from calrec_cli.main import app
 
 TRUTH = SimulatedThermometer(rtpw_ohm=25.5)
@@ -124,6 +127,16 @@ class Cli:
     def __init__(self, path):
         self.path = Path(path)
         self.files = self.path.parent
+
+    def copy(self, path):
+        """A lab just like this one, which does not know that it is a copy."""
+        return Cli(shutil.copytree(self.path, path)).at_home()
+
+    def at_home(self):
+        witness = Witness(Folder(self.path, lab=""))
+        if seen := witness.last_seen():
+            witness.note(seen.head)
+        return self
 
     def run(self, *arguments, status=0):
         with engines.reused():

@@ -17,6 +17,7 @@ from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Progress
 from calrec.lab.period import Period, position_as_of
+from calrec_cli.origin_notice import origin_notice
 from calrec_cli.output import Report, print_csv, print_json, render, say
 
 if TYPE_CHECKING:
@@ -73,14 +74,19 @@ class Invocation:
         self._stack, self._as_of, self._command = stack, as_of, command
         self.path = path or Path()
         self.for_people = True
+        self.despite_loss = False  # Only `verify` looks at a record that is known to lack events.
 
     @cached_property
     def lab(self) -> "Session":
         from calrec_services.session import open_lab
 
         waiting = "Waiting for another calrec command to finish with this lab."
-        lab = self._stack.enter_context(open_lab(self.path, lambda: say(waiting)))
+        lab = self._stack.enter_context(
+            open_lab(self.path, lambda: say(waiting), despite_loss=self.despite_loss)
+        )
         lab.command = self._command
+        if lab.origin and not lab.loss:
+            say(origin_notice(lab.origin))
         if self._as_of is not None:
             lab.as_of = position_as_of(lab.record, self._as_of, lab.timezone)
             say(f"As the record stood at position {lab.as_of}.")

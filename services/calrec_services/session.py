@@ -26,9 +26,9 @@ COMPUTING = ("plateau", "zero-power", "calibration")
 
 
 def open_lab(
-    path: Path, on_wait: Callable[[], None] = lambda: None
+    path: Path, on_wait: Callable[[], None] = lambda: None, *, despite_loss: bool = False
 ) -> contextlib.AbstractContextManager["Session"]:
-    return Session.open(path, on_wait)
+    return Session.open(path, on_wait, despite_loss=despite_loss)
 
 
 def lab_pool(path: Path) -> LabPool["Session"]:

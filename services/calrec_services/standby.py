@@ -18,8 +18,9 @@ from calrec.record.store.store import Store
 from calrec.site.folder import Folder
 from calrec.site.leadership import Deposed, Leadership
 from calrec.site.location import Location
+from calrec.site.witness import Witness
 from calrec_services.context import Context
-from calrec_services.failover import take_charge
+from calrec_services.failover import Takeover, take_charge
 from calrec_services.feed import subscribed
 from calrec_services.worker_thread import WorkerThread
 
@@ -44,7 +45,7 @@ async def work(context: Context) -> None:
     async with contextlib.AsyncExitStack() as stack:
         store = Store(context.folder.events)
         stack.push_async_callback(in_thread.finish, store.close)
-        head = store.head()
+        head, witness = store.head(), Witness(context.folder)
 
         def copy() -> None:
             nonlocal head
@@ -53,6 +54,7 @@ async def work(context: Context) -> None:
                     raise Broken(head.position, "the recorder has another history.")
                 while events := context.record.scan(head.position):
                     store.append(list(chained(events, head)))
+                    witness.advance(events)
                     head = Head(events[-1].position, events[-1].hash)
             except Broken as broken:
                 raise Deposed(
@@ -68,18 +70,18 @@ async def work(context: Context) -> None:
             await feed.wait()
 
 
-def promote(location: Location, force: bool, tell: Callable[[str], None]) -> tuple[int, Head]:
-    """Returns how many events the journal added, and the head from which this copy goes on."""
+def promote(location: Location, force: bool, tell: Callable[[str], None]) -> tuple[Takeover, Head]:
+    """Gives also the head from which this copy goes on."""
     folder = location.record_folder()
     if not folder.shared_bus:
         raise CalrecError("This lab runs its own bus, so it has no standby.")
     if (lock := folder.try_lock(folder.events)) is None:
         raise CalrecError("This copy is in use. Stop `calrec standby follow` or `calrec up` first.")
 
-    async def claim(store: Store) -> None:
+    async def claim(store: Store) -> Takeover:
         bus = await Bus.connect(location.locate("worker"))
         try:
-            await take_charge(
+            return await take_charge(
                 Journal(bus, folder.replicas), folder, store, promote=True, force=force
             )
         finally:
@@ -88,11 +90,9 @@ def promote(location: Location, force: bool, tell: Callable[[str], None]) -> tup
     with contextlib.ExitStack() as stack:
         stack.callback(lock.release)
         store = stack.enter_context(contextlib.closing(Store(folder.events)))
-        before = store.head().position
         for _ in range(_ATTEMPTS):
             try:
-                asyncio.run(claim(store))
-                return store.head().position - before, store.head()
+                return asyncio.run(claim(store)), store.head()
             except (nats.errors.Error, TimeoutError) as error:  # The old recorder got there first.
                 tell(f"Trying again: {error}")
         raise Unavailable("Could not claim the journal. Stop the old recorder, and try again.")

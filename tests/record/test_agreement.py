@@ -56,13 +56,8 @@ def answers(cli):
 
 @pytest.fixture(scope="module")
 def in_order(_equipped, tmp_path_factory):
-    import shutil
 
-    from labs import Cli
-
-    return record(
-        Cli(shutil.copytree(_equipped.path, tmp_path_factory.mktemp("order") / "lab")), None
-    )
+    return record(_equipped.copy(tmp_path_factory.mktemp("order") / "lab"), None)
 
 
 @pytest.mark.parametrize("seed", range(5))

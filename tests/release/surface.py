@@ -102,6 +102,8 @@ ROUTES = [
 
 def format_1_lab(folder):
     shutil.unpack_archive(DATA / "format-1.tar.xz", folder, filter="data")
+    config = folder / "lab" / "calrec.toml"
+    config.write_text("max_idle_days = 36500\n" + config.read_text())  # It grows older every day.
     return Cli(folder / "lab")
 
 

@@ -11,8 +11,6 @@ from urllib.parse import urlencode
 
 import pytest
 
-from labs import Cli
-
 _CHROMIUM_FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server "
@@ -72,7 +70,7 @@ def serving():
 @pytest.fixture(scope="session")
 def site(_certified, tmp_path_factory):
     """CAL-1 with CERT-00001. Tests may add to this lab, but change nothing that is in it."""
-    cli = Cli(shutil.copytree(_certified.path, tmp_path_factory.mktemp("site") / "lab"))
+    cli = _certified.copy(tmp_path_factory.mktemp("site") / "lab")
     with _serving(cli) as served:
         yield served
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calrec.base.table import Column, Table
-from calrec_cli.command import Invocation, command
+from calrec_cli.command import By, Invocation, command
 from calrec_cli.commands.calibration_open import open_
 from calrec_cli.output import Block, Heading, Report, count
 
@@ -32,6 +32,21 @@ def show(cx: Invocation, calibration: Calibration) -> Report:
 
     shown = query.calibration(cx.lab, calibration)
     return Report(shown, list(_blocks(shown)), points_table(shown).rows)
+
+
+@command(group, "review")
+def review(
+    cx: Invocation,
+    calibration: Calibration,
+    note: Annotated[str | None, typer.Option(help="It is kept in the record.")] = None,
+    by: By = None,
+) -> Report:
+    """Record that you have checked its present result."""
+    from calrec.actions import reviewing
+
+    done = reviewing.review(cx.lab, calibration, cx.who(by), note)
+    text = f"Recorded {done.by}'s review of {done.calibration}. It lapses if the result changes."
+    return Report(done, [text, f"Next: calrec certificate issue {quote(done.calibration)}"])
 
 
 @command(group, "quality", table=True)
@@ -98,6 +113,8 @@ def _blocks(shown: "CalibrationDetails") -> Iterator[Block]:
     yield display.checks_table(shown.flags)
     if shown.missing_sources:
         yield f"The uncertainty budget has no size for: {', '.join(shown.missing_sources)}."
+    if shown.reviewed_by:
+        yield f"Reviewed by {shown.reviewed_by}."
     if shown.gaps:
         yield "Still missing:" + "".join(f"\n  - {gap}" for gap in shown.gaps)
     elif shown.status == "failed":

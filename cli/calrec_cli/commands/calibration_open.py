@@ -42,6 +42,7 @@ def open_(
     humidity: Annotated[str | None, _condition("The room's relative humidity in %")] = None,
     measuring_current: Annotated[str | None, _condition("The current applied, in mA")] = None,
     immersion_depth: Annotated[str | None, _condition("The thermometer's, in m")] = None,
+    measured_by: Annotated[str | None, typer.Option(help="Who makes the measurements.")] = None,
 ) -> Report:
     """Begin one job on one thermometer. With no sub-range it is a check measurement."""
     from calrec.actions.calibrations import open_calibration
@@ -63,6 +64,7 @@ def open_(
         humidity_percent=humidity,
         measuring_current_ma=measuring_current,
         immersion_depth_m=immersion_depth,
+        measured_by=measured_by,
     )
     opened = open_calibration(cx.lab, calibration, job)
     lines = [

@@ -8,9 +8,8 @@ import typer
 
 from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
-from calrec.queries.lookup import find_certificate
 from calrec_cli.command import By, Invocation, Output, Reason, command
-from calrec_cli.commands.trace import trace
+from calrec_cli.commands.trace import trace_report
 from calrec_cli.consequences import recording
 from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Block, Heading, Report, plain, say
@@ -26,10 +25,14 @@ group = typer.Typer(no_args_is_help=True, help="Draft, issue, show and export ce
 app.add_typer(group, name="certificate")
 
 Number = Annotated[str, typer.Argument(help="The certificate's number.")]
-Signatory = Annotated[str, typer.Option(help="Who authorises it.")]
+Signatory = Annotated[
+    str | None, typer.Option(help="Who authorises it; by default your enrolled name.")
+]
 Accept = Annotated[
     list[str] | None,
-    typer.Option(metavar="CHECK", help="A failed check to accept; needs --reason."),
+    typer.Option(
+        metavar="CHECK", help="A failed check, or traceability, to accept; needs --reason."
+    ),
 ]
 
 
@@ -54,11 +57,18 @@ def _reason_as_option() -> Iterator[None]:
         raise typer.BadParameter(str(error), param_hint="--reason") from None
 
 
+def _signatory(cx: Invocation, by: str | None) -> str:
+    """The account that holds a lab's folder is no name to print on a certificate."""
+    if by is None and cx.lab.identity.role == "owner":
+        raise typer.BadParameter("say who authorises the certificate", param_hint="--by")
+    return cx.who(by)
+
+
 @command(group, "issue")
 def issue(
     cx: Invocation,
     calibration: Annotated[str, typer.Argument(help="The calibration's id.")],
-    by: Signatory,
+    by: Signatory = None,
     accept: Accept = None,
     reason: Annotated[
         str | None,
@@ -71,7 +81,7 @@ def issue(
 
     key = signing_key(sign_with)
     with _reason_as_option():
-        content = issuing.issue(cx.lab, calibration, by, accept or (), reason, key)
+        content = issuing.issue(cx.lab, calibration, _signatory(cx, by), accept or (), reason, key)
     return _just_issued(cx, content)
 
 
@@ -98,8 +108,8 @@ def draft(
 def reissue(
     cx: Invocation,
     number: Number,
-    by: Signatory,
     reason: Reason,
+    by: Signatory = None,
     accept: Accept = None,
     sign_with: SignWith = None,
 ) -> Report:
@@ -108,7 +118,7 @@ def reissue(
 
     key = signing_key(sign_with)
     with _reason_as_option():
-        content = issuing.reissue(cx.lab, number, by, reason, accept or (), key)
+        content = issuing.reissue(cx.lab, number, _signatory(cx, by), reason, accept or (), key)
     return _just_issued(cx, content)
 
 
@@ -126,8 +136,11 @@ def withdraw(cx: Invocation, number: Number, reason: Reason, by: By = None) -> R
 def bundle(cx: Invocation, number: Number, output: Output) -> Report:
     """Pack its evidence into one file, for checking elsewhere."""
     from calrec.audit.bundle import write_bundle
+    from calrec.audit.trace.walk import trace
+    from calrec.queries.certificates import certificate_from_events
 
-    report = show(cx, number), trace(cx, number)
+    traced = trace(cx.lab, number, find=certificate_from_events)
+    report = show(cx, number), trace_report(traced)
     checking = "Check and recompute all of this with: calrec verify --bundle FILE"
     blocks = [block for part in report if part for block in part.blocks]
     with cx.progress("Packing") as progress:
@@ -159,6 +172,7 @@ def export(
     from calrec.base.files import replacing
     from calrec.certificates.content import SUFFIXES
     from calrec.certificates.issued import document
+    from calrec.queries.certificates import certificate_from_events
 
     chosen = format or {suffix: name for name, suffix in SUFFIXES.items()}.get(
         output.suffix.lower()
@@ -166,7 +180,7 @@ def export(
     if chosen is None:
         raise typer.BadParameter("give --format, or a file that ends in .pdf, .xml or .json")
     content = document(cx.lab, number, chosen)
-    if (row := find_certificate(cx.lab, number)).status != "valid":
+    if (row := certificate_from_events(cx.lab, number)).status != "valid":
         say(f"Warning: {number} is {row.status}. {row.note}")
     with replacing(output) as file:
         file.write(content)
@@ -174,10 +188,10 @@ def export(
 
 
 def _just_issued(cx: Invocation, content: "Content") -> Report:
-    from calrec.certificates.issued import with_status
+    from calrec.certificates.issued import issued_certificate
     from calrec.queries.methods import behind
 
-    return with_notice(_report(with_status(content, "valid")), behind(cx.lab))
+    return with_notice(_report(issued_certificate(cx.lab, content.number)), behind(cx.lab))
 
 
 def _report(issued: "IssuedCertificate") -> Report:
@@ -192,7 +206,9 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
     yield note or ""
     yield (
         f"Thermometer {content.thermometer.id}, calibration {content.calibration}, "
-        f"method {content.method}.\nIssued by {content.by} on {content.day(content.issued_at)}."
+        f"method {content.method}.\n"
+        f"Issued by {wording.authorised_by(content)} on {content.day(content.issued_at)}."
+        + (f"\nReviewed by {reviewed}." if (reviewed := wording.reviewed_by(content)) else "")
     )
     yield wording.signed(content) or ""
     if content.replaces:

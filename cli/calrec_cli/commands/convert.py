@@ -147,9 +147,9 @@ def _certified(cx: Invocation, name: str, working_current: bool) -> "Converter":
     if set(name) & set("./\\"):  # which no number holds
         return load_certificate(name, working_current)
     from calrec.certificates.issued import issued_content
-    from calrec.queries.lookup import find_certificate
+    from calrec.queries.certificates import certificate_from_events
 
-    row = find_certificate(cx.lab, name)
+    row = certificate_from_events(cx.lab, name)
     if row.status != "valid":
         say(f"Warning: {name} is {row.status}. {row.note}")
     return converter_of(issued_content(cx.lab, name), working_current)

@@ -1,16 +1,25 @@
 """Corrections."""
 
+from datetime import datetime
 from functools import partial
 from typing import Annotated
 
 import typer
 
+from calrec.base.answers import Answer
 from calrec_cli.command import By, Invocation, Reason, command
-from calrec_cli.consequences import affects_certificates, recorded_report, recording
+from calrec_cli.consequences import (
+    Recorded,
+    affects_certificates,
+    recorded_report,
+    recording,
+    with_consequences,
+)
+from calrec_cli.origin_notice import given_up
 from calrec_cli.output import Report
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Put right a run, a calibration or equipment.")
+group = typer.Typer(no_args_is_help=True, help="Put right a run, a job, equipment or the record.")
 app.add_typer(group, name="correct")
 
 Run = Annotated[str, typer.Argument(help="The run's id.")]
@@ -102,3 +111,54 @@ def equipment(
         return recorded_report(False)
     advice = "Change your equipment file too, or registering it will undo this."
     return recorded_report(True, f"{change_line(change)}\n{advice}")
+
+
+class Resumed(Answer):
+    lost_certificates: list[str]
+    next_number: str
+
+
+@command(group, "record")
+def record(
+    cx: Invocation,
+    reason: Reason,
+    last_number: Annotated[
+        str | None, typer.Option(help="The last certificate number that was used anywhere.")
+    ] = None,
+    by: By = None,
+) -> Report:
+    """Go on from a record that was restored or copied, giving up what it lacks."""
+    from calrec.actions import restoring
+    from calrec.record.ledger.certificates import next_number
+    from calrec.site.location import Location
+
+    last, folder = restoring.sequence_of(last_number), Location.open(cx.path).folder
+    loss = folder and restoring.give_up_loss(folder, last, by, reason)
+    if loss is None:
+        restoring.state_restoration(cx.lab, cx.lab.origin, last, cx.who(by), reason)
+    data = Resumed(
+        lost_certificates=[each.number for each in loss.issued] if loss else [],
+        next_number=next_number(cx.lab.ledger())[1],
+    )
+    done = given_up(loss) if loss else ["Recorded."]
+    return Report(data, [*done, f"The next certificate will be {data.next_number}."])
+
+
+@command(group, "clock")
+def clock(
+    cx: Invocation,
+    today: Annotated[
+        datetime,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="From a calendar, not this PC."),
+    ],
+    reason: Reason,
+    by: By = None,
+) -> Report:
+    """Confirm that the recorder's clock is right, after a long pause or a wrong date."""
+    from calrec.actions.restoring import confirm_clock
+
+    def change() -> Report:
+        recorded = confirm_clock(cx.lab, today.date(), cx.who(by), reason)
+        return Report(Recorded(recorded=recorded), ["Events are dated by the clock again."])
+
+    return with_consequences(cx, change)

@@ -9,6 +9,7 @@ import typer
 from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
 from calrec_cli.command import Invocation, command
+from calrec_cli.origin_notice import origin_notice
 from calrec_cli.output import Report, count
 
 app = typer.Typer()
@@ -70,7 +71,10 @@ def restore(
     with open_lab(restoring.restore(archive, folder, timezone).path) as lab:
         head = lab.record.head()
     text = f"Restored {count(head.position, 'event')} to {folder}.\nHead: {head.hash}"
-    return Report(Restored(folder=str(folder), events=head.position, head=head.hash), [text])
+    return Report(
+        Restored(folder=str(folder), events=head.position, head=head.hash),
+        [text, origin_notice("restored")],
+    )
 
 
 @command(app, "sql", table=True)

@@ -45,7 +45,7 @@ def certificates(cx: Invocation, thermometer: Only = None) -> Report:
     columns: list[Column[CertificateRow]] = [
         Column("Number", lambda r: r.number),
         Column("Issued", lambda r: r.issued_at, day),
-        Column("By", lambda r: r.by),
+        Column("By", lambda r: f"{r.by} ({r.enrolled_as})" if r.enrolled_as else r.by),
         Column("Calibration", lambda r: r.calibration),
         Column("Thermometer", lambda r: r.thermometer),
         Column("Status", lambda r: r.status, status=True),

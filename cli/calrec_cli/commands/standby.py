@@ -10,6 +10,7 @@ from calrec.site.location import Location
 from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
 from calrec_cli.commands.service import serve_until_stopped
+from calrec_cli.origin_notice import given_up
 from calrec_cli.output import Report, count, say
 
 app = typer.Typer()
@@ -21,6 +22,7 @@ class Promotion(Answer):
     events: int
     head: str
     from_journal: int
+    lost_certificates: list[str]
 
 
 @command(group, "init", lab=False)
@@ -55,7 +57,13 @@ def promote(
     """Make this copy the record. The old recorder can append no more."""
     from calrec_services import standby
 
-    added, head = standby.promote(Location.open(cx.path), force, say)
+    takeover, head = standby.promote(Location.open(cx.path), force, say)
+    added, loss = takeover.from_journal, takeover.given_up
+    data = Promotion(
+        events=head.position,
+        head=head.hash,
+        from_journal=added,
+        lost_certificates=[each.number for each in loss.issued] if loss else [],
+    )
     text = f"This copy is now the record; {count(added, 'event')} came from the bus."
-    data = Promotion(events=head.position, head=head.hash, from_journal=added)
-    return Report(data, [text, "Next: calrec up"])
+    return Report(data, [*(given_up(loss) if loss else ()), text, "Next: calrec up"])

@@ -44,7 +44,10 @@ def trace(
     if number is None:
         with cx.progress("Tracing") as progress:
             return _period_report(walk.trace_period(cx.lab, period(since, until), progress))
-    traced = walk.trace(cx.lab, number, value)
+    return trace_report(walk.trace(cx.lab, number, value))
+
+
+def trace_report(traced: Trace) -> Report:
     return Report(traced, [*trace_blocks(traced), _verdict(traced)], failed=bool(traced.gaps))
 
 
@@ -68,6 +71,7 @@ def trace_blocks(traced: Trace) -> Iterator[Block]:
     issued = f"{minute(certificate.issued_at)} UTC {_stamp(traced.certificate.stamp)}"
     lines = [
         f"Issued by {certificate.by} on {issued}",
+        *([f"Reviewed by {certificate.reviewed_by}"] if certificate.reviewed_by else []),
         f"Calibration {certificate.calibration} opened {_stamp(traced.opened)}",
         f"Result by method {traced.method.name}, calrec {result.software} {_stamp(result.stamp)}",
         *(f"Accepted {each.check}: {each.reason}" for each in certificate.accepted),

@@ -1,20 +1,30 @@
 """Checking a record, an archive or a bundle; and checkpoints to check them against."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec.structs import replace
 
+from calrec.base.errors import CalrecError
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Report, count
 from calrec_cli.signatures import SignedFile, Trust, signature_report
 
 if TYPE_CHECKING:
     from calrec.audit.verify import Anchor, Verification
+    from calrec.certificates.content import Content
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Sign the chain's head, to keep elsewhere.")
 app.add_typer(group, name="checkpoint")
+
+_ADVICE = {
+    "altered": "Compare it with a backup.",
+    "views": "Find out who changed views.duckdb. Then make the views again: calrec rebuild",
+}
 
 
 @command(app, "verify", query=True)
@@ -44,34 +54,76 @@ def verify(
     if signature or trust:
         others = recompute, checkpoint, public_key, certificate, archive, bundle
         return signature_report(signature, trust, *others)
-    from calrec.audit import verify as audit
+    from calrec.audit.lab_check import verify_lab
 
     if (archive and bundle) or (public_key and not checkpoint):
         raise typer.BadParameter("give --archive or --bundle, and --public-key with --checkpoint")
-    anchors = _anchors(checkpoint or [], public_key, certificate or [])
+    copies = _copies(certificate or [])
+    anchors = _anchors(checkpoint or [], public_key, copies)
     with cx.progress("Verifying") as progress:
         if bundle:
-            from calrec.audit.bundle import verify_bundle
-
-            found = verify_bundle(bundle, anchors)
+            found = _verify_bundle(cx, bundle, anchors)
         elif archive:
             from calrec.audit.archive import verify_archive
 
-            found = verify_archive(archive, anchors, recompute, progress)
+            found = verify_archive(archive, anchors, recompute, progress, copies)
         else:
-            found = audit.verify(cx.lab.record, anchors, recompute, progress, cx.lab.as_of)
+            cx.despite_loss = True
+            found = verify_lab(cx.lab, anchors, recompute, progress)
+            if copies:
+                from calrec.audit.copies import with_statuses
+
+                found = with_statuses(found, cx.lab.record, copies, cx.lab.as_of)
     if not found.ok:
-        advice = "Compare it with a backup." if found.cause == "altered" else ""
-        return Report(found, [str(found.fault), advice], failed=True)
+        return Report(found, [str(found.fault), _ADVICE.get(str(found.cause), "")], failed=True)
     unpinned = (
         "No --public-key was given: make sure that key is yours."
         if checkpoint and not public_key
         else ""
     )
-    return Report(found, [*_blocks(found, anchors, bool(bundle)), unpinned])
+    return Report(found, [*_blocks(found, anchors, bool(bundle)), *_standing(found), unpinned])
 
 
-def _anchors(checkpoints: list[Path], key: Path | None, certificates: list[Path]) -> list["Anchor"]:
+def _verify_bundle(cx: Invocation, path: Path, anchors: list["Anchor"]) -> "Verification":
+    """A bundle needs no lab. If one is at hand, it is asked how the certificate stands today."""
+    from calrec.audit.bundle import bundled_content, verify_bundle
+    from calrec.audit.copies import statuses
+
+    found = verify_bundle(path, anchors)
+    with contextlib.suppress(CalrecError):
+        if found.ok:
+            today = statuses(cx.lab.record, [bundled_content(path)], cx.lab.as_of)
+            return replace(found, certificates=today)
+    return found
+
+
+def _standing(found: "Verification") -> Iterator[str]:
+    from calrec.audit.bundle import BundleVerification
+
+    known = found.certificates or []
+    for each in known:
+        state = "unknown to this lab" if each.status == "unknown" else each.status
+        lead = "" if each.status == "valid" else "Warning: "
+        yield f"{lead}{each.number} is {state}. {each.note or ''}".strip()
+    if isinstance(found, BundleVerification) and all(e.status == "unknown" for e in known):
+        if found.status_when_packed not in (None, "valid"):
+            yield (
+                f"Warning: {found.certificate} was {found.status_when_packed} when the bundle was "
+                f"made. {found.note_when_packed}"
+            )
+        else:
+            yield "Only the lab that issued it can say whether it has been withdrawn or replaced."
+
+
+def _copies(paths: list[Path]) -> list["Content"]:
+    if not paths:
+        return []
+    from calrec.certificates.content import read_content
+
+    return [read_content(path) for path in paths]
+
+
+def _anchors(checkpoints: list[Path], key: Path | None, copies: list["Content"]) -> list["Anchor"]:
     from calrec.audit.verify import Anchor
 
     anchors = []
@@ -79,10 +131,7 @@ def _anchors(checkpoints: list[Path], key: Path | None, certificates: list[Path]
         from calrec.audit.checkpoints import anchor_from
 
         anchors.append(anchor_from(path, key))
-    for path in certificates:
-        from calrec.certificates.content import read_content
-
-        content = read_content(path)
+    for content in copies:
         anchors.append(
             Anchor(content.chain_position, content.chain_hash, f"certificate {content.number}")
         )

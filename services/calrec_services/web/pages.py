@@ -11,13 +11,14 @@ from calrec.compute.run_results import Flag
 from calrec.lab.lab import Lab
 from calrec.queries import lists
 from calrec.queries.calibration import calibration
+from calrec.queries.certificates import certificate_from_events
 from calrec.queries.charts import charts
 from calrec.queries.display import budget as budget_tables
 from calrec.queries.display import calibration as calibration_tables
 from calrec.queries.display.lists import calibrations_table, runs_table
 from calrec.queries.flags import HistoryFlag, flags
 from calrec.queries.history import HistoryLine, history
-from calrec.queries.lookup import find_calibration, find_certificate, find_equipment
+from calrec.queries.lookup import find_calibration, find_equipment
 from calrec.queries.quality import quality
 from calrec.queries.run import run
 from calrec.views.certificates import CertificateRow
@@ -74,7 +75,7 @@ def _run(lab: Lab, asked: Asked) -> Contents:
 
 
 def _certificate(lab: Lab, asked: Asked) -> Contents:
-    row = find_certificate(lab, asked.id)
+    row = certificate_from_events(lab, asked.id)
     return QUESTIONS["certificate"].answer(lab, asked), {"row": to_json(row)}
 
 

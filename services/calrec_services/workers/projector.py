@@ -5,6 +5,8 @@ import contextlib
 import json
 import time
 
+import msgspec
+
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
 from calrec.bus.client import Handler
@@ -38,6 +40,9 @@ async def work(context: Context) -> None:
         async def select(view: str, where: Where) -> bytes:
             return await in_thread(lambda: json.dumps(projection.select(view, where)).encode())
 
+        async def everything() -> bytes:
+            return await in_thread(lambda: msgspec.json.encode(projection.everything()))
+
         async def rebuild() -> bytes:
             await in_thread(projection.rebuild)
             return b"null"
@@ -51,7 +56,11 @@ async def work(context: Context) -> None:
             if reason := why_shut_out(projection.ledger, asker):
                 raise CalrecError(reason)
 
-        handlers: dict[str, Handler] = {"select": select, "rebuild": rebuild}
+        handlers: dict[str, Handler] = {
+            "select": select,
+            "rebuild": rebuild,
+            "everything": everything,
+        }
         async with context.serving(
             lambda: context.state(projection.ledger.position), handlers, gate
         ):

@@ -16,11 +16,15 @@ from calrec.bus.inbox import Inbox, InboxMessage
 from calrec.bus.journal import Journal, journalled
 from calrec.bus.remote_record import record_handlers
 from calrec.bus.worker_state import RecorderState
+from calrec.lab.continuity import Shortened, find_loss, unrecorded_origin
+from calrec.record.events.custody import LabRestored
 from calrec.record.ledger.enrolments import why_shut_out
 from calrec.record.recording.attempts import Attempts
 from calrec.record.recording.recorder import Batch, Recorder, Submission
 from calrec.record.store.store import Store
+from calrec.site.folder import Folder, os_user
 from calrec.site.leadership import holder
+from calrec.site.witness import Witness
 from calrec_services.context import Context
 from calrec_services.enrolments import sync_enrolments
 from calrec_services.failover import take_charge
@@ -38,8 +42,11 @@ async def work(context: Context) -> None:
         stack.push_async_callback(in_thread.finish, store.close)
         # On its own bus, the lock on the folder is all that is needed to be the only recorder.
         journal = Journal(context.bus, folder.replicas) if folder.shared_bus else None
-        epoch = (await take_charge(journal, folder, store)).epoch if journal else 0
-        recorder = await in_thread(Recorder, store)
+        epoch = (await take_charge(journal, folder, store)).leadership.epoch if journal else 0
+        recorder, witness = await in_thread(_start, folder, store), Witness(folder)
+        recorder.clock.read_us()
+        if context.daemon and recorder.clock.challenge:
+            raise CalrecError(recorder.clock.challenge)
         inbox = Inbox(context.bus, folder.replicas)
         left_over = await inbox.open()
         stack.push_async_callback(inbox.close)
@@ -57,17 +64,23 @@ async def work(context: Context) -> None:
                 inbox_waiting=inbox.waiting,
                 disk_free_bytes=shutil.disk_usage(folder.path).free,
                 timezone=folder.timezone,
+                clock_us=recorder.clock.read_us(),
+                clock_challenge=recorder.clock.challenge,
             )
+
+        def commit(batch: Batch) -> Batch:
+            recorder.commit(batch)
+            witness.advance(batch.events)
+            return batch
 
         async def record(submissions: list[Submission]) -> Batch:
             if journal is None:
-                return await in_thread(recorder.record, submissions)
+                return await in_thread(lambda: commit(recorder.decide(submissions)))
             batch = await in_thread(recorder.decide, submissions)
             if batch.events:
                 body = await in_thread(journalled, batch.events)
                 await journal.append(holder(folder), epoch, batch.after, body, len(batch.events))
-            await in_thread(recorder.commit, batch)
-            return batch
+            return await in_thread(commit, batch)
 
         # Without users on the bus, only who holds the folder can reach it, and nobody is revoked.
         has_users, attempts = folder.connection.exists(), Attempts(store)
@@ -105,6 +118,17 @@ async def work(context: Context) -> None:
                 context.ready.set()
             await take(await inbox.take())
             left_over -= await inbox.acknowledge()
+
+
+def _start(folder: Folder, store: Store) -> Recorder:
+    if loss := find_loss(folder, store):
+        raise Shortened(loss, folder)
+    preface = None
+    if origin := unrecorded_origin(folder, store):
+        reason = "Noticed by calrec, before anything was added to it."
+        preface = LabRestored(origin=origin, by=os_user(), reason=reason)
+        log.info("this lab was %s, which is recorded with its next event", origin)
+    return Recorder(store, folder.max_idle_days, preface)
 
 
 async def _announce(context: Context, messages: list[InboxMessage], batch: Batch) -> None:

@@ -6,12 +6,7 @@ from calrec.audit.comparison import compare
 from calrec.certificates.content import Content
 from calrec.domain.method.parameters import differences
 from calrec.record.ledger.ledger import Ledger
-
-
-def _shown(value: object) -> str:
-    if value in (None, ()):
-        return "not stated"
-    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+from calrec.record.standing.particulars import changed_particulars
 
 
 def changes(ledger: Ledger, old: Content, new: Content) -> Iterator[str]:
@@ -19,10 +14,7 @@ def changes(ledger: Ledger, old: Content, new: Content) -> Iterator[str]:
         parameters = differences(*(ledger.method(each.method).parameters for each in (old, new)))
         listed = "; ".join(f"{each.parameter} from {each.old} to {each.new}" for each in parameters)
         yield f"The method is {new.method} in place of {old.method}: {listed or 'no parameter differs'}."
-    for before, after in ((old.job, new.job), (old.thermometer, new.thermometer)):
-        for key, value in after:
-            if (was := getattr(before, key)) != value and key != "uncertainty":
-                yield f"The {key.replace('_', ' ')} is {_shown(value)} in place of {_shown(was)}."
+    yield from changed_particulars(old.particulars, new.particulars)
     details, earlier = dict(new.lab or ()), dict(old.lab or ())
     if keys := [key.replace("_", " ") for key in details if details[key] != earlier.get(key)]:
         which = f"have changed: {', '.join(keys)}" if old.lab else "are now given"

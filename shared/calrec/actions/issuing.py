@@ -1,21 +1,22 @@
 """Issuing a certificate."""
 
-from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from calrec.actions.certificate_changes import changes
 from calrec.base.errors import CalrecError
+from calrec.base.model import Frozen, Name
+from calrec.base.readings import from_us
 from calrec.base.version import __version__
-from calrec.certificates.content import Content, Standard
+from calrec.certificates.content import Content, PrintedReview
 from calrec.certificates.issued import issued_content
 from calrec.certificates.stated_figures import state
 from calrec.compute.calibration_result import Calibration
-from calrec.domain.equipment import StandardCertificate
 from calrec.lab.lab import Lab, Progress, Refused
-from calrec.queries.lookup import find_certificate
+from calrec.queries.certificates import find_issued
 from calrec.record.events.decisions import Acceptance, CertificateIssued, CertificateWithdrawn
 from calrec.record.events.drafts import Draft
+from calrec.record.ledger.certificates import in_force, issued_for, laboratory, next_number
 from calrec.record.ledger.derive import recorded_calibrations
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
@@ -25,13 +26,21 @@ from calrec.record.recording.issuance import (
     check_reasons,
     check_result,
     check_succession,
-    laboratory,
-    next_number,
+    enrolled_as,
 )
+from calrec.record.recording.reviews import Review, required_review, review_of
+from calrec.record.standing.particulars import particulars_of
+from calrec.record.standing.standings import Standings
 from calrec.record.store.kept_files import keep
 
 if TYPE_CHECKING:
     from calrec.certificates.signing.key import SigningKey
+
+
+class _Signatory(Frozen):
+    """The name as the record will have it, so that the documents show the same."""
+
+    by: Name
 
 
 def issue(
@@ -55,7 +64,7 @@ def reissue(
     key: "SigningKey | None" = None,
 ) -> Content:
     """Replace a certificate by one of today's result."""
-    old = find_certificate(lab, number)
+    old = find_issued(lab, number)
     return _issue(lab, old.calibration, by, _acceptances(accept, reason), old.number, reason, key)
 
 
@@ -82,22 +91,26 @@ def _issue(
     from calrec.certificates.documents import render, to_be_signed  # they need typst and lxml
 
     lab.require_role(CertificateIssued)
+    by = _Signatory(by=by).by
     check_reasons(accepted, replaces, reason)
-    ledger, current, result = _settled(lab, calibration)
+    ledger, current, result = settled_result(lab, calibration)
+    check_complete(calibration, result)
     while True:
-        check_result(calibration, result, accepted)
         check_succession(ledger, calibration, replaces)
+        review = required_review(ledger, current)
         sequence, number = next_number(ledger)
         content = _content(lab, ledger, current, result, number, by, accepted, replaces, reason)
+        check_result(current, result, content.doubts, accepted)
+        _check_dates(content)
         if replaces:
-            old = find_certificate(lab, replaces).documents
+            old = find_issued(lab, replaces).documents
             listed = tuple(changes(ledger, issued_content(lab, replaces), content))
             update = {"changes": listed, "replaces_sha256": old.get("dcc", old["json"])}
             content = content.model_copy(update=update)
         content = to_be_signed(content, key)
         documents = render(content, lab.record, key)
         try:
-            lab.submit(_drafts(content, sequence, documents, ledger.positions))
+            lab.submit(_drafts(content, sequence, review, documents, ledger.positions))
         except Refused:
             if next_number(lab.ledger()) == (sequence, number):
                 raise
@@ -105,17 +118,27 @@ def _issue(
             return content
 
 
+def _check_dates(content: Content) -> None:
+    issued_on, measured_on = content.day(content.issued_at), content.day(content.last_run_at)
+    if issued_on < measured_on:
+        raise CalrecError(
+            f"The last run of {content.calibration!r} is dated {measured_on}, but the recorder's "
+            f"clock says that today is {issued_on}. Set that clock right or, if the run's date is "
+            "wrong, void the run and import it with the right times."
+        )
+
+
 def draft(lab: Lab, calibration: str) -> tuple[Content, bytes]:
     """A PDF for review, with no number. A failed check is printed, and is no obstacle."""
     from calrec.certificates.documents import render_draft
 
-    ledger, current, result = _settled(lab, calibration)
+    ledger, current, result = settled_result(lab, calibration)
     check_complete(calibration, result)
     content = _content(lab, ledger, current, result, number="", by="")
     return content, render_draft(content, lab.record)
 
 
-def _settled(lab: Lab, calibration: str) -> tuple[Ledger, Plan, Calibration]:
+def settled_result(lab: Lab, calibration: str) -> tuple[Ledger, Plan, Calibration]:
     lab.settle([calibration])
     ledger = lab.ledger()
     current = plan(ledger, calibration)
@@ -137,23 +160,24 @@ def _content(
     reason: str | None = None,
 ) -> Content:
     head, details = lab.record.head(ledger.position), laboratory(ledger)
-    kinds = (None, current.facts.thermometer.kind)
-    cmcs = [cmc for cmc in details.cmc if cmc.kind in kinds] if details else []
-    bath_runs = {run.id for run in current.facts.runs if run.cell.point == "bath"}
+    cmcs = details.cmcs_for(current.facts.thermometer.kind) if details else []
+    previous = [each.number for each in issued_for(ledger, current.facts.id)[-1:]]
     return Content(
+        **dict(particulars_of(current, result)),
         number=number,
         by=by,
+        enrolled_as=enrolled_as(by, lab.identity),
+        review=_printed(review_of(ledger, current)),
+        doubts=Standings(ledger, lab.record).doubts(current, result),
+        after_withdrawn=previous[0]
+        if previous and not in_force(ledger, current.facts.id)
+        else None,
         accepted=accepted,
         replaces=replaces,
         reason=reason,
         calibration=current.facts.id,
-        issued_at=datetime.now(UTC).replace(microsecond=0),
-        first_run_at=current.runs[0].facts.started_at,
-        last_run_at=current.runs[-1].facts.started_at,
-        job=current.job,
-        thermometer=current.facts.thermometer,
+        issued_at=lab.now().replace(microsecond=0),
         result=result,
-        standards=tuple(dict.fromkeys(_standards(current, result))),
         method=current.method_name,
         software=__version__,
         result_event=current.result_id,
@@ -161,12 +185,25 @@ def _content(
         chain_hash=head.hash,
         lab=details,
         timezone=lab.timezone or "UTC",
-        figures=state(result, cmcs, bath_runs),
+        figures=state(result, cmcs, current.bath_runs),
+    )
+
+
+def _printed(review: Review | None) -> PrintedReview | None:
+    if review is None:
+        return None
+    event, by = review.event, review.payload.by
+    return PrintedReview(
+        by=by, enrolled_as=enrolled_as(by, event.sender), reviewed_at=from_us(event.recorded_us)
     )
 
 
 def _drafts(
-    content: Content, sequence: int, documents: dict[str, bytes], recorded: dict[str, int]
+    content: Content,
+    sequence: int,
+    review: Review | None,
+    documents: dict[str, bytes],
+    recorded: dict[str, int],
 ) -> list[Draft]:
     kept = {format: keep(document, recorded) for format, document in documents.items()}
     issued = CertificateIssued(
@@ -185,31 +222,8 @@ def _drafts(
         reason=content.reason,
         chain_position=content.chain_position,
         chain_hash=content.chain_hash,
+        doubts=content.doubts,
+        review=review.id if review else None,
+        enrolled_as=content.enrolled_as,
     )
     return [*(draft for _, drafts in kept.values() for draft in drafts), Draft(issued)]
-
-
-def _standards(current: Plan, result: Calibration) -> Iterator[Standard]:
-    for run in (run for run in current.facts.runs if run.id in result.budget.runs):
-        if run.resistor:
-            day = run.started_at.date()
-            valid = [c for c in run.resistor_certificates if c.date <= day]
-            yield _standard("resistor", run.resistor.id, valid[-1] if valid else None)
-        if reference := run.reference:
-            yield Standard(
-                kind="reference thermometer",
-                id=reference.thermometer.id,
-                certificate=reference.certificate,
-                issued_by=reference.issued_by,
-                date=reference.date,
-            )
-        elif run.cell.point != "bath":
-            yield _standard("cell", run.cell.id, run.cell_certificate)
-
-
-def _standard(
-    kind: Literal["resistor", "cell"], id: str, c: StandardCertificate | None
-) -> Standard:
-    if c is None:
-        return Standard(kind=kind, id=id)
-    return Standard(kind=kind, id=id, certificate=c.number, issued_by=c.issued_by, date=c.date)

@@ -17,6 +17,7 @@ from calrec.record.recording.recorder import Recorder, Submission
 from calrec.record.store.database import remove
 from calrec.record.store.store import Store
 from calrec.site.folder import CONFIG, Folder, os_user
+from calrec.site.witness import Witness
 
 
 def create_lab(path: Path, timezone: str | None = None, bus_url: str | None = None) -> Folder:
@@ -35,7 +36,12 @@ def create_lab(path: Path, timezone: str | None = None, bus_url: str | None = No
 
 
 def create_lab_folder(
-    path: Path, fill: Callable[[Store], str], timezone: str | None, bus_url: str | None = None
+    path: Path,
+    fill: Callable[[Store], str],
+    timezone: str | None,
+    bus_url: str | None = None,
+    *,
+    restored: bool = False,
 ) -> Folder:
     """A lab's folder around a new store. `fill` writes the store and returns the lab's id."""
     if timezone:
@@ -52,7 +58,7 @@ def create_lab_folder(
     remove(partial)
     store = Store(partial, create=True)
     try:
-        lab = fill(store)
+        lab, head = fill(store), store.head()
     except BaseException:
         store.close()
         remove(partial)
@@ -67,7 +73,10 @@ def create_lab_folder(
         + _setting("url", bus_url, "nats://host:4222", "in place of the embedded server")
         + _setting("server", None, "/usr/local/bin/nats-server", "the binary to embed"),
     )
-    return Folder.open(path)
+    folder = Folder.open(path)
+    if not (witness := Witness(folder)).path.exists():  # One left here may know of more.
+        witness.note(head, restored=restored)
+    return folder
 
 
 def _setting(key: str, value: str | None, example: str, remark: str) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from calrec.audit.chain import chained
 from calrec.audit.jsonl import copy_into, events_in, line_of
@@ -12,6 +13,9 @@ from calrec.base.files import replacing
 from calrec.lab.lab import Progress
 from calrec.record.store.interface import Record, whole
 from calrec.record.store.store import Store
+
+if TYPE_CHECKING:
+    from calrec.certificates.content import Content
 
 
 def write_archive(record: Record, until: int, path: Path, progress: Progress) -> None:
@@ -22,14 +26,18 @@ def write_archive(record: Record, until: int, path: Path, progress: Progress) ->
 
 
 def verify_archive(
-    path: Path, anchors: Sequence[Anchor], recompute: bool, progress: Progress
+    path: Path,
+    anchors: Sequence[Anchor],
+    recompute: bool,
+    progress: Progress,
+    copies: Sequence["Content"] = (),
 ) -> Verification:
     size = path.stat().st_size
     with path.open("rb") as file:
         report = verify_events(
             events_in(file, str(path)), anchors, lambda _: progress(file.tell(), size)
         )
-    if not (report.ok and recompute):
+    if not (report.ok and (recompute or copies)):
         return report
     with (
         tempfile.TemporaryDirectory() as scratch,
@@ -37,4 +45,6 @@ def verify_archive(
         path.open("rb") as file,
     ):
         copy_into(store, chained(events_in(file, str(path))))
-        return verify(store, anchors, recompute, progress)
+        from calrec.audit.copies import with_statuses
+
+        return with_statuses(verify(store, anchors, recompute, progress), store, copies)

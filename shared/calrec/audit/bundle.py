@@ -5,17 +5,19 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import msgspec
 from msgspec.structs import asdict, replace
 
 from calrec.audit.chain import Broken
 from calrec.audit.jsonl import copy_into, events_in, line_of
 from calrec.audit.trace.walk import evidence
 from calrec.audit.verify import Anchor, Verification, recomputed
+from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.base.files import replacing
 from calrec.certificates.content import SUFFIXES, Content
 from calrec.lab.lab import Lab, Progress
-from calrec.queries.lookup import find_certificate
+from calrec.queries.certificates import certificate_from_events
 from calrec.record.events.envelope import GENESIS, Event, link
 from calrec.record.events.names import READINGS
 from calrec.record.store.interface import Record, whole
@@ -27,12 +29,21 @@ MAX_BYTES = 2 << 30
 _DIGEST_BYTES = 32
 
 
+class _Manifest(Answer):
+    format: str = FORMAT
+    certificate: str
+    status: str | None = None
+    note: str | None = None
+
+
 class BundleVerification(Verification):
     """Its head and position are those on the certificate."""
 
     certificate: str
     rtpw_ohm: float | None
     coefficients: dict[str, float]
+    status_when_packed: str | None  # the lab's own word, which is not in the chain
+    note_when_packed: str | None
 
 
 def _issuing(record: Record, number: str) -> Event:
@@ -46,7 +57,7 @@ def _evidence(lab: Lab, number: str, customer: str | None) -> dict[str, Event]:
         e.fields["number"] for e in events.values() if e.type == "certificate.issued"
     ]:
         # Another customer's thermometer as the reference: its coefficients must do.
-        if find_certificate(lab, reference).customer in (None, customer):
+        if certificate_from_events(lab, reference).customer in (None, customer):
             events |= _evidence(lab, reference, customer)
     setups = [e for e in events.values() if e.type in ("run.opened", "run.corrected")]
     benches = record.about([f"bench/{event.fields['bench']}" for event in setups], issued.position)
@@ -59,7 +70,7 @@ def _evidence(lab: Lab, number: str, customer: str | None) -> dict[str, Event]:
 def write_bundle(
     lab: Lab, number: str, path: Path, report: str, progress: Progress | None = None
 ) -> None:
-    row = find_certificate(lab, number)
+    row = certificate_from_events(lab, number)
     number, record = row.number, lab.record
     events = _evidence(lab, number, row.customer)
     last = _issuing(record, number).position
@@ -67,10 +78,11 @@ def write_bundle(
     for event in events.values():
         if event.type == "plateau.stabilized":
             read_until[event.subject] = max(event.position, read_until.get(event.subject, 0))
+    manifest = _Manifest(certificate=number, status=row.status, note=row.note)
     digests = bytearray()
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as bundle:
         bundle.writestr("report.txt", report)
-        bundle.writestr("manifest.json", json.dumps({"format": FORMAT, "certificate": number}))
+        bundle.writestr("manifest.json", msgspec.json.encode(manifest))
         for format, sha256 in row.documents.items():
             bundle.writestr(f"certificate{SUFFIXES[format]}", content_of(sha256, record.events))
         with bundle.open("events.jsonl", "w", force_zip64=True) as lines:
@@ -93,7 +105,7 @@ def verify_bundle(path: Path, anchors: Sequence[Anchor] = ()) -> Verification:
             manifest = json.loads(bundle.read("manifest.json"))
             if manifest["format"] != FORMAT:
                 raise CalrecError(f"{path} has the format {manifest['format']!r}. Upgrade calrec.")
-            return _verify(bundle, manifest["certificate"], store, anchors)
+            return _verify(bundle, msgspec.convert(manifest, _Manifest), store, anchors)
     except Broken as broken:
         return Verification(ok=False).broken(broken)
     except (zipfile.BadZipFile, LookupError, ValueError, TypeError, EOFError) as error:
@@ -102,9 +114,16 @@ def verify_bundle(path: Path, anchors: Sequence[Anchor] = ()) -> Verification:
         store.close()
 
 
+def bundled_content(path: Path) -> Content:
+    """Of a bundle that has been verified."""
+    with zipfile.ZipFile(path) as bundle:
+        return Content.model_validate_json(bundle.read("certificate.json"))
+
+
 def _verify(
-    bundle: zipfile.ZipFile, number: str, store: Store, anchors: Sequence[Anchor]
+    bundle: zipfile.ZipFile, manifest: _Manifest, store: Store, anchors: Sequence[Anchor]
 ) -> Verification:
+    number = manifest.certificate
     packed, hashes = bundle.read("digests.bin"), [GENESIS]
     for start in range(0, len(packed), _DIGEST_BYTES):
         hashes.append(link(hashes[-1], packed[start : start + _DIGEST_BYTES].hex()))
@@ -160,4 +179,6 @@ def _verify(
         certificate=number,
         rtpw_ohm=result.rtpw_ohm,
         coefficients=result.coefficients,
+        status_when_packed=manifest.status,
+        note_when_packed=manifest.note,
     )

@@ -21,10 +21,10 @@ from calrec.queries.lookup import find_equipment
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.events.measurement import RunSetup
 from calrec.record.ledger import derive
+from calrec.record.ledger.certificates import issued_for
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
-from calrec.record.recording.issuance import issued_for
 
 _SCALED = ("ratio", "resistance_ohm", "reference_ratio", "reference_ohm")
 

@@ -1,6 +1,7 @@
 """Whether each recorded result is what its facts and method gave at that point of the record."""
 
 import math
+from collections.abc import Container
 from typing import Any
 
 from calrec.audit.chain import Broken
@@ -70,9 +71,7 @@ class Recomputation:
             id, recorded, again = self._again(payload)
             if id != event.id or id != payload.natural_id:
                 return "does not name the inputs that were in force."
-            if where := _difference(
-                recorded.model_dump(mode="json"), again.model_dump(mode="json")
-            ):
+            if where := difference(recorded.model_dump(mode="json"), again.model_dump(mode="json")):
                 return f"differs from its recomputation in {where}."
         elif isinstance(payload, FileKept) and payload.part == payload.parts - 1:
             content_of(payload.sha256, self._record.events)
@@ -105,16 +104,20 @@ class Recomputation:
         return run.zero_power_id, payload.result, derive.zero_power(whole, run, found)
 
 
-def _difference(a: Any, b: Any, key: str = "result", scale: float = 0.0) -> str | None:
+def difference(
+    a: Any, b: Any, key: str = "result", scale: float = 0.0, wording: Container[str] = _WORDING
+) -> str | None:
     """The name of the first field in which two results differ by more than rounding."""
-    if key in _WORDING:
+    if key in wording:
         return None if bool(a) == bool(b) else key
     if isinstance(a, dict) and isinstance(b, dict):
-        return next(filter(None, (_difference(a.get(k), b.get(k), k) for k in a | b)), None)
+        return next(
+            filter(None, (difference(a.get(k), b.get(k), k, 0.0, wording) for k in a | b)), None
+        )
     if isinstance(a, list) and isinstance(b, list) and len(a) == len(b):
         largest = max((abs(x) for x in a if isinstance(x, float)), default=0.0)
         pairs = zip(a, b, strict=True)
-        return next(filter(None, (_difference(x, y, key, largest) for x, y in pairs)), None)
+        return next(filter(None, (difference(x, y, key, largest, wording) for x, y in pairs)), None)
     if isinstance(a, float) and isinstance(b, float):
         if key in _TO_THE_LAST_DIGIT:
             return None if math.isclose(a, b, rel_tol=1e-11, abs_tol=1e-10) else key

@@ -36,7 +36,8 @@ def snapshot(
     with connect(path) as database:
         database.execute("DROP TABLE _state")
         for name in (table.TABLE for table in wanted):
-            database.execute(f"ALTER TABLE {name} DROP _owner; ALTER TABLE {name} DROP _order")
+            for hidden in ("_owner", "_order", "_checksum"):
+                database.execute(f"ALTER TABLE {name} DROP {hidden}")
         if not _RECORD.keys() & names:
             return
         database.execute("CREATE SCHEMA stored; USE stored;" + SCHEMA + "USE main")

@@ -23,6 +23,12 @@ class Anchor(NamedTuple):
     name: str
 
 
+class KnownStatus(Answer):
+    number: str
+    status: Literal["valid", "affected", "withdrawn", "replaced", "unknown"]
+    note: str | None
+
+
 class Verification(Answer):
     ok: bool
     events: int = 0
@@ -32,7 +38,8 @@ class Verification(Answer):
     recomputed: int | UnsetType = UNSET
     position: int | UnsetType | None = UNSET  # of the fault
     fault: str | UnsetType = UNSET
-    cause: Literal["altered", "software"] | UnsetType = UNSET
+    cause: Literal["altered", "software", "views"] | UnsetType = UNSET
+    certificates: list[KnownStatus] | UnsetType = UNSET  # those that were given
 
     def broken(self, error: Broken) -> "Verification":
         return replace(self, ok=False, position=error.position, fault=str(error), cause="altered")

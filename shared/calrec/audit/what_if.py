@@ -12,10 +12,10 @@ from calrec.lab.lab import Progress
 from calrec.metrology.scale import Scale
 from calrec.record.events.decisions import CertificateIssued, CertificateWithdrawn
 from calrec.record.ledger import derive
+from calrec.record.ledger.certificates import issued_for
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan, RunPlan
 from calrec.record.ledger.planning import INPUT_SECTIONS, plan
-from calrec.record.recording.issuance import issued_for
 from calrec.record.store.interface import Record
 
 Computation = Callable[[Plan, Mapping[str, Readings]], Calibration]

@@ -6,9 +6,10 @@ here whatever was acknowledged but had not yet reached its copy.
 """
 
 import json
+import math
 import uuid
 import zlib
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import NamedTuple
 
 from nats.js import api
@@ -67,11 +68,20 @@ class Journal:
         message = await self._jetstream.get_msg(self._stream, sequence)
         return Entry(*json.loads((message.headers or {})[_HEADER])), message.data or b""
 
-    async def since(self, position: int) -> list[Event]:
-        """The events after a position, from whole entries, as far back as the journal reaches."""
+    async def beyond(self, has: Callable[[Event], bool]) -> list[Event]:
+        """The events after the last that a copy `has`, as far back as the journal reaches."""
         batches: list[list[Event]] = []
+        async for batch in self._backwards():
+            if batch and has(batch[0]):
+                batches.append([] if has(batch[-1]) else [e for e in batch if not has(e)])
+                break
+            batches.append(batch)
+        return [event for batch in reversed(batches) for event in batch]
+
+    async def _backwards(self) -> AsyncIterator[list[Event]]:
+        """The batches of whole entries, without the events that a forced promotion gave up."""
         parts: list[bytes] = []
-        expected = 0
+        expected, through = 0, math.inf
         for sequence in range(self._last, max(self._first, 1) - 1, -1):
             entry, body = await self._get(sequence)
             if entry.part == entry.parts:
@@ -81,10 +91,9 @@ class Journal:
             parts.insert(0, body)
             expected -= 1
             if entry.part == 1:
-                batches.insert(0, unpack_events(zlib.decompress(b"".join(parts))))
-                if entry.after <= position:
-                    break
-        return [event for batch in batches for event in batch if event.position > position]
+                events = unpack_events(zlib.decompress(b"".join(parts)))
+                yield [event for event in events if event.position <= through]
+                through = min(through, entry.after)
 
     async def append(self, holder: str, epoch: int, after: int, body: bytes, count: int) -> None:
         """Raises if anyone else has appended since `open` or our own last entry."""

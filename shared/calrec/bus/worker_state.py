@@ -17,3 +17,5 @@ class RecorderState(WorkerState):
     inbox_waiting: int
     disk_free_bytes: int
     timezone: str | None
+    clock_us: int | None = None
+    clock_challenge: str | None = None  # why it doubts the machine's clock

@@ -117,8 +117,10 @@
   ([Place of calibration], if lab == none { none } else if lab.place == none [The address above] else { lab.place }),
   (if c.conditions == () [Conditions] else [General conditions], if lab != none { lab.conditions }),
   ..c.conditions,
+  ([Measured by], job.at("measured_by", default: none)),
+  ([Reviewed by], c.reviewed_by),
   ([Issued], if not c.draft { c.issued_on }),
-  ([Authorised by], if c.draft [Nobody: this draft is for review only] else { c.by }),
+  ([Authorised by], if c.draft [Nobody: this draft is for review only] else { c.authorised_by }),
 )
 
 = Method

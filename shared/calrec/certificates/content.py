@@ -13,19 +13,18 @@ from calrec.certificates.figures import Figures
 from calrec.compute.calibration_result import Calibration
 from calrec.domain.equipment import Thermometer
 from calrec.domain.laboratory import Laboratory
-from calrec.record.events.decisions import Acceptance
+from calrec.record.events.decisions import Acceptance, Doubt
 from calrec.record.events.measurement import Job
+from calrec.record.standing.particulars import Particulars, Standard
 from calrec.tables.text import read_text
 
 SUFFIXES = {"json": ".json", "dcc": ".xml", "pdf": ".pdf"}
 
 
-class Standard(Frozen):
-    kind: Literal["resistor", "cell", "reference thermometer"]
-    id: str
-    certificate: str | None = None
-    issued_by: str | None = None
-    date: dt.date | None = None
+class PrintedReview(Frozen):
+    by: str
+    enrolled_as: str | None  # where that is another name
+    reviewed_at: Time
 
 
 class SignedWith(Frozen):
@@ -61,6 +60,14 @@ class Content(Frozen):
     replaces_sha256: str | None = None  # of that certificate's XML, or its JSON if it has none
     figures: Figures | None = None  # None where only JSON was issued
     signed_with: SignedWith | None = added(None)
+    enrolled_as: str | None = added(None)  # who issued it, where that is not the name in `by`
+    review: PrintedReview | None = added(None)
+    doubts: tuple[Doubt, ...] = added(())
+    after_withdrawn: str | None = added(None)  # the calibration's previous certificate
+
+    @property
+    def particulars(self) -> Particulars:
+        return Particulars.model_validate(self, from_attributes=True)
 
     @property
     def stated(self) -> Figures:

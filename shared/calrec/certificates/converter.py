@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from calrec.base.errors import CalrecError
 from calrec.base.model import explain
 from calrec.certificates.content import Content, read_content
-from calrec.certificates.figures import Floor, cmc_mk
+from calrec.compute.cmc import Floor, cmc_mk
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Scale
 

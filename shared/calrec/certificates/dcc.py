@@ -6,10 +6,11 @@ from lxml import etree
 
 from calrec.certificates import conditions, dcc_scales, wording
 from calrec.certificates import dcc_elements as x
-from calrec.certificates.content import Content, Standard
+from calrec.certificates.content import Content
 from calrec.certificates.conversion_table import scales_of
 from calrec.certificates.country import country_code
 from calrec.certificates.dcc_elements import CELSIUS, MILLIKELVIN, OHM, ONE, Element, node, text
+from calrec.record.standing.particulars import Standard
 
 _VERDICTS = {"conforms": "pass", "does not conform": "fail"}
 
@@ -33,7 +34,6 @@ def _administrative(content: Content) -> Element:
         node("namespace", "calrec"),
         node("link", "urn:calrec:reftypes:1"),
     )
-    signatory = node("person", text("name", content.by))
     contact = (lab.name, lab.address) if lab else (wording.UNREGISTERED, None)
     return node(
         "administrativeData",
@@ -42,7 +42,7 @@ def _administrative(content: Content) -> Element:
         _core(content),
         node("items", _item(content)),
         node("calibrationLaboratory", _contact("contact", *contact)),
-        node("respPersons", node("respPerson", signatory, node("mainSigner", "true"))),
+        node("respPersons", *_people(content)),
         _contact("customer", job.customer, job.customer_address),
         node("statements", *_statements(content)),
     )
@@ -55,6 +55,26 @@ def _software(content: Content) -> Element:
 def _given(typed: str | None) -> str | None:
     """PTB's rules reject an element that holds only spaces."""
     return typed if typed and typed.strip() else None
+
+
+def _people(content: Content) -> Iterator[Element]:
+    def person(name: str, role: str, about: str | None = None, main: bool = False) -> Element:
+        return node(
+            "respPerson",
+            node("person", text("name", name)),
+            text("description", about) if about else None,
+            node("role", role),
+            node("mainSigner", "true") if main else None,
+        )
+
+    yield person(content.by, "signatory", main=True)
+    if content.enrolled_as:
+        about = f"Authorised by {wording.authorised_by(content)}."
+        yield person(content.enrolled_as, "enrolled signatory", about)
+    if content.review:
+        yield person(content.review.by, "reviewer", f"Reviewed by {wording.reviewed_by(content)}.")
+    if content.job.measured_by:
+        yield person(content.job.measured_by, "operator")
 
 
 def _core(content: Content) -> Element:

@@ -7,7 +7,7 @@ from calrec.base.model import Frozen
 from calrec.certificates import conditions, wording
 from calrec.certificates import dcc_elements as x
 from calrec.certificates.dcc_elements import CELSIUS, MILLIKELVIN, OHM, ONE, Element
-from calrec.certificates.figures import Floor
+from calrec.compute.cmc import Floor
 from calrec.metrology.scale import Equation, Scale
 from calrec.metrology.subranges import Deviation
 

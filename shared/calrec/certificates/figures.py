@@ -1,28 +1,8 @@
 """A certificate's numbers as they are printed. Every document and the CLI show these strings."""
 
-import numpy as np
-
-from calrec.base.model import Frozen, Positive
+from calrec.base.model import Frozen
 from calrec.compute.calibration_result import Verdict
-from calrec.metrology.numerics import Floats
-from calrec.metrology.scale import END_ALLOWANCE_K
-
-
-class Floor(Frozen):
-    """A CMC that bears on this certificate. That of a point has min_c equal to max_c."""
-
-    min_c: float
-    max_c: float
-    expanded_u_mk: Positive
-
-
-def cmc_mk(floors: tuple[Floor, ...], t90_c: Floats) -> Floats:
-    """The largest that covers each temperature, or zero."""
-    found = np.zeros_like(t90_c)
-    for floor in floors:
-        within = (t90_c >= floor.min_c - END_ALLOWANCE_K) & (t90_c <= floor.max_c + END_ALLOWANCE_K)
-        found = np.maximum(found, within * floor.expanded_u_mk)
-    return found
+from calrec.compute.cmc import Floor
 
 
 class PointFigures(Frozen):

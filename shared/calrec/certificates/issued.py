@@ -4,7 +4,7 @@ from calrec.base.answers import Composite, Inline
 from calrec.base.errors import CalrecError
 from calrec.certificates.content import Content
 from calrec.lab.lab import Lab
-from calrec.queries.lookup import find_certificate
+from calrec.queries.certificates import certificate_from_events, find_issued
 from calrec.record.store.kept_files import content_of
 
 
@@ -18,24 +18,20 @@ class IssuedCertificate(Composite):
     coefficients: dict[str, float]
 
 
-def with_status(content: Content, status: str, note: str | None = None) -> IssuedCertificate:
+def issued_certificate(lab: Lab, number: str) -> IssuedCertificate:
+    row, content = certificate_from_events(lab, number), issued_content(lab, number)
     return IssuedCertificate(
         content=content,
-        status=status,
-        note=note,
+        status=row.status,
+        note=row.note,
         rtpw_ohm=content.result.rtpw_ohm,
         coefficients=content.result.coefficients,
     )
 
 
-def issued_certificate(lab: Lab, number: str) -> IssuedCertificate:
-    row = find_certificate(lab, number)
-    return with_status(issued_content(lab, number), row.status, row.note)
-
-
 def document(lab: Lab, number: str, format: str) -> bytes:
     """The very bytes that were issued."""
-    documents = find_certificate(lab, number).documents
+    documents = find_issued(lab, number).documents
     if format not in documents:
         raise CalrecError(f"{number} was issued as {', '.join(documents)} only.")
     return content_of(documents[format], lab.record.events)

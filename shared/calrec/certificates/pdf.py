@@ -9,8 +9,8 @@ from calrec.base.answers import Answer, to_json
 from calrec.certificates import conditions, wording
 from calrec.certificates.content import Content
 from calrec.certificates.conversion_table import scales_of
-from calrec.certificates.stated_figures import expanded_mk
 from calrec.certificates.typesetting import Artwork, typeset
+from calrec.compute.cmc import expanded_mk
 from calrec.metrology.scale import Equation, Scale
 from calrec.queries.budget import whole_range
 
@@ -55,6 +55,8 @@ def render(content: Content, artwork: Artwork, dcc: bytes | None) -> bytes:
         ),
         "conditions": conditions.printed(content),
         "signed": wording.signed(content),
+        "authorised_by": wording.authorised_by(content),
+        "reviewed_by": wording.reviewed_by(content),
         "method_text": wording.method(content),
         "coverage": wording.coverage(content),
         "curve_text": wording.curve(scale),

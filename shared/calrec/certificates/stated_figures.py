@@ -6,17 +6,11 @@ import numpy as np
 
 from calrec.base.errors import CalrecError
 from calrec.certificates import conversion_table
-from calrec.certificates.figures import (
-    BudgetColumn,
-    Figures,
-    Floor,
-    JudgedPoint,
-    PointFigures,
-    cmc_mk,
-)
+from calrec.certificates.figures import BudgetColumn, Figures, JudgedPoint, PointFigures
 from calrec.certificates.rounding import matching, two_digits
 from calrec.compute.budget import Propagation
 from calrec.compute.calibration_result import Calibration, Conformity, PointResult, Verdict
+from calrec.compute.cmc import Floor, cmc_mk, expanded_mk, floors_of, point_cmc_mk, stated_points
 from calrec.compute.uncertainty import uncertainty_mk
 from calrec.domain.laboratory import Cmc
 from calrec.metrology.its90 import FIXED_POINTS
@@ -25,18 +19,12 @@ from calrec.queries.budget import telling_temperatures
 
 def state(result: Calibration, cmcs: Sequence[Cmc], bath_runs: Container[str] = ()) -> Figures:
     """`cmcs` are those for this kind of thermometer."""
-    points = _points(result, bath_runs)
-    floors = tuple(
-        Floor(min_c=low, max_c=high, expanded_u_mk=cmc.expanded_u_mk)
-        for cmc in cmcs
-        for low, high in [(p.t90_c, p.t90_c) for p in points if p.point == cmc.point]
-        + ([] if cmc.min_c is None or cmc.max_c is None else [(cmc.min_c, cmc.max_c)])
-    )
-    point_cmc_mk = [_point_cmc_mk(point, cmcs, floors) for point in points]
+    points = stated_points(result, bath_runs)
+    floors = floors_of(points, cmcs)
+    cmcs_mk = [point_cmc_mk(point, cmcs, floors) for point in points]
     propagation = Propagation(result.budget)
     stated = [
-        _point(result, propagation, point, cmc)
-        for point, cmc in zip(points, point_cmc_mk, strict=True)
+        _point(result, propagation, point, cmc) for point, cmc in zip(points, cmcs_mk, strict=True)
     ]
     scales = conversion_table.scales_of(result)
     sets = tuple(map(conversion_table.coefficient_set, scales))
@@ -44,7 +32,7 @@ def state(result: Calibration, cmcs: Sequence[Cmc], bath_runs: Container[str] = 
     expanded = [two_digits(*each) for each in expanded_mk(result, floors, t90_c)]
     table = conversion_table.table(scales, t90_c, expanded)
     conversion_table.check_table(scales, sets, table)
-    judged = _judged(result.conformity, points, stated, point_cmc_mk) if result.conformity else ()
+    judged = _judged(result.conformity, points, stated, cmcs_mk) if result.conformity else ()
     start, end, change_mk = _rtpw(result)
     return Figures(
         points=tuple(stated),
@@ -55,38 +43,10 @@ def state(result: Calibration, cmcs: Sequence[Cmc], bath_runs: Container[str] = 
         table=table,
         budget=_budget(result, floors),
         cmc=floors,
-        without_cmc=tuple(p.point for p, cmc in zip(points, point_cmc_mk, strict=True) if not cmc),
+        without_cmc=tuple(p.point for p, cmc in zip(points, cmcs_mk, strict=True) if not cmc),
         judged=judged,
         verdict=_overall({point.verdict for point in judged}) if result.conformity else None,
     )
-
-
-def expanded_mk(
-    result: Calibration, floors: tuple[Floor, ...], t90_c: Sequence[float]
-) -> list[tuple[float, float]]:
-    """For each temperature, k × u from the budget and the CMC, both unrounded."""
-    totals = uncertainty_mk(result, t90_c)
-    cmcs = cmc_mk(floors, np.array(t90_c, dtype=float)).tolist()
-    return [(total.k * total.u, cmc) for total, cmc in zip(totals, cmcs, strict=True)]
-
-
-def _points(result: Calibration, bath_runs: Container[str]) -> list[PointResult]:
-    points, water = list(result.points), result.water
-    if water and all(point.point != water.point for point in points):
-        points.append(water)
-    # A value reduced to 0.01 °C from a bath has neither the name nor the CMC of a water cell.
-    return [
-        point.model_copy(update={"point": f"{point.t90_c:g} °C"})
-        if point.run in bath_runs and point.point in FIXED_POINTS
-        else point
-        for point in sorted(points, key=lambda point: point.t90_c)
-    ]
-
-
-def _point_cmc_mk(point: PointResult, cmcs: Sequence[Cmc], floors: tuple[Floor, ...]) -> float:
-    """A fixed point's own CMC is usually below that of the range around it, and comes first."""
-    own = [cmc.expanded_u_mk for cmc in cmcs if cmc.point == point.point]
-    return max(own) if own else float(cmc_mk(floors, np.array([point.t90_c]))[0])
 
 
 def _point(
@@ -160,13 +120,13 @@ def _judged(
     found: Conformity,
     points: Sequence[PointResult],
     stated: Sequence[PointFigures],
-    point_cmc_mk: Sequence[float],
+    cmcs_mk: Sequence[float],
 ) -> tuple[JudgedPoint, ...]:
     """The result's guard band is k × u. Where the CMC is wider, the verdict must allow for it."""
     judged = []
     for each in found.points:
         index = min(range(len(points)), key=lambda n: abs(points[n].t90_c - each.t90_c))
-        cmc_k, verdict = 1e-3 * point_cmc_mk[index], each.verdict
+        cmc_k, verdict = 1e-3 * cmcs_mk[index], each.verdict
         if found.rule != "simple" and abs(abs(each.deviation_k) - each.tolerance_k) < cmc_k:
             verdict = "undecided"
         big_u_k = two_digits(each.expanded_u_k or 0.0, cmc_k)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from calrec.certificates.content import Content
 from calrec.metrology.scale import Equation, Scale
 from calrec.metrology.subranges import SUBRANGES, Deviation, DeviationTerm
+from calrec.record.standing.expiry import flagged_as
+from calrec.record.standing.standings import TRACEABILITY
 
 UNREGISTERED = "The laboratory's details are not registered."
 THIS_ITEM_ONLY = (
@@ -72,9 +74,30 @@ def curve(scale: Scale) -> str:
     )
 
 
+def authorised_by(content: Content) -> str:
+    return _person(content.by, content.enrolled_as)
+
+
+def reviewed_by(content: Content) -> str | None:
+    if (review := content.review) is None:
+        return None
+    return f"{_person(review.by, review.enrolled_as)} on {content.day(review.reviewed_at)}"
+
+
+def _person(name: str, enrolled_as: str | None) -> str:
+    return f"{name} (entered by {enrolled_as})" if enrolled_as else name
+
+
 def remarks(content: Content) -> Iterator[str]:
     """Everything that qualifies the results."""
     result, reasons = content.result, {each.check: each.reason for each in content.accepted}
+    if content.after_withdrawn:
+        yield f"This certificate takes the place of {content.after_withdrawn}, which was withdrawn."
+    for doubt in content.doubts:
+        if TRACEABILITY in reasons:
+            yield f"Gap in traceability, accepted: {doubt.message} Reason: {reasons[TRACEABILITY]}"
+        elif not flagged_as(doubt, result):
+            yield f"Gap in traceability: {doubt.message}"
     for flag in result.flags:
         if flag.status == "fail" and flag.check in reasons:
             reason = reasons[flag.check]

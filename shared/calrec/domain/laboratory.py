@@ -43,9 +43,13 @@ class Laboratory(Frozen):
     )
     cmc: tuple[Cmc, ...] = ()
     require_signature: bool = added(False)
+    require_review: bool = added(False)  # by someone other than whoever measured
     # Paths in the equipment file; in the record, the SHA-256 of each kept file.
     logo: str | None = None
     fonts: tuple[str, ...] = ()
+
+    def cmcs_for(self, kind: ThermometerKind) -> list[Cmc]:
+        return [cmc for cmc in self.cmc if cmc.kind in (None, kind)]
 
     @property
     def files(self) -> tuple[str, ...]:

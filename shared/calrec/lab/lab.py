@@ -1,6 +1,7 @@
 """A lab as commands and queries see it, whether its service is running or not."""
 
 import datetime as dt
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, TypeVar
@@ -12,7 +13,7 @@ from calrec.base.identity import Identity
 from calrec.record.events.envelope import iso_time
 from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
-from calrec.views.view import ViewRow, Where
+from calrec.views.view import ALTERED, ViewRow, Where
 
 if TYPE_CHECKING:
     from calrec.record.events.drafts import Draft
@@ -34,7 +35,7 @@ class Lab(ABC):
     command: str | None = None  # such as "certificate issue", for a refusal to name
     as_of: int | None = None  # a position: queries then show what was known there
     _ledger: "Ledger | None" = None
-    _past: "ViewStore | None" = None
+    _from_events: "tuple[int, ViewStore] | None" = None  # with their position
 
     @property
     @abstractmethod
@@ -53,6 +54,10 @@ class Lab(ABC):
         self, calibrations: Collection[str] | None = None, progress: Progress | None = None
     ) -> None:
         """Wait until the results of these calibrations, or of all, are recorded."""
+
+    def now(self) -> dt.datetime:
+        """By the recorder's clock."""
+        return dt.datetime.now(dt.UTC)
 
     def today(self) -> dt.date:
         """In UTC; with `as_of`, the day on which that event was recorded."""
@@ -76,20 +81,29 @@ class Lab(ABC):
     def rows(self, table: type[V], **where: str | bool | list[str] | None) -> list[V]:
         """Those whose columns equal the given values, or are in the given lists. None is any."""
         given = {column: value for column, value in where.items() if value is not None}
-        select = self._select if self.as_of is None else self._views_as_of().select
+        select = self._select if self.as_of is None else self._views_from_events().select
+        found = select(table.TABLE, given)
+        if any(isinstance(row, dict) and ALTERED in row for row in found):
+            if self._from_events is None:
+                logging.getLogger(__name__).warning(
+                    "The views were changed outside calrec, so this answer comes from the events. "
+                    "`calrec verify` shows what was changed, and `calrec rebuild` puts it right."
+                )
+            found = self._views_from_events().select(table.TABLE, given)
         try:
-            return msgspec.convert(select(table.TABLE, given), list[table])  # type: ignore[valid-type]
+            return msgspec.convert(found, list[table])  # type: ignore[valid-type]
         except msgspec.ValidationError as error:
             raise CalrecError(
                 f"The running service is of another version of calrec ({error}). Restart it."
             ) from None
 
-    def _views_as_of(self) -> "ViewStore":
-        if self._past is None:
-            from calrec.views.projection import project_in_memory
+    def _views_from_events(self) -> "ViewStore":
+        from calrec.views.projection import project_in_memory
 
-            self._past = project_in_memory(self.record, self.ledger())
-        return self._past
+        ledger = self.ledger()
+        if self._from_events is None or self._from_events[0] != ledger.position:
+            self._from_events = ledger.position, project_in_memory(self.record, ledger)
+        return self._from_events[1]
 
     def require_role(self, *kinds: type["Payload"]) -> None:
         """Raise unless our role may record these. Call it early to refuse before doing any work."""

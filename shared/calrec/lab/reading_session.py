@@ -4,15 +4,17 @@ It starts no worker and records nothing. Commands use a subclass, in calrec_serv
 """
 
 import contextlib
+import datetime as dt
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import duckdb
 import msgspec
 
 from calrec.base.errors import CalrecError
+from calrec.lab.continuity import Loss, Shortened, find_loss, unrecorded_origin
 from calrec.lab.lab import Lab, Progress
 from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
@@ -20,7 +22,7 @@ from calrec.record.store.store import Store
 from calrec.site.leadership import Leadership
 from calrec.site.location import Location
 from calrec.views.calibrations import CalibrationRow
-from calrec.views.store import OpenElsewhere, ViewStore
+from calrec.views.store import OpenElsewhere, StoredViews, ViewStore
 from calrec.views.view import Where
 
 if TYPE_CHECKING:
@@ -34,10 +36,15 @@ POLL_S, RESTART_S, STALL_S = 0.25, 20.0, 120.0
 class ReadingSession(Lab):
     @classmethod
     @contextlib.contextmanager
-    def open(cls, path: Path, on_wait: Callable[[], None] = lambda: None) -> Iterator[Self]:
+    def open(
+        cls, path: Path, on_wait: Callable[[], None] = lambda: None, *, despite_loss: bool = False
+    ) -> Iterator[Self]:
         """`on_wait` is called once, if another command has held the lab for some seconds."""
         with contextlib.ExitStack() as stack:
-            yield cls(Location.open(path), stack, on_wait)
+            lab = cls(Location.open(path), stack, on_wait)
+            if lab.loss and not despite_loss:
+                raise Shortened(lab.loss, lab.location.record_folder())
+            yield lab
 
     def __init__(
         self, location: Location, stack: contextlib.ExitStack, on_wait: Callable[[], None]
@@ -54,6 +61,9 @@ class ReadingSession(Lab):
         self._projection: Projection | None = None
         self._views_path: Path | None = None
         self._views_held = stack.enter_context(contextlib.ExitStack())
+        # A running recorder has looked for both of these itself.
+        self.loss: Loss | None = None
+        self.origin: Literal["copied", "restored"] | None = None  # until the record says so
         self._external = location.folder is None or location.folder.shared_bus
         if self.identity.role == "bench":
             raise CalrecError("A bench's connection can send readings, but not read the record.")
@@ -71,6 +81,8 @@ class ReadingSession(Lab):
                 folder.stop_advertising()  # of a service that was killed
                 self._store = Store(folder.events, read_only=True)
                 self._stack.callback(self._store.close)
+                self.loss = find_loss(folder, self._store)
+                self.origin = unrecorded_origin(folder, self._store)
                 return
             if not self._external and self._join():
                 return
@@ -147,6 +159,24 @@ class ReadingSession(Lab):
         from calrec.bus.remote_record import RemoteRecord
 
         return RemoteRecord(self.link())
+
+    def now(self) -> dt.datetime:
+        state = self.link().ping_recorder() if self.has_daemon else None
+        if state is None or state.clock_us is None:
+            return super().now()
+        return dt.datetime.fromtimestamp(state.clock_us / 1e6, dt.UTC)
+
+    def stored_views(self) -> StoredViews | None:
+        """What queries are answered from, untouched. None if they would be made anew."""
+        if self.has_daemon and self.link().ping("projector"):
+            return msgspec.json.decode(self.link().ask("projector", "everything"), type=StoredViews)
+        self._close_views()
+        with contextlib.suppress(OpenElsewhere, duckdb.Error):
+            if (path := self._lock_views()) and (opened := ViewStore.open(path, read_only=True)):
+                with contextlib.closing(opened[0]) as views:
+                    if self.record.head(opened[1].position) == opened[1]:
+                        return views.everything()
+        return None
 
     def send(self, message: bytes) -> Receipt:
         raise CalrecError("This lab was opened for reading only.")

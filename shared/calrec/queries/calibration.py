@@ -57,6 +57,7 @@ class CalibrationDetails(Answer):
     working_coefficients: dict[str, float] | None
     ranges: list[EquationRange]
     missing_sources: list[str]
+    reviewed_by: str | None
 
 
 def result_of(lab: Lab, name: str) -> tuple[CalibrationRow, CalibrationComputed]:
@@ -114,4 +115,5 @@ def calibration(lab: Lab, name: str) -> CalibrationDetails:
             for e in sorted(scale.equations if scale else (), key=lambda e: e.min_c)
         ],
         missing_sources=list(result.budget.missing),
+        reviewed_by=row.reviewed_by,
     )

@@ -54,6 +54,8 @@ def status(
             "refused", None, refused, not refused, f"{refused} in {refusal_hours:g} h.{advice}"
         ),
     ]
+    if challenge := recorder.clock_challenge:
+        rows.append(finding("clock", None, 0, False, challenge))
     for bench in benches(lab, judge=False):
         if bench.status != "idle":
             fine = bench.status not in ("silent", "unopened")

@@ -20,6 +20,7 @@ CONFIG = "calrec.toml"
 _KEYS: dict[str, type] = {
     "lab": str,
     "timezone": str,
+    "max_idle_days": int,
     "bus.url": str,
     "bus.server": str,
     "bus.replicas": int,
@@ -39,6 +40,7 @@ class Folder:
     path: Path
     lab: str
     timezone: str | None = None
+    max_idle_days: int | None = None
     bus_url: str | None = None
     bus_server: str | None = None
     bus_replicas: int | None = None
@@ -53,6 +55,8 @@ class Folder:
                 "(commands take --lab or CALREC_LAB), or make one with `calrec init FOLDER`."
             )
         settings = read_settings(config, _KEYS, required=("lab",))
+        if settings.get("max_idle_days", 1) < 1:
+            raise CalrecError(f"{config}: max_idle_days must be at least 1.")
         return cls(path.resolve(), **{key.replace(".", "_"): v for key, v in settings.items()})
 
     @property

@@ -27,13 +27,16 @@ class CalibrationRow(ViewRow):
     failed: int  # checks
     warned: int
     rtpw_ohm: float | None
+    reviewed_by: str | None  # of the current result
 
 
 def rows(state: State) -> Iterator[CalibrationRow]:
-    from calrec.record.recording.issuance import in_force
+    from calrec.record.ledger.certificates import in_force
+    from calrec.record.recording.reviews import review_of
 
     plan, result = state.plan, state.result
     issued = in_force(state.ledger, state.calibration)
+    review = review_of(state.ledger, plan)
     statuses = [flag.status for flag in result.flags] if result else []
     status: Status
     if result is None:
@@ -61,6 +64,7 @@ def rows(state: State) -> Iterator[CalibrationRow]:
         failed=statuses.count("fail"),
         warned=statuses.count("warn"),
         rtpw_ohm=result.rtpw_ohm if result else None,
+        reviewed_by=review.payload.by if review else None,
     )
 
 

@@ -10,14 +10,17 @@ import duckdb
 import msgspec
 
 import calrec.views
+from calrec.record.events.custody import ClockConfirmed
+from calrec.record.events.equipment import LabRegistered
 from calrec.record.events.measurement import CalibrationEvent
+from calrec.record.ledger.certificates import issued_for, with_dependants
 from calrec.record.ledger.derive import recorded_calibrations, recorded_zero_powers
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import plan
-from calrec.record.recording.issuance import issued_for
+from calrec.record.standing.standings import Standings
 from calrec.record.store.interface import Record
 from calrec.views.runs import RunRow, ThermometerView
-from calrec.views.store import Owned, ViewStore
+from calrec.views.store import Owned, StoredViews, ViewStore
 from calrec.views.view import CalibrationView, LabView, State, View, Where
 
 CALIBRATIONS_AT_ONCE = 100
@@ -59,10 +62,26 @@ class Projection:
             return
         try:
             lab_too = self.ledger.lab_changed_at > self.position
-            _write(self._views, self._record, self.ledger, self.touched, lab_too=lab_too)
+            _write(self._views, self._record, self.ledger, self._outdated(), lab_too=lab_too)
         except duckdb.Error:
             self.rebuild()
         self.position, self.touched = self.ledger.position, set()
+
+    def _outdated(self) -> set[str]:
+        """Certificates and reviews also depend on references, the lab's details and the clock."""
+        ledger, touched = self.ledger, self.touched
+        histories = map(ledger.history, (LabRegistered.SUBJECT, ClockConfirmed.SUBJECT))
+        if any(events and events[-1].position > self.position for events in histories):
+            touched = touched | {
+                name
+                for name in ledger.names("calibration")
+                if issued_for(ledger, name) or ledger.has("review", name)
+            }
+        return with_dependants(ledger, touched)
+
+    def everything(self) -> StoredViews:
+        self.update()
+        return self._views.everything()
 
     def select(self, view: str, where: Where) -> Sequence[object]:
         self.update()
@@ -128,7 +147,8 @@ def _states(record: Record, ledger: Ledger, calibrations: list[str]) -> list[Sta
     results = recorded_calibrations(record, [id for id in wanted if id in ledger.positions])
     ids = [run.zero_power_id for current in plans for run in current.ended_runs]
     zero_powers = recorded_zero_powers(record, [id for id in ids if id in ledger.positions])
-    return [State(ledger, current, results, zero_powers) for current in plans]
+    standings = Standings(ledger, record, results)
+    return [State(ledger, standings, current, results, zero_powers) for current in plans]
 
 
 def _order(state: State) -> str:

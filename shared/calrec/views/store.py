@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 
 import duckdb
 
-from calrec.base.answers import JsonObject, to_json
+from calrec.base.answers import Answer, JsonObject, to_json
 from calrec.base.errors import CalrecError
 from calrec.base.version import __version__
 from calrec.record.events.envelope import GENESIS
 from calrec.record.store.database import among, connect, remove
 from calrec.record.store.interface import Head
-from calrec.views.view import ViewRow, Where
+from calrec.views.view import ALTERED, ViewRow, Where
 
 # Every table also has these: whose rows they are, and their place in a listing.
 _HIDDEN = {"_owner": "VARCHAR", "_order": "VARCHAR"}
+# And a checksum, which shows an edit that did not go through calrec.
+_CHECKSUM = "hash(*COLUMNS(* EXCLUDE (_checksum)))"
 _TO_JSON: dict[str, Any] = {
     "TIMESTAMP": lambda time: time.isoformat() + "Z",
     "DATE": lambda date: date.isoformat(),
@@ -39,6 +41,11 @@ _SQL_TYPES = {
 
 class OpenElsewhere(CalrecError):
     """DuckDB refuses one process two connections to a file, unless their settings are the same."""
+
+
+class StoredViews(Answer):
+    position: int
+    tables: dict[str, list[JsonObject]]
 
 
 class Owned(NamedTuple):
@@ -65,7 +72,8 @@ def _columns(table: type[ViewRow]) -> Mapping[str, str]:
 def _definition() -> str:
     """Changes whenever a view's code does, so that no old rows are served."""
     sources = sorted(Path(__file__).parent.glob("*.py"))
-    return f"{__version__}:{zlib.crc32(b''.join(path.read_bytes() for path in sources))}"
+    code = zlib.crc32(b"".join(path.read_bytes() for path in sources))
+    return f"{__version__}:{duckdb.__version__}:{code}"  # Its checksums may differ by version.
 
 
 class ViewStore:
@@ -91,6 +99,17 @@ class ViewStore:
             views.close()
         return None
 
+    @staticmethod
+    def salvage(path: Path, view: str) -> tuple[Head, list[object]] | None:
+        """How far the file has got, and one table of it, whichever release made it."""
+        try:
+            with connect(path, read_only=True) as database:
+                [head] = database.execute("SELECT position, hash FROM _state").fetchall()
+                rows = database.execute(f'SELECT to_json(t) FROM "{view}" t').fetchall()
+            return Head(*head), [json.loads(row) for (row,) in rows]
+        except (duckdb.Error, ValueError):
+            return None
+
     @classmethod
     def create(cls, path: Path | None, tables: Iterable[type[ViewRow]]) -> "ViewStore":
         if path:
@@ -99,7 +118,7 @@ class ViewStore:
         views._db.begin()
         for table in tables:
             listed = ", ".join(f'"{name}" {type}' for name, type in _columns(table).items())
-            views._db.execute(f'CREATE TABLE "{table.TABLE}" ({listed})')
+            views._db.execute(f'CREATE TABLE "{table.TABLE}" ({listed}, _checksum UBIGINT)')
         views._db.execute(
             "CREATE TABLE _state AS SELECT ? AS definition, 0::BIGINT AS position, ? AS hash",
             [_definition(), GENESIS],
@@ -110,6 +129,11 @@ class ViewStore:
 
     def close(self) -> None:
         self._db.close()
+
+    def everything(self) -> StoredViews:
+        [(position,)] = self._db.execute("SELECT position FROM _state").fetchall()
+        names = [name for (name,) in self._db.execute("SHOW TABLES").fetchall() if name != "_state"]
+        return StoredViews(position=position, tables={n: self.select(n, {}) for n in names})
 
     def replace(
         self,
@@ -133,8 +157,8 @@ class ViewStore:
                 if rows:
                     shape = json.dumps([_columns(table)])
                     cursor.execute(
-                        f'INSERT INTO "{name}" SELECT r.* '
-                        f"FROM (SELECT unnest(from_json(?, '{shape}')) AS r)",
+                        f'INSERT INTO "{name}" SELECT *, hash(*COLUMNS(*)) FROM (SELECT r.* '
+                        f"FROM (SELECT unnest(from_json(?, '{shape}')) AS r))",
                         [json.dumps(rows)],
                     )
             if head:
@@ -153,7 +177,8 @@ class ViewStore:
         with self._db.cursor() as cursor:
             try:
                 cursor.execute(
-                    f'SELECT * EXCLUDE (_owner, _order) FROM "{view}" '
+                    "SELECT * EXCLUDE (_owner, _order, _checksum), "
+                    f'_checksum IS DISTINCT FROM {_CHECKSUM} AS {ALTERED} FROM "{view}" '
                     f"WHERE {' AND '.join(tests) or 'true'} ORDER BY _order",
                     values,
                 )
@@ -164,6 +189,9 @@ class ViewStore:
                 (c[0], _TO_JSON[str(c[1])]) for c in cursor.description if str(c[1]) in _TO_JSON
             ]
             rows = [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+        for row in rows:
+            if not row[ALTERED]:
+                del row[ALTERED]
         for name, converted in convert:
             for row in rows:
                 if row[name] is not None:

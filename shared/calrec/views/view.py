@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from calrec.compute.run_results import ZeroPower
     from calrec.record.ledger.ledger import Ledger
     from calrec.record.ledger.plan import Plan
+    from calrec.record.standing.standings import Standings
 
 Where = Mapping[str, str | bool | list[str]]  # column → its value, or the values that it may have
+ALTERED = "_altered"  # a further key of a stored row that no longer fits its checksum
 
 
 class ViewRow(Answer):
@@ -30,6 +32,7 @@ class State:
     """One calibration as the record has it."""
 
     ledger: "Ledger"
+    standings: "Standings"
     plan: "Plan"
     results: Mapping[str, "Calibration"]  # by id: the current one, and those on certificates
     zero_powers: Mapping[str, "ZeroPower"]  # by id

@@ -33,7 +33,6 @@ class StoredDecision(Answer):
 
 class StoredItem(Answer):
     id: str
-    interval_years: float | None = None
 
 
 class StoredRegistration(Answer):
@@ -55,20 +54,10 @@ class StoredCertification(Answer):
 
 class StoredIssue(Answer):
     number: str
-    calibrated_at: dt.datetime
-
-
-class _ResistorParameters(Answer):
-    interval_years: float | None = None
-
-
-class _MethodParameters(Answer):
-    resistor: _ResistorParameters
 
 
 class StoredMethod(Answer):
     name: str
-    parameters: _MethodParameters
 
 
 class StoredSetup(Answer):

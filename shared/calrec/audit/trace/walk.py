@@ -1,7 +1,7 @@
 """Following the links of one certificate, and noting the gaps in them."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from msgspec import UNSET
 
@@ -11,12 +11,12 @@ from calrec.audit.trace.payloads import read
 from calrec.base.errors import CalrecError, suggestion
 from calrec.lab.lab import Lab, Progress
 from calrec.lab.period import Period
-from calrec.metrology.validity import due_date
 from calrec.queries.lookup import find_certificate
 from calrec.record.events.envelope import Event, iso_time
 from calrec.record.store.interface import Record, fetch
 from calrec.views.certificates import CertificateRow
 
+Find = Callable[[Lab, str], CertificateRow]
 _CORRECTIONS = ("run.voided", "run.restored", "run.corrected", "calibration.corrected")
 
 
@@ -54,9 +54,9 @@ def _certificate(certified: Event) -> payloads.StoredCertificate:
     return read(certified, payloads.StoredCertification).certificate
 
 
-def trace(lab: Lab, number: str, value: str | None = None) -> Trace:
+def trace(lab: Lab, number: str, value: str | None = None, find: Find = find_certificate) -> Trace:
     """`value` narrows it to the runs that one number depends on."""
-    return _Walk(lab, find_certificate(lab, number)).trace(value)
+    return _Walk(lab, find(lab, number), find).trace(value)
 
 
 def trace_period(
@@ -67,15 +67,17 @@ def trace_period(
     rows = sorted((row for row in rows if period.holds(row.issued_at)), key=lambda r: r.sequence)
     traced = []
     for row in rows:
-        traced.append(CertificateGaps(row=row, gaps=_Walk(lab, row).trace(None).gaps))
+        traced.append(
+            CertificateGaps(row=row, gaps=_Walk(lab, row, find_certificate).trace(None).gaps)
+        )
         if progress:
             progress(len(traced), len(rows))
     return traced
 
 
 class _Walk:
-    def __init__(self, lab: Lab, certificate: CertificateRow) -> None:
-        self.lab, self.certificate = lab, certificate
+    def __init__(self, lab: Lab, certificate: CertificateRow, find: Find) -> None:
+        self.lab, self.certificate, self.find = lab, certificate, find
         self.events = evidence(lab.record, [certificate.result])
         self.computed = self.events[certificate.result]
         self.calibration = read(self.computed, payloads.CalibrationPayload)
@@ -191,23 +193,20 @@ class _Walk:
         compared: bool,
     ) -> None:
         if resistor := items.get("resistor"):
-            years = resistor.interval_years or self.method.parameters.resistor.interval_years
             certified = self._inputs(plateau, "resistor.certified")
-            self._standard("resistor", resistor.id, certified, day, years)
+            self._standard("resistor", resistor.id, certified, day)
         else:
             self._gap("missing", f"Bench {setup.bench} names no standard resistor.")
         cell = items["cell"]
         if not compared:
             certified = self._inputs(self.computed, "cell.certified")
-            self._standard("cell", cell.id, certified, day, cell.interval_years)
+            self._standard("cell", cell.id, certified, day)
         elif setup.reference:
             self._reference(plateau, setup.reference, day)
         else:
             self._gap("missing", f"Temperatures in {cell.id} name no reference thermometer.")
 
-    def _standard(
-        self, kind: str, name: str, events: list[Event], day: dt.date, years: float | None
-    ) -> None:
+    def _standard(self, kind: str, name: str, events: list[Event], day: dt.date) -> None:
         """All of a standard's certificates that were used, and how the one valid on `day` stands."""
         own = [event for event in events if event.subject == f"{kind}/{name}"]
         valid = [event for event in own if _certificate(event).date <= day]
@@ -225,7 +224,7 @@ class _Walk:
             )
         given = _certificate(latest)
         label = f"Certificate {given.number} of {kind} {name}"
-        self._check_expiry(label, due_date(given.date, given.valid_until or None, years), day)
+        self._check_expiry(latest.subject)
         for later in self.history:
             same_kind = (later.subject, later.type) == (latest.subject, latest.type)
             if same_kind and later.position > latest.position and later.id not in self.events:
@@ -236,23 +235,21 @@ class _Walk:
                 elif given.date <= new.date <= day:
                     self._gap("superseded", f"{label} gave way to {new.number} of {new.date}.")
 
-    def _check_expiry(self, label: str, end: dt.date | None, used_on: dt.date) -> None:
-        if end and used_on > end:
-            self._gap("expired", f"{label} had expired on {end}, before it was used.")
+    def _check_expiry(self, standard: str) -> None:
+        for each in self.certificate.expired:
+            if each.standard == standard:
+                self._gap("expired", each.message)
 
     def _reference(self, plateau: Event, name: str, day: dt.date) -> None:
-        registered = self._inputs(plateau, "thermometer.registered")
-        years = next(
-            _item(e) for e in registered if e.subject == f"thermometer/{name}"
-        ).interval_years
         if not (ours := self._inputs(plateau, "certificate.issued")):
-            self._standard("thermometer", name, self._inputs(plateau, ".certified"), day, years)
+            self._standard("thermometer", name, self._inputs(plateau, ".certified"), day)
             return
         issued = read(ours[0], payloads.StoredIssue)
-        end = due_date(issued.calibrated_at.date(), None, years)
-        self._check_expiry(f"Certificate {issued.number} of thermometer {name}", end, day)
+        self._check_expiry(f"thermometer/{name}")
         if issued.number not in self.references:
-            self.references[issued.number] = further = trace(self.lab, issued.number)
+            self.references[issued.number] = further = trace(
+                self.lab, issued.number, find=self.find
+            )
             for gap in further.gaps:
                 self._gap(gap.kind, f"Through reference {name}: {gap.message}")
 

@@ -5,6 +5,7 @@ from pydantic import Field
 from calrec.base.model import Frozen
 from calrec.domain.method.calibration import DecisionRule, Fit, Limits, Uncertainty, Water
 from calrec.domain.method.checks import Checks
+from calrec.domain.method.issuing import Issuing
 from calrec.domain.method.later import Later
 from calrec.domain.method.monitoring import Monitoring
 from calrec.domain.method.platinum import Platinum
@@ -30,4 +31,5 @@ class Method(Frozen):
     platinum: Later[Platinum] = Field(default_factory=Platinum)
     checks: Later[Checks] = Field(default_factory=Checks)
     conformity: DecisionRule = Field(default_factory=DecisionRule)
+    issuing: Later[Issuing] = Field(default_factory=Issuing)
     monitoring: Monitoring = Field(default_factory=Monitoring)

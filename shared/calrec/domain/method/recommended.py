@@ -121,6 +121,12 @@ IMPROVEMENTS: list[Improvement] = [
         True,
         "It flags a bath that still ramps.",
     ),
+    Improvement(
+        "issuing.trace_gap",
+        "remark",
+        "block",
+        "It holds a certificate back while one of its standards is expired, affected or replaced.",
+    ),
 ]
 
 

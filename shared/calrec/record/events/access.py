@@ -18,6 +18,7 @@ def subject_of(who: Identity) -> str:
 
 class AccessEvent(Payload):
     DUTY = "enrol"
+    URGENT = True  # Nothing may hold up a revocation.
     role: Name
     name: str  # exactly as on the bus, where the first release took any text
     credential: Credential

@@ -7,7 +7,14 @@ from pydantic import ValidationError
 
 from calrec.base.errors import CalrecError, suggestion
 from calrec.base.version import __version__
-from calrec.record.events import access, decisions, derived, equipment, measurement  # noqa: F401
+from calrec.record.events import (  # noqa: F401
+    access,
+    custody,
+    decisions,
+    derived,
+    equipment,
+    measurement,
+)
 from calrec.record.events.payload import Payload
 
 

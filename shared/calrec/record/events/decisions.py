@@ -1,9 +1,9 @@
-"""Events for what a signatory decides: methods and certificates."""
+"""Events for what a signatory decides: methods, reviews and certificates."""
 
 import datetime as dt
-from typing import ClassVar
+from typing import ClassVar, Literal
 
-from calrec.base.model import Frozen, Name, Text, Time
+from calrec.base.model import Frozen, Name, Text, Time, added
 from calrec.domain.method import Method
 from calrec.domain.method.later import unused
 from calrec.metrology.scale import Scale
@@ -60,6 +60,36 @@ class Acceptance(Frozen):
     reason: Text
 
 
+class Doubt(Frozen):
+    """A gap in a calibration's trace: a standard whose certificate cannot be relied on."""
+
+    kind: Literal["expired", "superseded"]
+    standard: str  # kind/id
+    certificate: Name
+    through: Name | None = None  # a reference thermometer, if the gap is in that one's trace
+    shift_mk: float | None = None  # how far the standard's own certificate is now known to be off
+    message: str
+
+    def same_as(self, other: "Doubt") -> bool:
+        """The wording may differ from one release to the next."""
+        return self.model_dump(exclude={"message"}) == other.model_dump(exclude={"message"})
+
+
+class CalibrationReviewed(Payload):
+    """It is no input of the result, and so has a subject of its own."""
+
+    TYPE = "calibration.reviewed"
+    DUTY = "propose"
+    calibration: Name
+    result: str  # id of the calibration.computed event that was reviewed
+    by: Name
+    note: Text | None = None
+
+    @property
+    def subject(self) -> str:
+        return f"review/{self.calibration}"
+
+
 class CertificateIssued(Payload):
     TYPE = "certificate.issued"
     DUTY = "sign"
@@ -78,6 +108,9 @@ class CertificateIssued(Payload):
     chain_hash: Sha256
     scale: Scale  # at the working current, for when the thermometer serves as a reference
     documents: dict[str, Sha256]  # format → kept file
+    doubts: tuple[Doubt, ...] = added(())  # as printed
+    review: str | None = added(None)  # id of the calibration.reviewed event that is printed
+    enrolled_as: Name | None = added(None)  # printed beside `by`, where the two differ
 
     @property
     def subject(self) -> str:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+from calrec.base.identity import Identity
+
 if TYPE_CHECKING:
     from calrec.record.events.payload import Payload
 
@@ -49,6 +51,11 @@ class Event:
         if self._fields is None:
             self._fields = json.loads(self.data)
         return self._fields
+
+    @property
+    def sender(self) -> Identity:
+        role, _, name = self.actor.partition(":")
+        return Identity(role, name)
 
     def envelope(self) -> dict[str, Any]:
         """For people and other programs: all but the payload and the readings."""

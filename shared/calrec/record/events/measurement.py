@@ -36,6 +36,7 @@ class Job(Frozen):
     humidity_percent: HumidityPercent | None = added(None)
     measuring_current_ma: CurrentMilliamperes | None = added(None)
     immersion_depth_m: DepthMetres | None = added(None)
+    measured_by: Name | None = added(None)  # benches cannot say who works at them
 
     @model_validator(mode="after")
     def _one_equation(self) -> Self:

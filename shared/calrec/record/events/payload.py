@@ -13,6 +13,7 @@ class Payload(Frozen):
     TYPE: ClassVar[str]
     DUTY: ClassVar[Duty]  # which roles may send it
     VERSION: ClassVar[int] = 1
+    URGENT: ClassVar[bool] = False  # recorded even while the clock is doubted
 
     @property
     def subject(self) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from calrec.base.errors import unknown
+from calrec.base.errors import CalrecError, unknown
 from calrec.record.events.catalog import TYPES
 from calrec.record.events.decisions import CertificateIssued, MethodAdopted, MethodRegistered
 from calrec.record.events.envelope import Event
@@ -20,7 +20,7 @@ from calrec.record.events.measurement import (
 )
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.payload import Payload
-from calrec.record.store.interface import Page, Record, Tally
+from calrec.record.store.interface import Head, Page, Record, Tally
 
 if TYPE_CHECKING:
     from calrec.record.ledger.plan import Plan
@@ -29,7 +29,7 @@ P = TypeVar("P", bound=Payload, covariant=True)
 E = TypeVar("E", bound=EquipmentEvent)
 
 NEVER = 2**62  # as `since`, when it does not matter what was touched
-_LINKING = ("run/", "calibration/", "certificate/")
+_LINKING = ("run/", "calibration/", "certificate/", "review/")
 
 
 class Fact(NamedTuple, Generic[P]):
@@ -60,6 +60,7 @@ class Ledger:
         self.tallies: dict[str, Tally] = {}
         self.runs_by_start: defaultdict[int, set[str]] = defaultdict(set)  # may hold extras
         self.plans: dict[str, Plan] = {}  # kept for ledger.plan until a fact touches them
+        self._seen: Head | None = None
         self._history: dict[str, list[Event]] = {}
         # Subject → name → the position that first linked them. A correction unlinks nothing.
         self._users: defaultdict[str, dict[str, int]] = defaultdict(dict)
@@ -74,10 +75,20 @@ class Ledger:
     def catch_up(self, record: Record, until: int | None = None, since: int = 0) -> set[str]:
         """Read on to the end. Returns the calibrations touched after position `since`."""
         touched: set[str] = set()
-        until = record.head(until).position
+        head = record.head(until)
+        if until is None:
+            self._check_continues(record, head)
+        until = head.position
         while self.position < until:
             touched |= self.apply(record.page(self.position, until), since)
         return touched
+
+    def _check_continues(self, record: Record, head: Head) -> None:
+        """A worker can outlive the record that it follows, when a standby is promoted by force."""
+        seen = self._seen or head
+        if head.position < self.position or (seen != head and record.head(seen.position) != seen):
+            raise CalrecError("The record has been replaced by another copy. Try again.")
+        self._seen = head
 
     def apply(self, page: Page, since: int = 0) -> set[str]:
         touched: set[str] = set()
@@ -127,7 +138,11 @@ class Ledger:
     def _index(self, event: Event) -> None:
         payload = event.payload
         if isinstance(payload, CalibrationEvent):
-            for subject in (event.subject, f"thermometer/{payload.job.thermometer}"):
+            for subject in (
+                event.subject,
+                f"thermometer/{payload.job.thermometer}",
+                f"review/{payload.calibration}",
+            ):
                 self._users[subject].setdefault(payload.calibration, event.position)
             thermometer = payload.job.thermometer
             self._users[f"measured/{thermometer}"].setdefault(payload.calibration, event.position)

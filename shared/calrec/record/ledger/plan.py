@@ -46,6 +46,10 @@ class Plan:
         """All whose results it rests on."""
         return [run for run in (*self.runs, *self.reference_checks) if run.ended]
 
+    @property
+    def bath_runs(self) -> set[str]:
+        return {run.id for run in self.facts.runs if run.cell.point == "bath"}
+
     def with_runs(self, runs: Sequence[RunPlan]) -> "Plan":
         facts = dataclasses.replace(self.facts, runs=tuple(run.facts for run in runs))
         return dataclasses.replace(self, facts=facts, runs=tuple(runs))

@@ -1,44 +1,33 @@
-"""When a certificate may be issued, and which number it gets."""
+"""When a certificate may be issued."""
 
+import datetime as dt
 from collections.abc import Sequence
 
 from calrec.base.errors import CalrecError
+from calrec.base.identity import Identity
+from calrec.base.readings import from_us
 from calrec.compute.calibration_result import Calibration
-from calrec.domain.laboratory import DEFAULT_PREFIX, Laboratory
-from calrec.record.events.decisions import Acceptance, CertificateIssued, CertificateWithdrawn
-from calrec.record.events.equipment import LabRegistered
+from calrec.record.events.decisions import (
+    Acceptance,
+    CertificateIssued,
+    CertificateWithdrawn,
+    Doubt,
+)
+from calrec.record.ledger.certificates import issued_for, next_number
 from calrec.record.ledger.derive import recorded_calibrations
 from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
+from calrec.record.recording.reviews import required_review
+from calrec.record.standing.expiry import flagged_as
+from calrec.record.standing.standings import TRACEABILITY, Standings
 from calrec.record.store.interface import Record
+
+_DATING_TOLERANCE = dt.timedelta(minutes=10)  # for making the documents and sending them
 
 
 class ReasonMissing(CalrecError):
     """A signatory's decision that must be explained is not."""
-
-
-def laboratory(ledger: Ledger) -> Laboratory | None:
-    registered = ledger.latest(LabRegistered.SUBJECT, LabRegistered)
-    return registered.payload.lab if registered else None
-
-
-def next_number(ledger: Ledger) -> tuple[int, str]:
-    """The count goes on when the prefix changes, so no number can come twice."""
-    sequence, lab = len(ledger.names("certificate")) + 1, laboratory(ledger)
-    return sequence, f"{lab.number_prefix if lab else DEFAULT_PREFIX}-{sequence:05d}"
-
-
-def issued_for(ledger: Ledger, calibration: str) -> list[CertificateIssued]:
-    facts = ledger.members(f"calibration/{calibration}", "certificate", CertificateIssued)
-    return sorted((fact.payload for fact in facts), key=lambda issued: issued.sequence)
-
-
-def in_force(ledger: Ledger, calibration: str) -> CertificateIssued | None:
-    """Its latest certificate, unless that was withdrawn."""
-    for issued in issued_for(ledger, calibration)[-1:]:
-        if not ledger.latest(issued.subject, CertificateWithdrawn):
-            return issued
-    return None
 
 
 def check_succession(ledger: Ledger, calibration: str, replaces: str | None) -> None:
@@ -75,22 +64,35 @@ def check_complete(calibration: str, result: Calibration) -> None:
         )
 
 
-def check_result(calibration: str, result: Calibration, accepted: Sequence[Acceptance]) -> None:
+def check_result(
+    current: Plan, result: Calibration, doubts: Sequence[Doubt], accepted: Sequence[Acceptance]
+) -> None:
+    calibration = current.facts.id
     check_complete(calibration, result)
-    failed = [flag for flag in result.flags if flag.status == "fail"]
+    failed = [(flag.check, flag.message) for flag in result.flags if flag.status == "fail"]
+    # An expiry that already fails a check of its own is accepted under that name.
+    gaps = [(TRACEABILITY, each.message) for each in doubts if flagged_as(each, result) != "fail"]
+    required = failed + gaps if current.method.issuing.trace_gap == "block" else failed
     waived = {acceptance.check for acceptance in accepted}
-    if blocking := [flag for flag in failed if flag.check not in waived]:
-        options = " ".join(dict.fromkeys(f"--accept {flag.check}" for flag in failed))
+    if blocking := [f"{check}: {message}" for check, message in required if check not in waived]:
+        options = " ".join(dict.fromkeys(f"--accept {check}" for check, _ in required))
+        mend = "Measure again" if failed else "Put the standard's certificate right"
         raise CalrecError(
-            f"{calibration!r} fails a check:"
-            + _listed([f"{flag.check}: {flag.message}" for flag in blocking])
-            + f"\nMeasure again, or take responsibility with {options} --reason TEXT."
+            f"{calibration!r} fails a check:{_listed(blocking)}\n"
+            f"{mend}, or take responsibility with {options} --reason TEXT."
         )
-    if needless := waived - {flag.check for flag in failed}:
+    if needless := waived - {check for check, _ in failed} - ({TRACEABILITY} if doubts else set()):
         raise CalrecError(f"{calibration!r} has no failed check {min(needless)!r} to accept.")
 
 
-def check_issue(payload: CertificateIssued, ledger: Ledger, record: Record) -> None:
+def enrolled_as(by: str, sender: Identity) -> str | None:
+    """The name to print beside `by`. The holder of the lab's folder is not enrolled."""
+    return sender.name if sender.role != "owner" and sender.name != by else None
+
+
+def check_issue(
+    payload: CertificateIssued, ledger: Ledger, record: Record, sender: Identity, now_us: int
+) -> None:
     check_reasons(payload.accepted, payload.replaces, payload.reason)
     current = plan(ledger, payload.calibration)
     check_succession(ledger, payload.calibration, payload.replaces)
@@ -98,8 +100,22 @@ def check_issue(payload: CertificateIssued, ledger: Ledger, record: Record) -> N
         raise CalrecError(f"{payload.number} is not the next certificate number.")
     if payload.result != current.result_id or current.due(ledger.positions):
         raise CalrecError(f"The result of {payload.calibration!r} has changed. Review it again.")
+    if abs(payload.issued_at - from_us(now_us)) > _DATING_TOLERANCE:
+        raise CalrecError(
+            f"{payload.number} is dated {payload.issued_at:%Y-%m-%d %H:%M}, but the recorder's "
+            f"clock says {from_us(now_us):%Y-%m-%d %H:%M} UTC. Issue it again."
+        )
     result = recorded_calibrations(record, [payload.result])[payload.result]
-    check_result(payload.calibration, result, payload.accepted)
+    check_complete(payload.calibration, result)
+    doubts = Standings(ledger, record).doubts(current, result)
+    if len(doubts) != len(payload.doubts) or not all(map(Doubt.same_as, doubts, payload.doubts)):
+        raise CalrecError(f"The trace of {payload.calibration!r} has changed. Review it again.")
+    check_result(current, result, doubts, payload.accepted)
+    review = required_review(ledger, current)
+    if payload.review != (review and review.id):
+        raise CalrecError(f"{payload.number} does not name the latest review. Issue it again.")
+    if payload.enrolled_as != enrolled_as(payload.by, sender):
+        raise CalrecError(f"{payload.number} must show that it is {sender.name} who issues it.")
     if (
         payload.scale != (result.working_scale or result.scale)
         or payload.thermometer != current.job.thermometer

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,7 +11,8 @@ import numpy as np
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
 from calrec.base.readings import Readings
-from calrec.record.events.decisions import CertificateIssued
+from calrec.record.events.custody import ClockConfirmed, LabRestored
+from calrec.record.events.decisions import CalibrationReviewed, CertificateIssued
 from calrec.record.events.derived import CalibrationComputed, Derived
 from calrec.record.events.drafts import Draft, decode, reading_drafts, readings_from
 from calrec.record.events.envelope import Event, link
@@ -22,7 +22,9 @@ from calrec.record.events.receipt import Receipt
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import plan
 from calrec.record.recording.authority import permit
+from calrec.record.recording.clock import Clock
 from calrec.record.recording.issuance import check_issue
+from calrec.record.recording.reviews import check_review
 from calrec.record.recording.rules import admit, admit_together
 from calrec.record.store.interface import Page, Tally
 from calrec.record.store.store import Refusal, Store
@@ -63,8 +65,11 @@ class Batch:
 class Recorder:
     """If `decide` or `commit` raises, memory may be ahead of the file: make a new Recorder."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(
+        self, store: Store, max_idle_days: int | None = None, preface: LabRestored | None = None
+    ) -> None:
+        """`preface` goes before the first event that is added, so a copy that is only read stays one."""
+        self._store, self._preface = store, Draft(preface) if preface else None
         self.ledger = Ledger()
         self.settled = store.settled()
         self._unsettled = self.ledger.catch_up(store, since=self.settled)
@@ -72,7 +77,7 @@ class Recorder:
         self.committed = self.ledger.position
         self._hash = store.head().hash
         last = store.search(None, None, None, 1)
-        self._clock_us = last[0].recorded_us if last else 0
+        self.clock = Clock(last[0].recorded_us if last else None, max_idle_days)
 
     def record(self, submissions: Sequence[Submission]) -> Batch:
         batch = self.decide(submissions)
@@ -80,8 +85,7 @@ class Recorder:
         return batch
 
     def decide(self, submissions: Sequence[Submission]) -> Batch:
-        # Times of recording never go back, so a date always names a position.
-        self._clock_us = max(self._clock_us, time.time_ns() // 1000)
+        self._clock_us = self.clock.read_us()
         batch = Batch(self.ledger.position)
         for submission in submissions:
             try:
@@ -129,8 +133,13 @@ class Recorder:
         try:
             for draft in drafts:
                 permit(submission.sender, draft.payload)
-                for new in self._new(draft, batch):
+            self._check_clock(drafts, submission.sender)
+            added = 0
+            for draft in drafts:
+                for new in self._new(draft, submission.sender, batch):
+                    self._append_preface(new, batch)
                     self._append(new, submission.sender, batch)
+                    added += 1
             admit_together([draft.payload for draft in drafts], self.ledger)
         except _FAULTS:
             self.ledger.retract(batch.events[mark:], position)
@@ -142,9 +151,27 @@ class Recorder:
             self._hash = hash
             self._unsettled = {n for n in self._unsettled if self.ledger.has("calibration", n)}
             raise
-        return len(batch.events) - mark
+        return added
 
-    def _new(self, draft: Draft, batch: Batch) -> list[Draft]:
+    def _check_clock(self, drafts: Sequence[Draft], sender: Identity) -> None:
+        """While it is doubted, people must wait. Readings and results do not."""
+        first = drafts[0].payload
+        if any(isinstance(draft.payload, ClockConfirmed) for draft in drafts):
+            if len(drafts) > 1 or not isinstance(first, ClockConfirmed):
+                raise CalrecError(f"{ClockConfirmed.TYPE} must be alone in its message.")
+            if drafts[0].id not in self.ledger.positions:
+                self._clock_us = self.clock.confirm(first.today)
+        elif self.clock.challenge and sender.role not in ("bench", "worker") and not first.URGENT:
+            raise CalrecError(self.clock.challenge)
+
+    def _append_preface(self, first: Draft, batch: Batch) -> None:
+        if isinstance(first.payload, LabRestored):
+            self._preface = None
+        if self._preface and self._preface.id not in self.ledger.positions:
+            assert isinstance(self._preface.payload, LabRestored)
+            self._append(self._preface, Identity("owner", self._preface.payload.by), batch)
+
+    def _new(self, draft: Draft, sender: Identity, batch: Batch) -> list[Draft]:
         """What the draft adds to the record: itself, some of its readings, or nothing."""
         payload = draft.payload
         if isinstance(payload, ReadingCaptured) and draft.readings is not None:
@@ -162,7 +189,9 @@ class Recorder:
             # A result overtaken by new facts is dropped: its worker is about to see them.
             return [draft] if self._expected(payload) else []
         if isinstance(payload, CertificateIssued):
-            check_issue(payload, self.ledger, self._store)
+            check_issue(payload, self.ledger, self._store, sender, self._clock_us)
+        if isinstance(payload, CalibrationReviewed):
+            check_review(payload, self.ledger, sender)
         return [draft] if admit(payload, self.ledger) else []
 
     def _expected(self, payload: Derived) -> bool:

@@ -7,6 +7,7 @@ from functools import singledispatch
 from calrec.base.errors import CalrecError
 from calrec.compute.correlations import impossible_sources
 from calrec.domain.equipment import Thermometer
+from calrec.record.events.custody import LabRestored
 from calrec.record.events.decisions import (
     CertificateIssued,
     CertificateWithdrawn,
@@ -46,6 +47,7 @@ from calrec.record.events.measurement import (
 )
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.payload import Payload
+from calrec.record.ledger.certificates import last_issued
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import outside_scale
 
@@ -252,3 +254,11 @@ def _(payload: MethodAdopted, ledger: Ledger) -> bool:
 def _(payload: CertificateWithdrawn, ledger: Ledger) -> bool:
     ledger.get("certificate", payload.number, CertificateIssued)
     return ledger.latest(payload.subject, CertificateWithdrawn) is None
+
+
+@admit.register
+def _(payload: LabRestored, ledger: Ledger) -> bool:
+    last = last_issued(ledger)
+    if last and payload.last_sequence is not None and payload.last_sequence < last.sequence:
+        raise CalrecError(f"This record already holds a later certificate, {last.number}.")
+    return True

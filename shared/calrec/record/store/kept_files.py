@@ -41,7 +41,8 @@ def parts_of(sha256: str, find: Callable[[Sequence[str]], list[Event]]) -> list[
     first = find([f"file:{sha256}:0"])
     if not first:
         raise CalrecError(f"The record holds no file with the SHA-256 {sha256}.")
-    return first + find([f"file:{sha256}:{n}" for n in range(1, first[0].fields["parts"])])
+    rest = [f"file:{sha256}:{n}" for n in range(1, first[0].fields["parts"])]
+    return first + find(rest) if rest else first
 
 
 def content_of(sha256: str, find: Callable[[Sequence[str]], list[Event]]) -> bytes:

@@ -1,0 +1,24 @@
+"""What people are told of a record that was copied or restored, or that lost events."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from calrec.lab.continuity import Loss
+
+_TELL = "calrec correct record --last-number NUMBER --reason TEXT"
+
+
+def origin_notice(origin: str) -> str:
+    return (
+        f"Note: this lab was {origin}, and knows nothing of what the original has recorded since. "
+        f"If that has issued more certificates, say so before you issue here: {_TELL}"
+    )
+
+
+def given_up(loss: "Loss") -> list[str]:
+    return [
+        str(loss),
+        "That is now recorded. Those numbers stay used, and certificates that had been withdrawn "
+        "or replaced are withdrawn. Lost readings and corrections must be entered again. If still "
+        f"later numbers were used: {_TELL}",
+    ]

@@ -1,0 +1,1 @@
+"""Whether a certificate still says what the record does. Everything that shows a status asks here."""

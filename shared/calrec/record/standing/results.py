@@ -1,0 +1,63 @@
+"""How today's result differs from the one on a certificate."""
+
+from calrec.compute.calibration_result import Calibration
+from calrec.compute.shift import Shift
+from calrec.record.events.equipment import ResistorCertified
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
+
+LAST_DIGIT_MK = 5e-4
+
+
+def changed_result(then: Calibration, now: Calibration, moved: Shift | None) -> str | None:
+    """The gravest difference, or None if a certificate would print the same."""
+    if now.gaps or moved is None:
+        return f"Its result can no longer be computed. {' '.join(now.gaps[:1])}".strip()
+    if failing := _checks(now, "fail") - _checks(then, "fail"):
+        return f"The calibration now fails {', '.join(sorted(failing))}."
+    if moved.max_shift_mk >= LAST_DIGIT_MK:
+        return f"The result has moved by {moved.shift_mk:+.3f} mK at {moved.t90_c:.0f} °C."
+    if then.conformity and now.conformity and then.conformity.verdict != now.conformity.verdict:
+        return f"The IEC 60751 verdict is now '{now.conformity.verdict}'."
+    if _figures(then) != _figures(now):
+        return "Its uncertainty, range or last digits have changed."
+    if warning := _checks(now, "warn") - _checks(then, "warn"):
+        return next(f"It lacks a warning: {f.message}" for f in now.flags if f.check in warning)
+    if _remarked(then) != _remarked(now):
+        return "Its remarks on failed checks and warnings have changed."
+    return None
+
+
+def _checks(result: Calibration, status: str) -> set[str]:
+    return {flag.check for flag in result.flags if flag.status == status}
+
+
+def _remarked(result: Calibration) -> list[tuple[str, str]]:
+    """Without their wording, which may differ from one release to the next."""
+    return sorted((flag.check, flag.status) for flag in result.flags if flag.status != "pass")
+
+
+def _figures(result: Calibration) -> object:
+    return result.model_dump(exclude={"flags": True, "runs": True, "conformity": {"rule_text"}})
+
+
+def revalued_resistor(ledger: Ledger, plan: Plan, since: int) -> str | None:
+    """Readings given in ohms are never recomputed, so this would otherwise pass unseen."""
+    used = {
+        (r.resistor.id, c.number)
+        for r in plan.facts.runs
+        if r.resistor
+        for c in r.resistor_certificates
+    }
+    for name, number in sorted(used):
+        facts = ledger.facts(f"resistor/{name}", ResistorCertified)
+        versions = [fact for fact in facts if fact.payload.certificate.number == number]
+        then = [
+            fact.payload.certificate.value_ohm for fact in versions if fact.event.position <= since
+        ]
+        if then and then[-1] != versions[-1].payload.certificate.value_ohm:
+            return (
+                f"The value of {name} was corrected, but readings given in ohms cannot be "
+                f"recomputed. `calrec impact {name} --ppm` estimates the shift."
+            )
+    return None

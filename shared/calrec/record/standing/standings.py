@@ -1,0 +1,174 @@
+"""The standing of certificates, from the events alone.
+
+A certificate is `valid` only while reissuing it would state the same results, for the same item
+and customer, on the same standards.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from calrec.base.readings import from_us
+from calrec.compute.calibration_result import Calibration
+from calrec.compute.cmc import state_the_same
+from calrec.compute.shift import shift
+from calrec.record.events.custody import ClockConfirmed
+from calrec.record.events.decisions import CertificateIssued, CertificateWithdrawn, Doubt
+from calrec.record.ledger.certificates import issued_for, laboratory
+from calrec.record.ledger.derive import recorded_calibrations
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
+from calrec.record.ledger.planning import plan
+from calrec.record.standing.expiry import expired_standards, flagged_as
+from calrec.record.standing.particulars import (
+    Particulars,
+    Standard,
+    as_issued,
+    changed_particulars,
+    particulars_of,
+)
+from calrec.record.standing.results import changed_result, revalued_resistor
+from calrec.record.store.interface import Record
+
+TRACEABILITY = "traceability"  # the name under which a signatory accepts doubts
+
+
+@dataclass(frozen=True)
+class Standing:
+    status: Literal["valid", "affected", "withdrawn", "replaced"]
+    note: str | None
+    shift_mk: float | None  # to today's result; None if the two cannot be compared
+    printed: Particulars
+    doubts: tuple[Doubt, ...]  # as they are today
+
+
+class Standings:
+    """Of one moment: make a new one when the ledger has moved."""
+
+    def __init__(
+        self, ledger: Ledger, record: Record, results: Mapping[str, Calibration] | None = None
+    ) -> None:
+        """`results` are any that are at hand, by id."""
+        self._ledger, self._record = ledger, record
+        self._results = dict(results or {})
+        self._found: dict[str, Standing] = {}
+
+    def of(self, number: str) -> Standing:
+        if number not in self._found:
+            issued = self._ledger.get("certificate", number, CertificateIssued).payload
+            self._found[number] = self._judge(issued)
+        return self._found[number]
+
+    def doubts(self, current: Plan, result: Calibration) -> tuple[Doubt, ...]:
+        """Those that a certificate of this result would have to print."""
+        return self._doubts(current, result, particulars_of(current, result).standards)
+
+    def _doubts(
+        self, current: Plan, result: Calibration | None, standards: Sequence[Standard]
+    ) -> tuple[Doubt, ...]:
+        expired = expired_standards(current, result) if result else ()
+        inherited = (doubt for each in standards for doubt in self._through(each))
+        return tuple(dict.fromkeys((*expired, *inherited)))
+
+    def _through(self, standard: Standard) -> Iterator[Doubt]:
+        """A certificate names only earlier ones as its standards, so this comes to an end."""
+        if standard.certificate is None or standard.issued_by is not None:
+            return
+        found = self.of(standard.certificate)
+        if found.status != "valid":
+            mk = round(found.shift_mk, 3) if found.shift_mk else None
+            off = f", and its result has since moved by up to {abs(mk):.3f} mK" if mk else ""
+            yield Doubt(
+                kind="superseded",
+                standard=f"thermometer/{standard.id}",
+                certificate=standard.certificate,
+                shift_mk=mk or None,
+                message=f"Certificate {standard.certificate} of the reference {standard.id} is "
+                f"{found.status}{off}.",
+            )
+        for doubt in found.doubts:
+            message = f"Through reference {standard.id}: {doubt.message}"
+            yield doubt.model_copy(update={"through": standard.id, "message": message})
+
+    def _result(self, id: str) -> Calibration:
+        if id not in self._results:
+            self._results |= recorded_calibrations(self._record, [id])
+        return self._results[id]
+
+    def _judge(self, issued: CertificateIssued) -> Standing:
+        ledger, then = self._ledger, self._result(issued.result)
+        current = plan(ledger, issued.calibration)
+        shift_mk: float | None = 0.0
+        now: Calibration | None = then
+        if current.result_id == issued.result:
+            printed, note = particulars_of(current, then), None
+        elif current.result_id not in ledger.positions:
+            printed, now, shift_mk = as_issued(self._record, issued), None, None
+            note = "Its calibration has changed, and the new result is not yet computed."
+        else:
+            printed, now = as_issued(self._record, issued), self._result(current.result_id)
+            moved = shift(then, now)
+            shift_mk = moved.shift_mk if moved else None
+            note = (
+                "The calibration now belongs to another thermometer."
+                if issued.thermometer != current.job.thermometer
+                else changed_result(then, now, moved)
+                or revalued_resistor(ledger, current, issued.chain_position)
+                or " ".join(changed_particulars(printed, particulars_of(current, now)))
+            )
+        doubts = self._doubts(current, now, printed.standards)
+        if ended := _ended(ledger, issued):
+            return Standing(*ended, shift_mk, printed, doubts)
+        if not note and (note := _unsettled(issued, then, doubts)):
+            shift_mk = None if any(each.kind == "superseded" for each in doubts) else shift_mk
+        note = note or _other_cmcs(ledger, current, issued, then) or _misdated(ledger, issued)
+        if note:
+            return Standing("affected", note, shift_mk, printed, doubts)
+        note = "It states a gap in its trace." if issued.doubts else None
+        return Standing("valid", note, shift_mk, printed, doubts)
+
+
+def _ended(
+    ledger: Ledger, issued: CertificateIssued
+) -> tuple[Literal["withdrawn", "replaced"], str] | None:
+    later = [e for e in issued_for(ledger, issued.calibration) if e.sequence > issued.sequence]
+    if later and later[0].replaces == issued.number:
+        return "replaced", f"Replaced by {later[0].number}."
+    if withdrawn := ledger.latest(issued.subject, CertificateWithdrawn):
+        decision = withdrawn.payload
+        successor = f" ({later[0].number} was issued after it.)" if later else ""
+        return "withdrawn", f"Withdrawn by {decision.by}: {decision.reason}{successor}"
+    return None
+
+
+def _unsettled(issued: CertificateIssued, then: Calibration, doubts: Sequence[Doubt]) -> str | None:
+    """An expiry need only be printed. A reference in doubt must also have been accepted."""
+    accepted = any(each.check == TRACEABILITY for each in issued.accepted)
+    for doubt in doubts:
+        stated = any(map(doubt.same_as, issued.doubts)) or flagged_as(doubt, then)
+        if not stated or (doubt.kind == "superseded" and not doubt.through and not accepted):
+            return doubt.message
+    if not all(any(map(doubt.same_as, doubts)) for doubt in issued.doubts):
+        return "A gap in its trace that it states has since been closed."
+    return None
+
+
+def _other_cmcs(
+    ledger: Ledger, current: Plan, issued: CertificateIssued, result: Calibration
+) -> str | None:
+    kind = current.facts.thermometer.kind
+    then, now = (
+        lab.cmcs_for(kind) if lab else []
+        for lab in (laboratory(ledger, issued.chain_position), laboratory(ledger))
+    )
+    if then == now or state_the_same(result, current.bath_runs, then, now):
+        return None
+    return "Under the lab's present CMCs it would state another U."
+
+
+def _misdated(ledger: Ledger, issued: CertificateIssued) -> str | None:
+    for fact in ledger.facts(ClockConfirmed.SUBJECT, ClockConfirmed):
+        after = fact.event.position > issued.chain_position
+        if after and (issued.issued_at - from_us(fact.event.recorded_us)).days >= 1:
+            return f"Its date of issue, {issued.issued_at:%Y-%m-%d}, came from a wrong clock."
+    return None
