@@ -22,6 +22,7 @@ from calrec.record.events.drafts import Draft, encode
 from calrec.record.events.measurement import CalibrationOpened, Job, RunOpened
 from keys import holder
 from labs import START, Cli, simulated, wait_until
+from trust.documents import exported, printed
 
 NAMES = {"bench": "B1", "operator": "Öp. *>", "signatory": "sig", "auditor": "aud", "worker": "w"}
 
@@ -58,6 +59,12 @@ def test_each_role_does_its_own_work_and_is_recorded_as_who_the_bus_says(site):
     number, pdf = issued["number"], auditor.files / "signed.pdf"
     auditor.run("certificate", "export", number, "--output", pdf)
     auditor.run("verify", "--signature", pdf)
+    assert "Authorised by Somebody else (entered by sig)" in printed(auditor, number)
+    assert "(entered by sig)" in exported(auditor, number, ".xml").read_text()
+    operator.run("calibration", "review", "CAL-1")
+    again = signatory.json("certificate", "reissue", number, "--reason", "Reviewed.")
+    assert (again["by"], again["review"]["by"]) == ("sig", NAMES["operator"])
+    assert [row["enrolled_as"] for row in auditor.list("certificates")] == ["sig", None]
     signatory.run("method", "register", "v2", "--set", "water.rtpw=last", "--reason", "A test.")
     signatory.run("method", "adopt", "v2", "--by", "sig", "--reason", "A test.")
     actors = {event["type"]: event["actor"] for event in auditor.list("events")}

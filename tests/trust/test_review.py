@@ -2,8 +2,9 @@
 
 from calrec.bench import Bench
 from calrec.site.folder import os_user
-from trust.test_standing import WHY, exported, printed
+from trust.documents import exported, printed
 
+WHY = ("--reason", "It was left out.")
 REQUIRED = '[lab]\nname = "L"\naddress = "A"\ncountry = "DE"\nrequire_review = true\n'
 ISSUE = ("certificate", "issue", "CAL-1", "--by", "signatory")
 REVIEW = ("calibration", "review", "CAL-1")

@@ -9,6 +9,7 @@ import pytest
 from pypdf import PdfReader
 
 from labs import Cli
+from trust.documents import exported, printed
 
 WHY = ("--reason", "Found in an audit.")
 SIGN = ("--by", "signatory", *WHY)
@@ -19,14 +20,8 @@ def statuses(cli):
     return [row["status"] for row in cli.list("certificates")]
 
 
-def exported(cli, number, suffix):
-    cli.run("certificate", "export", number, "--output", path := cli.files / f"{number}{suffix}")
-    return path
 
 
-def printed(cli, number):
-    pages = PdfReader(io.BytesIO(exported(cli, number, ".pdf").read_bytes())).pages
-    return " ".join(" ".join(page.extract_text() for page in pages).split())
 
 
 def offset_tin(cli, mk):
