@@ -84,7 +84,7 @@ class Invocation:
         lab = self._stack.enter_context(
             open_lab(self.path, lambda: say(waiting), despite_loss=self.despite_loss)
         )
-        lab.command = self._command
+        lab.command, lab.warn = self._command, lambda text: say(f"Warning: {text}")
         if lab.origin and not lab.loss:
             say(origin_notice(lab.origin))
         if self._as_of is not None:

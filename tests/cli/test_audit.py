@@ -130,7 +130,7 @@ def test_expired_and_missing_certificates_are_named_gaps(calibrated):
     calibrated.run(
         "correct", "equipment", "Sn-1", "--certificate", "C-Sn", "--set", "date=2026-09-01", *WHY
     )
-    calibrated.issue("CAL-1")
+    calibrated.issue("CAL-1", "--accept", "traceability", *WHY)
     [row] = calibrated.json("trace", status=1)["certificates"]
     assert sorted(gap["kind"] for gap in row["gaps"]) == ["expired", "missing"]
 

@@ -1,12 +1,10 @@
 """A certificate that is in doubt never reads `valid`."""
 
-import io
 import json
 import zipfile
 
 import duckdb
 import pytest
-from pypdf import PdfReader
 
 from labs import Cli
 from trust.documents import exported, printed
@@ -18,10 +16,6 @@ ACCEPT = ("--accept", "traceability")
 
 def statuses(cli):
     return [row["status"] for row in cli.list("certificates")]
-
-
-
-
 
 
 def offset_tin(cli, mk):
@@ -112,6 +106,7 @@ def test_nothing_that_leaves_the_lab_rests_on_the_views(certified):
     certified.run("certificate", "withdraw", "CERT-00001", *WHY)
     edit_views(certified, "UPDATE certificates SET status = 'valid', note = NULL")
     assert statuses(certified) == ["withdrawn"]
+    assert "changed outside calrec" in certified.run("list", "certificates").stderr
     # Whoever knows how can mend the checksum too.
     mended = "hash(*COLUMNS(* EXCLUDE (_checksum)))"
     edit_views(

@@ -32,6 +32,7 @@ from calrec.record.events.measurement import (
 )
 from calrec.record.events.payload import Payload
 from calrec.tables.toml_file import first_fault
+from calrec.views.calibrations import CalibrationRow
 from calrec.views.certificates import CertificateRow
 
 M = TypeVar("M", bound=Frozen)
@@ -59,23 +60,29 @@ class SetupChanges:
 
 @contextlib.contextmanager
 def affected_certificates(lab: Lab) -> Iterator[list[AffectedCertificate]]:
-    """After the block, the list holds the certificates whose standing it changed."""
+    """After the block, the list holds the certificates whose standing or customer it changed."""
 
-    def standing() -> dict[str, AffectedCertificate]:
+    def standing() -> dict[str, tuple[AffectedCertificate, str | None]]:
+        rows = lab.rows(CertificateRow)
+        jobs = lab.rows(CalibrationRow) if rows else []
+        customers = {job.calibration: job.customer for job in jobs}
         return {
-            r.number: AffectedCertificate(
-                number=r.number,
-                customer=r.customer,
-                status=r.status,
-                shift_mk=r.shift_mk,
-                note=r.note,
+            r.number: (
+                AffectedCertificate(
+                    number=r.number,
+                    customer=r.customer,
+                    status=r.status,
+                    shift_mk=r.shift_mk,
+                    note=r.note,
+                ),
+                customers.get(r.calibration),
             )
-            for r in lab.rows(CertificateRow)
+            for r in rows
         }
 
     before, changed = standing(), list[AffectedCertificate]()
     yield changed
-    changed += [row for number, row in standing().items() if row != before.get(number, row)]
+    changed += [now[0] for number, now in standing().items() if now != before.get(number, now)]
 
 
 def void_run(

@@ -96,11 +96,11 @@ def _issue(
     ledger, current, result = settled_result(lab, calibration)
     check_complete(calibration, result)
     while True:
-        check_succession(ledger, calibration, replaces)
-        review = required_review(ledger, current)
         sequence, number = next_number(ledger)
         content = _content(lab, ledger, current, result, number, by, accepted, replaces, reason)
         check_result(current, result, content.doubts, accepted)
+        check_succession(ledger, calibration, replaces)
+        review = required_review(ledger, current)
         _check_dates(content)
         if replaces:
             old = find_issued(lab, replaces).documents

@@ -1,7 +1,7 @@
 """A lab as commands and queries see it, whether its service is running or not."""
 
 import datetime as dt
-import logging
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, TypeVar
@@ -34,6 +34,7 @@ class Lab(ABC):
     timezone: str | None = None
     command: str | None = None  # such as "certificate issue", for a refusal to name
     as_of: int | None = None  # a position: queries then show what was known there
+    warn: Callable[[str], None] = staticmethod(warnings.warn)
     _ledger: "Ledger | None" = None
     _from_events: "tuple[int, ViewStore] | None" = None  # with their position
 
@@ -85,7 +86,7 @@ class Lab(ABC):
         found = select(table.TABLE, given)
         if any(isinstance(row, dict) and ALTERED in row for row in found):
             if self._from_events is None:
-                logging.getLogger(__name__).warning(
+                self.warn(
                     "The views were changed outside calrec, so this answer comes from the events. "
                     "`calrec verify` shows what was changed, and `calrec rebuild` puts it right."
                 )
