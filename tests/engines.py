@@ -24,7 +24,7 @@ def _attach(path, *, read_only, config):
     try:
         engine = _idle.pop()
     except IndexError:
-        engine = _connect(config=config)
+        engine = _connect(config=config | {"threads": 1})  # The cores are all in use already.
     quoted = path.replace("'", "''")
     try:
         engine.execute(f"ATTACH '{quoted}' AS lab (TYPE duckdb, READ_ONLY {read_only})")

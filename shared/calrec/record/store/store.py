@@ -187,14 +187,9 @@ class Store:
             if not groups or position - groups[-1][-1] > NEAR_EVENTS:
                 groups.append([])
             groups[-1].append(position)
-        return [
-            event
-            for near in groups
-            for event in self._events(
-                f"position BETWEEN {near[0]} AND {near[-1]} AND position IN {*near, 0} "
-                "ORDER BY position"
-            )
-        ]
+        spans = (f"position BETWEEN {g[0]} AND {g[-1]} AND position IN {*g, 0}" for g in groups)
+        # For so few rows, ORDER BY would take as long as the rest of the query.
+        return sorted((e for span in spans for e in self._events(span)), key=lambda e: e.position)
 
     def search(
         self, until: int | None, type: str | None, subject: str | None, limit: int
