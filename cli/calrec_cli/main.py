@@ -23,6 +23,7 @@ PANELS = {
         "register": "equipment",
         "calibration": "calibration",
         "import": "importing",
+        "batch": "batch",
         "capture": "capture",
         "watch": "watch",
         "certificate": "certificate",

@@ -17,6 +17,7 @@ if typing.TYPE_CHECKING:
     from calrec.tables.row_filter import LeftOut
 
 _PAIRS = {"columns": "--column", "constants": "--value", "units": "--unit"}
+_OF_ANY_TABLE = ("columns", "constants", "encoding", "separator", "decimal", "sheet", "header_line")
 _PANEL = "How the file is read"
 _PROFILE = inspect.Parameter(
     "profile",
@@ -29,12 +30,13 @@ _PROFILE = inspect.Parameter(
 )
 
 
-def reads_table(action: Action) -> Action:
+def _reading(without: tuple[str, ...], action: Action) -> Action:
     """Replace the parameter `options` by one flag for each field of ReadOptions."""
+    names = [name for name in ReadOptions.model_fields if name not in without]
 
     @functools.wraps(action)
     def run(cx: Invocation, **arguments: Any) -> Report | None:
-        given = {name: arguments.pop(name) for name in ReadOptions.model_fields}
+        given = {name: arguments.pop(name) for name in names}
         values = {
             name: _pairs(_PAIRS[name], value) if name in _PAIRS else value
             for name, value in given.items()
@@ -45,9 +47,16 @@ def reads_table(action: Action) -> Action:
         return action(cx, options=options, **arguments)
 
     own = [p for p in inspect.signature(action).parameters.values() if p.name != "options"]
-    flags = map(_flag, ReadOptions.model_fields)
-    run.__signature__ = inspect.Signature([*own, _PROFILE, *flags])  # type: ignore[attr-defined]
+    run.__signature__ = inspect.Signature([*own, _PROFILE, *map(_flag, names)])  # type: ignore[attr-defined]
     return run
+
+
+reads_log = functools.partial(_reading, ())
+reads_scan = functools.partial(_reading, ("channel",))  # which a batch's sheet gives
+reads_table = functools.partial(_reading, ("reference_channel", "since", "until"))
+reads_sheet = functools.partial(
+    _reading, tuple(ReadOptions.model_fields.keys() - set(_OF_ANY_TABLE))
+)
 
 
 def _over_profile(cx: Invocation, profile: str, given: JsonObject) -> ReadOptions:

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from calrec.actions.importing import Destination, prepare
+from calrec.actions.imports.planning import prepare
+from calrec.actions.imports.runs_in_log import Destination
 from calrec.base.identity import Identity
 from calrec.base.readings import from_us
 from calrec.domain.equipment import Cell, Resistor
@@ -111,7 +112,7 @@ def imported(path, calibrations):
             began, drafts = time.perf_counter(), []
             for n, file in files.items():
                 drafts += prepare(
-                    lab, file, Destination(f"C{n}", f"B{n % BENCHES}"), ReadOptions()
+                    lab, [file], Destination(f"C{n}", f"B{n % BENCHES}"), ReadOptions()
                 ).drafts
             lab.submit(drafts)
             assert find_calibration(lab, f"C{first}").status == "ready"

@@ -16,7 +16,7 @@ from calrec.site.location import Location
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report, count, say
-from calrec_cli.read_options import reads_table
+from calrec_cli.read_options import reads_log
 
 if TYPE_CHECKING:
     from calrec.actions.capturing import CaptureTarget
@@ -35,7 +35,8 @@ BenchName = Annotated[str | None, typer.Option(help="Unless --lab is its connect
 
 
 class CapturedRun(Composite):
-    run: str
+    run: str  # the last
+    runs: list[str]
     readings: int
     delivery: Inline[Delivery]
     skipped: int | UnsetType | None  # a bridge's replies that were no readings
@@ -63,32 +64,37 @@ def _deliver(cx: Invocation, bench: Bench) -> Delivery:
 
 
 def _finish(
-    cx: Invocation, bench: Bench, run: Run, skipped: int | UnsetType | None = UNSET
+    cx: Invocation, bench: Bench, runs: list[Run], skipped: int | UnsetType | None = UNSET
 ) -> Report:
-    delivery = _deliver(cx, bench)
-    lines = [
-        f"Run {run.id} has {count(run.readings, 'reading')}.",
-        *dict.fromkeys(delivery.refusals),
-    ]
+    delivery, readings = _deliver(cx, bench), sum(run.readings for run in runs)
+    which = f"Run {runs[0].id} has" if len(runs) == 1 else f"{len(runs)} runs have"
+    lines = [f"{which} {count(readings, 'reading')}.", *dict.fromkeys(delivery.refusals)]
     if delivery.waiting:
         lines.append(
             f"{delivery.waiting} are safe in the outbox. Deliver them with: calrec capture flush"
         )
     elif Location.open(cx.path).folder:
-        cx.lab.settle([run.calibration])
-        lines.append(f"Next: calrec run show {run.id}")
-    captured = CapturedRun(run=run.id, readings=run.readings, delivery=delivery, skipped=skipped)
+        cx.lab.settle({run.calibration for run in runs})
+        lines.append(f"Next: calrec run show {runs[-1].id}")
+    captured = CapturedRun(
+        run=runs[-1].id,
+        runs=[run.id for run in runs],
+        readings=readings,
+        delivery=delivery,
+        skipped=skipped,
+    )
     return Report(captured, ["\n".join(lines)], failed=bool(delivery.refusals))
 
 
 @command(group, "log")
-@reads_table
+@reads_log
 def log(
     cx: Invocation,
     file: Annotated[Path, typer.Argument(help="A log that another program is writing.")],
-    calibration: Calibration,
     cell: Cell,
     options: ReadOptions,
+    calibration: Annotated[str | None, typer.Option(help="The one that it belongs to.")] = None,
+    batch: Annotated[str | None, typer.Option(help="Follow each probe of this batch.")] = None,
     bench: BenchName = None,
     reference: Annotated[str | None, typer.Option(help="The reference thermometer.")] = None,
     idle: Annotated[
@@ -96,14 +102,30 @@ def log(
     ] = None,
 ) -> Report:
     """Follow a log until Ctrl-C. Started again, it goes on where it was."""
-    from calrec.actions.capturing import follow_log
+    from calrec.actions import following
+    from calrec.actions.capturing import CaptureTarget
+    from calrec_services.session import open_lab
 
-    target = _target(cx, calibration, cell, bench)
+    if (calibration is None) == (batch is None):
+        raise typer.BadParameter("give either --calibration or --batch")
+    if has_folder := Location.open(cx.path).folder is not None:
+        with open_lab(cx.path) as lab:  # only for the moment: a capture must not keep the lab
+            probes = following.look_up_probes(
+                lab, calibration, batch, cell, bench, options, reference
+            )
+    elif calibration is None:
+        raise typer.BadParameter("a bench's connection cannot read a batch; give --calibration")
+    else:
+        probes = [following.LoggedProbe(CaptureTarget(calibration, cell), options, reference)]
     with _bench(cx, bench) as client:
-        run, fault = follow_log(client, target, file, options, reference, idle, say)
-        report = _finish(cx, client, run)
-    if fault:
-        report.blocks, report.failed = [*report.blocks, f"The rest was not read. {fault}"], True
+        tail = following.follow_log(client, probes, file, idle, say)
+        report = _finish(cx, client, [s.run for each in tail.probes for s in each.runs.values()])
+        if has_folder and not (report.failed or client.waiting):
+            following.keep_source(cx.lab, tail)
+    if faults := [
+        f"{each.label}The rest was not read. {each.fault}" for each in tail.probes if each.fault
+    ]:
+        report.blocks, report.failed = [*report.blocks, *faults], True
     return report
 
 
@@ -143,7 +165,7 @@ def bridge(
     settings = BridgeSettings(resource, timeout, channel, reference_channel, range_ohm)
     with _bench(cx, bench) as client:
         run, skipped = drive_bridge(client, target, model, settings, plan, say)
-        return _finish(cx, client, run, skipped)
+        return _finish(cx, client, [run], skipped)
 
 
 @command(group, "flush")

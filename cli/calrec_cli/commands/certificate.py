@@ -47,7 +47,7 @@ class WrittenCertificate(Answer):
 
 
 @contextlib.contextmanager
-def _reason_as_option() -> Iterator[None]:
+def reason_as_option() -> Iterator[None]:
     """A missing reason is a fault of usage, with that exit status."""
     from calrec.record.recording.issuance import ReasonMissing
 
@@ -57,7 +57,7 @@ def _reason_as_option() -> Iterator[None]:
         raise typer.BadParameter(str(error), param_hint="--reason") from None
 
 
-def _signatory(cx: Invocation, by: str | None) -> str:
+def signatory(cx: Invocation, by: str | None) -> str:
     """The account that holds a lab's folder is no name to print on a certificate."""
     if by is None and cx.lab.identity.role == "owner":
         raise typer.BadParameter("say who authorises the certificate", param_hint="--by")
@@ -80,8 +80,8 @@ def issue(
     from calrec.actions import issuing
 
     key = signing_key(sign_with)
-    with _reason_as_option():
-        content = issuing.issue(cx.lab, calibration, _signatory(cx, by), accept or (), reason, key)
+    with reason_as_option():
+        content = issuing.issue(cx.lab, calibration, signatory(cx, by), accept or (), reason, key)
     return _just_issued(cx, content)
 
 
@@ -117,8 +117,8 @@ def reissue(
     from calrec.actions import issuing
 
     key = signing_key(sign_with)
-    with _reason_as_option():
-        content = issuing.reissue(cx.lab, number, _signatory(cx, by), reason, accept or (), key)
+    with reason_as_option():
+        content = issuing.reissue(cx.lab, number, signatory(cx, by), reason, accept or (), key)
     return _just_issued(cx, content)
 
 

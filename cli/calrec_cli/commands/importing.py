@@ -7,76 +7,89 @@ import typer
 
 from calrec.base.table import Column, Table
 from calrec.tables.options import ReadOptions
+from calrec_cli import import_options as shared
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Report, count
-from calrec_cli.read_options import left_out_lines, reads_table
+from calrec_cli.read_options import left_out_lines, reads_log
 
 if TYPE_CHECKING:
-    from calrec.actions.import_reports import ImportedRun, Interpretation, SampleRow
-    from calrec.actions.importing import ImportPlan, RunInFile
+    from calrec.actions.imports.planning import ImportPlan, RunInFile
+    from calrec.actions.imports.reports import ImportedRun, Interpretation, SampleRow
 
 app = typer.Typer()
 
 
 @command(app, "import")
-@reads_table
+@reads_log
 def import_(
     cx: Invocation,
-    file: Annotated[Path, typer.Argument(help="A log of one run, or a table of means.")],
+    file: Annotated[Path, typer.Argument(help="A log, or a table of means.")],
     calibration: Annotated[str, typer.Option(help="The calibration that it belongs to.")],
-    bench: Annotated[str, typer.Option(help="The bench that measured it.")],
+    bench: shared.Bench,
     options: ReadOptions,
-    cell: Annotated[
-        str | None, typer.Option(help="The cell or bath, unless a column says.")
+    more: Annotated[
+        list[Path] | None, typer.Argument(help="Further files, to be read in the same way.")
     ] = None,
-    summary: Annotated[
-        bool, typer.Option("--summary", help="Each row is already the mean of a step.")
-    ] = False,
+    cell: shared.Cell = None,
+    summary: shared.Summary = False,
     reference: Annotated[
         str | None, typer.Option(help="The reference thermometer of a comparison.")
     ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show how the file is understood, and record nothing.")
-    ] = False,
-    save_profile: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Keep the reading options, for --profile.")
-    ] = None,
+    replace: shared.Replace = False,
+    reason: shared.ReplaceReason = None,
+    dry_run: shared.DryRun = False,
+    save_profile: shared.SaveProfile = None,
 ) -> Report:
-    """Record the readings in a file."""
-    from calrec.actions.import_reports import add_profile, record_import
-    from calrec.actions.importing import Destination, prepare
+    """Record the readings in a file, or in several."""
+    from calrec.actions.imports.planning import prepare
+    from calrec.actions.imports.reports import profile_drafts, report_import
+    from calrec.actions.imports.runs_in_log import Destination
 
-    destination = Destination(calibration, bench, cell, reference, summary)
-    with cx.progress(f"Reading {file.name}") as progress:
-        plan = prepare(cx.lab, file, destination, options, progress)
+    to, files = Destination(calibration, bench, cell, reference, summary), [file, *(more or ())]
+    replacement = shared.replacement(cx, replace, reason)
+    names = f"{len(files)} files" if more else file.name
+    with cx.progress(f"Reading {names}") as progress:
+        plan = prepare(cx.lab, files, to, options, replacement, progress)
     if dry_run:
         plan.notes += ["A dry run saves no profile."] if save_profile else []
+        plan.notes += [f"Run {run} would be voided." for run in plan.replaced]
         return _preview_report(file, plan)
-    if save_profile is not None:
-        add_profile(plan, save_profile, options)
     with cx.progress("Recording") as progress:
-        done = record_import(cx.lab, plan, progress)
+        cx.lab.submit([*plan.drafts, *profile_drafts(save_profile, options)], progress)
+    done = report_import(cx.lab, plan)
     columns: list[Column[ImportedRun]] = [
         Column("Run", lambda r: r.in_file.run),
         Column("Cell", lambda r: r.in_file.cell),
         Column("Readings", lambda r: r.in_file.readings, ",d"),
-        Column("R0 / Ω", lambda r: r.row.zero_power_ohm, ".7f"),
-        Column("Note", lambda r: r.row.reason),
+        Column(
+            "t90 / °C", lambda r: r.row.t90_c if r.row and r.row.point == "bath" else None, ".3f"
+        ),
+        Column("R0 / Ω", lambda r: r.row and r.row.zero_power_ohm, ".7f"),
+        Column("Note", lambda r: r.row and r.row.reason),
     ]
     blocks: list[Block] = [
-        f"Recorded {count(done.added, 'reading')} from {file.name}."
+        f"Recorded {count(done.added, 'reading')} from {names}."
         if done.added
-        else f"All of {file.name} is already recorded; nothing was added.",
+        else f"All of {names} is already recorded; nothing was added.",
         Table(columns, done.runs),
         "\n".join(f"{flag.status}: {flag.message}" for flag in done.flags),
-        *left_out_lines(plan.log.left_out),
+        *_left_out(plan),
         *done.notes,
     ]
     return Report(done, blocks)
 
 
+def _left_out(plan: "ImportPlan") -> list[str]:
+    several = len(plan.files) > 1
+    return [
+        f"{each.path.name}: {line}" if several else line
+        for each in plan.files
+        for line in left_out_lines(each.left_out)
+    ]
+
+
 def _preview_report(file: Path, plan: "ImportPlan") -> Report:
-    from calrec.actions.import_reports import preview
+    from calrec.actions.imports.reports import preview
 
     def measured(name: str) -> Column["SampleRow"]:
         return Column(name, lambda r: r.measured[name], ".12g")
@@ -100,7 +113,7 @@ def _preview_report(file: Path, plan: "ImportPlan") -> Report:
         Table(understood, shown.understood, f"How {file.name} is read"),
         Table(sample, shown.sample, "First and last rows"),
         Table(runs, shown.runs, "Runs"),
-        *left_out_lines(plan.log.left_out),
+        *_left_out(plan),
         *plan.notes,
         "Nothing was recorded.",
     ]

@@ -33,6 +33,15 @@ def calibrations(cx: Invocation, thermometer: Only = None) -> Report:
     return list_report("calibrations", CalibrationRow, table)
 
 
+@command(group, "batches", table=True)
+def batches(cx: Invocation) -> Report:
+    """Batches, and how far their probes have got."""
+    from calrec.queries import batches as query
+    from calrec.queries.display.batches import batches_table
+
+    return list_report("batches", query.BatchSummary, batches_table(query.batches(cx.lab)))
+
+
 @command(group, "runs", table=True)
 def runs(cx: Invocation, calibration: Only = None, bench: Only = None, cell: Only = None) -> Report:
     """Runs and their zero-power resistances."""

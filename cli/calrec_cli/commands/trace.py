@@ -113,6 +113,8 @@ def _run(run: TracedRun) -> Iterator[str]:
     yield from (f"├ {_correction(each)}" for each in run.corrections)
     for file in (each.file for each in run.files):
         yield f"├ {file.name}, lines {file.lines[0]}–{file.lines[1]}, SHA-256 {file.sha256}"
+        if channel := file.options.get("reference_channel"):
+            yield f"├ the reference interpolated from channel {channel} of that file"
     through = " and ".join(filter(None, (run.bridge, run.resistor, run.reference)))
     yield f"└ {run.readings.count:,} readings through {through} {_stamp(run.opened)}"
 

@@ -10,11 +10,13 @@ from calrec.base.table import Column, Table, day, minute
 from calrec.compute.run_results import Flag
 from calrec.lab.lab import Lab
 from calrec.queries import lists
+from calrec.queries.batches import batch, batches
 from calrec.queries.calibration import calibration
 from calrec.queries.certificates import certificate_from_events
 from calrec.queries.charts import charts
 from calrec.queries.display import budget as budget_tables
 from calrec.queries.display import calibration as calibration_tables
+from calrec.queries.display.batches import batches_table, probe_notes, probes_table
 from calrec.queries.display.lists import calibrations_table, runs_table
 from calrec.queries.flags import HistoryFlag, flags
 from calrec.queries.history import HistoryLine, history
@@ -37,6 +39,15 @@ def _plain(name: str, lab: Lab, asked: Asked) -> Contents:
 def _calibrations(lab: Lab, asked: Asked) -> Contents:
     rows = lists.calibrations(lab, asked.get("thermometer"))
     return None, {"table": calibrations_table(rows[::-1])}
+
+
+def _batches(lab: Lab, _: Asked) -> Contents:
+    return None, {"table": batches_table(batches(lab)[::-1])}
+
+
+def _batch(lab: Lab, asked: Asked) -> Contents:
+    found = batch(lab, asked.id)
+    return found, {"table": probes_table(found), "notes": probe_notes(found)}
 
 
 def _runs(lab: Lab, asked: Asked) -> Contents:
@@ -159,6 +170,8 @@ def _chart(lab: Lab, asked: Asked) -> Contents:
 PAGES: dict[str, Callable[[Lab, Asked], Contents]] = {
     **{n: partial(_plain, n) for n in ("benches", "certificates", "equipment", "drift", "search")},
     "calibrations": _calibrations,
+    "batches": _batches,
+    "batch": _batch,
     "runs": _runs,
     "calibration": _calibration,
     "run": _run,

@@ -9,6 +9,7 @@ from calrec.audit.trace.walk import trace
 from calrec.certificates.issued import issued_certificate
 from calrec.lab.lab import Lab
 from calrec.queries import flags, lists
+from calrec.queries.batches import batch, batches
 from calrec.queries.benches import benches
 from calrec.queries.budget import CalibrationBudget, budget
 from calrec.queries.calibration import calibration, result_of
@@ -65,6 +66,8 @@ def recorded_budget(lab: Lab, name: str) -> CalibrationBudget:
 QUESTIONS = {
     "benches": _listing("benches", benches),
     "calibrations": _listing("calibrations", lists.calibrations, "thermometer"),
+    "batches": _listing("batches", batches),
+    "batch": _by_id(batch),
     "runs": _listing("runs", lists.runs, "calibration", "bench", "cell"),
     "certificates": _listing("certificates", lists.certificates, "thermometer"),
     "equipment": _listing("equipment", lists.equipment),

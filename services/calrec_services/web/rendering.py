@@ -16,7 +16,7 @@ from calrec_services.web.questions import Asked
 PAGE_ROWS = 50
 # A kind of thing → the page that shows one, and the parameter that names it there
 _HOMES = {
-    **{kind: (kind, "id") for kind in ("calibration", "certificate", "run")},
+    **{kind: (kind, "id") for kind in ("batch", "calibration", "certificate", "run")},
     "thermometer": ("history", "id"),
     "resistor": ("drift", "id"),
     "bench": ("runs", "bench"),

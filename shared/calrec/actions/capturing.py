@@ -1,17 +1,13 @@
-"""Recording a run live, from a growing log or from a bridge."""
+"""Recording a run live, from a bridge, and where live readings go."""
 
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from calrec.actions.importing import check_stated_temperature, fingerprint
 from calrec.base.errors import CalrecError, unknown
-from calrec.base.readings import from_us
 from calrec.bench import Bench, Run
 from calrec.capture.driver import BadReply, BridgeSettings, visa_instrument
 from calrec.capture.drivers import all_drivers
-from calrec.capture.log_tail import LogTail
 from calrec.capture.stepping import Stepping, step_through
 from calrec.compute.run_steps import criteria_of
 from calrec.domain.equipment import Cell, ThermometerKind
@@ -21,8 +17,6 @@ from calrec.metrology.its90 import FIXED_POINTS
 from calrec.queries.lookup import find_calibration, find_equipment
 from calrec.record.events.equipment import CellRegistered, ThermometerRegistered
 from calrec.record.events.measurement import FileImported
-from calrec.tables.log import Log
-from calrec.tables.options import ReadOptions
 from calrec.views.runs import RunRow
 
 
@@ -49,6 +43,7 @@ def look_up_target(lab: Lab, calibration: str, cell: str, bench: str | None) -> 
     row, cell_id = find_calibration(lab, calibration), find_equipment(lab, cell, "cell").id
     ledger = lab.ledger()
     runs = [run for run in lab.rows(RunRow, calibration=row.calibration) if run.role != "voided"]
+    runs = [run for run in runs if "/" not in run.run]  # A bench goes on with its own.
     return CaptureTarget(
         calibration,
         cell,
@@ -62,40 +57,6 @@ def look_up_target(lab: Lab, calibration: str, cell: str, bench: str | None) -> 
             for fact in ledger.facts(f"run/{run.run}", FileImported)
         },
     )
-
-
-def follow_log(
-    bench: Bench,
-    target: CaptureTarget,
-    path: Path,
-    options: ReadOptions,
-    reference: str | None,
-    idle_s: float | None,
-    tell: Callable[[str], None],
-) -> tuple[Run, str | None]:
-    """Until Ctrl-C, or `idle_s` without growth. Gives the closed run, and why any rest is unread."""
-    options = options.model_copy(update={"timezone": options.timezone or target.timezone})
-
-    def open_run(log: Log) -> Run:
-        if fault := check_stated_temperature(log.readings, options, target.cell, target.point):
-            raise CalrecError(f"{path}: {fault}")
-        if run := target.imported.get(fingerprint(log.readings)):
-            raise CalrecError(f"{path} was imported as {run}. Import it again to add new rows.")
-        started_at = from_us(log.readings["time_us"][0])
-        name = f"{started_at:%Y%m%dT%H%M%S}-{fingerprint(log.readings, target.calibration)[:6]}"
-        tell(f"Following {path} as run {bench.name}/{name}.")
-        return bench.open_run(
-            target.calibration, target.cell, reference=reference, name=name, started_at=started_at
-        )
-
-    tail = LogTail(path, options, open_run, tell)
-    with contextlib.suppress(KeyboardInterrupt):
-        tail.follow(idle_s)
-    tail.take(finished=idle_s is not None)
-    if tail.run is None:
-        raise CalrecError(f"Nothing was captured. {tail.fault}")
-    tail.run.close()
-    return tail.run, tail.fault
 
 
 def plan_steps(

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from calrec.actions.calibrations import open_calibration
 from calrec.actions.characterising import record_sweep
-from calrec.actions.importing import Destination, prepare
+from calrec.actions.imports.planning import prepare
+from calrec.actions.imports.runs_in_log import Destination
 from calrec.actions.registering import register
 from calrec.lab.lab import Lab
 from calrec.record.events.measurement import Job
@@ -51,4 +52,4 @@ def record_papers(lab: Lab, papers: tuple[Paper, ...] = PAPERS) -> None:
         job = Job(thermometer=paper.thermometer, subranges=paper.subranges)
         open_calibration(lab, paper.calibration, job)
         to = Destination(paper.calibration, paper.bench, summary=True)
-        lab.submit(prepare(lab, FOLDER / f"{paper.stem}.csv", to, ReadOptions()).drafts)
+        lab.submit(prepare(lab, [FOLDER / f"{paper.stem}.csv"], to, ReadOptions()).drafts)

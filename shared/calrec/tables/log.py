@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.parsed_table import ParsedTable, Progress, read_table
 from calrec.tables.probes import refuse_several_probes
-from calrec.tables.row_filter import CUT_OFF, LeftOut, cut_off
-from calrec.tables.splitting import name_key
+from calrec.tables.reference_channel import UNBRACKETED, with_reference
+from calrec.tables.row_filter import CUT_OFF, LeftOut, cut_off, left_out_too
+from calrec.tables.splitting import channel_key, name_key
 
 _RESISTOR = ("resistor", "standard resistor", "std resistor", "reference resistor", "rs")
 _REFERENCE = ("reference", "ref")
@@ -92,9 +94,63 @@ class Log:
     set_points: NDArray[np.int64] | None  # from 0, one higher at each change
     left_out: dict[str, LeftOut]
     understood: tuple[tuple[str, str], ...]
+    reference_ma: tuple[float, ...] | None = None  # the currents of a reference's own channel
+
+    def stretches(self) -> list[tuple[int, int]]:
+        """The rows that have the same cell and the same stated set point, from first to stop."""
+        begins = np.zeros(len(self.readings) - 1, bool)
+        for column in (self.cells and np.array(self.cells, object), self.set_points):
+            if isinstance(column, np.ndarray):
+                begins |= column[1:] != column[:-1]
+        return list(pairwise([0, *(np.flatnonzero(begins) + 1).tolist(), len(self.readings)]))
 
 
-def read_log(path: Path, options: ReadOptions, progress: Progress | None = None) -> Log:
+ReferenceLogs = dict[Path, Log]  # so that the probes of a batch read their reference once
+
+
+def read_log(
+    path: Path,
+    options: ReadOptions,
+    progress: Progress | None = None,
+    references: ReferenceLogs | None = None,
+) -> Log:
+    if (channel := options.reference_channel) is None:
+        return _read_channel(path, options, progress)
+    if options.channel is None or channel_key(options.channel) == channel_key(channel):
+        raise CalrecError("With --reference-channel, give the thermometer's own with --channel.")
+    references = {} if references is None else references
+    if path not in references:
+        references[path] = _read_channel(
+            path, options.model_copy(update={"channel": channel}), None
+        )
+    return _compared(path, _read_channel(path, options, progress), references[path], channel)
+
+
+def _compared(path: Path, log: Log, reference: Log, channel: str) -> Log:
+    for name in ("reference_ratio", "reference_ohm", "temperature_c"):
+        if not np.isnan(log.readings[name]).all():
+            raise CalrecError(
+                f"{path} has a column {name}, and the reference is also on channel {channel}. To "
+                f"use the channel, give --column {name}=none."
+            )
+    readings, usable = with_reference(log.readings, reference.readings)
+    if not usable.any():
+        raise CalrecError(f"{path} has no row left to read: in every row, {UNBRACKETED}.")
+    readings = readings[usable]
+    readings["index"] = np.arange(len(readings))
+    how = f"channel {channel}, interpolated to the time of each reading"
+    return Log(
+        readings,
+        log.lines[usable],
+        log.cells and list(compress(log.cells, usable)),
+        None if log.set_points is None else log.set_points[usable],
+        left_out_too(log.left_out, UNBRACKETED, log.lines[~usable]),
+        (*log.understood, ("reference", how)),
+        tuple(np.unique(reference.readings["current_ma"]).tolist()),
+    )
+
+
+def _read_channel(path: Path, options: ReadOptions, progress: Progress | None) -> Log:
     notes: list[tuple[str, str]] = []
     table = read_table(path, FIELDS, options, progress, lambda got: _narrow(got, options, notes))
     columns = table.columns

@@ -27,6 +27,14 @@ class ReadOptions(Frozen):
     channel: str | None = Field(
         default=None, description="Take only the rows, or the column, of this channel."
     )
+    reference_channel: str | None = Field(
+        default=None,
+        description="The reference thermometer's channel. It is interpolated to each reading's time.",
+    )
+    since: str | None = Field(
+        default=None, description="Take rows from this time on: 2026-03-02T09:30, or 09:30."
+    )
+    until: str | None = Field(default=None, description="Take rows up to this time.")
     probes: Annotated[int, Field(ge=1, le=1000)] | None = Field(
         default=None,
         description="Rows go round this many probes in turn; --channel 1 takes the first.",

@@ -20,6 +20,7 @@ from calrec.tables.row_filter import CUT_OFF, LeftOut, RowFilter, cut_off
 from calrec.tables.rows import Line, Mask, Rows, RowSplitter
 from calrec.tables.selection import apply_status, may_be_cut, pick_channel, pick_probe
 from calrec.tables.splitting import SEPARATORS, split_header
+from calrec.tables.time_window import apply_window
 from calrec.tables.times import evenly_spaced
 from calrec.tables.values import Arrays, read_values
 
@@ -61,13 +62,16 @@ def read(
     others = _select(row_filter, rows, layout, columns, found, options)
     arrays, notes = read_values(row_filter, columns, options)
     understood = _understood(source, layout, columns, found, notes)
-    row_filter.finish(options.skip_bad_rows)
     for field in wanted:
         if field.kind == "time" and field.name not in columns and options.interval:
             arrays[field.name] = evenly_spaced(np.cumsum(~others) - 1, options, options.interval)
             understood.append((field.name, f"every {options.interval:g} s from {options.start}"))
-        if field.ordered and field.name in arrays:
-            _check_order(row_filter, arrays[field.name])
+    ordered = [arrays[field.name] for field in wanted if field.ordered and field.name in arrays]
+    for times in ordered:
+        apply_window(row_filter, times, options)
+    row_filter.finish(options.skip_bad_rows)
+    for times in ordered:
+        _check_order(row_filter, times)
     if options.channel:
         turn = f" of {options.probes} probes in turn" if options.probes else ""
         understood.append(("rows of channel", options.channel + turn))

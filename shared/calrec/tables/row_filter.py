@@ -22,6 +22,16 @@ class LeftOut:
     first_lines: tuple[int, ...]
 
 
+def left_out_too(
+    left_out: dict[str, LeftOut], reason: str, lines: NDArray[np.int64]
+) -> dict[str, LeftOut]:
+    if not len(lines):
+        return left_out
+    before = left_out.get(reason, LeftOut(0, ()))
+    first = sorted([*before.first_lines, *lines[:5].tolist()])[:5]
+    return left_out | {reason: LeftOut(before.count + len(lines), tuple(first))}
+
+
 def cut_off(path: Path, line: int) -> CalrecError:
     return CalrecError(
         f"{path}, line {line}: the last line has no line end and may be cut off. "
@@ -35,38 +45,37 @@ class RowFilter:
         self.lines = lines
         self.keep = np.ones(len(lines), np.bool_)
         self.left_out: dict[str, LeftOut] = {}
-        self._bad = 0
-        self._first_bad: tuple[int, str] | None = None
+        self._rejected: list[tuple[NDArray[np.intp], Callable[[int], str]]] = []
 
     def leave_out(self, rows: NDArray[np.bool_], reason: str) -> None:
         """Rows that the file or the options exclude. Each counts under its first reason."""
-        lines = self.lines[rows & self.keep]
-        if len(lines):
-            before = self.left_out.get(reason, LeftOut(0, ()))
-            first = sorted([*before.first_lines, *lines[:5].tolist()])[:5]
-            self.left_out[reason] = LeftOut(before.count + len(lines), tuple(first))
-            self.keep &= ~rows
+        self.left_out = left_out_too(self.left_out, reason, self.lines[rows & self.keep])
+        self.keep &= ~rows
 
     def reject(self, rows: NDArray[np.bool_], reason: str, explain: Callable[[int], str]) -> None:
         """Rows that cannot be read, which only --skip-bad-rows lets pass."""
-        bad = np.flatnonzero(rows & self.keep)
-        if len(bad):
-            self._bad += len(bad)
-            if self._first_bad is None or bad[0] < self._first_bad[0]:
-                self._first_bad = int(bad[0]), explain(int(bad[0]))
+        if len(bad := np.flatnonzero(rows & self.keep)):
+            self._rejected.append((bad, explain))
             self.leave_out(rows, reason)
+
+    def forgive(self, rows: NDArray[np.bool_]) -> None:
+        """These stay left out, but are no error."""
+        rest = ((bad[~rows[bad]], explain) for bad, explain in self._rejected)
+        self._rejected = [each for each in rest if len(each[0])]
 
     def error(self, row: int, text: str) -> CalrecError:
         return CalrecError(f"{self.path}, line {self.lines[row]}: {text}")
 
     def finish(self, skip_bad_rows: bool) -> None:
-        if self._first_bad and not self.keep.any():
-            row, text = self._first_bad
-            raise self.error(row, f"{text}. No row of the file can be read.")
-        if self._first_bad and not skip_bad_rows:
-            row, text = self._first_bad
-            these = "it" if self._bad == 1 else f"all {self._bad:,} bad rows"
-            raise self.error(row, f"{text}. Correct it, or leave {these} out with --skip-bad-rows.")
+        if self._rejected and not (skip_bad_rows and self.keep.any()):
+            bad, explain = min(self._rejected, key=lambda each: each[0][0])
+            row, count = int(bad[0]), sum(len(each[0]) for each in self._rejected)
+            if not self.keep.any():
+                raise self.error(row, f"{explain(row)}. No row of the file can be read.")
+            these = "it" if count == 1 else f"all {count:,} bad rows"
+            raise self.error(
+                row, f"{explain(row)}. Correct it, or leave {these} out with --skip-bad-rows."
+            )
         if not self.keep.any():
             counts = "; ".join(f"{out.count:,} × {why}" for why, out in self.left_out.items())
             if self.left_out.keys() & {OVERLOADED, UNBALANCED}:

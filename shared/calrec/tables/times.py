@@ -215,7 +215,7 @@ def _parse_clocks(
     clocks = [clock_us(match) if (match := CLOCK.fullmatch(text)) else None for text in texts]
     valid = np.array([clock is not None for clock in clocks])[which]
     us = np.array([clock or 0 for clock in clocks], np.int64)[which]
-    start, first = _start_stamp(options), int(us[valid.argmax()])
+    start, first = _stamp("--start", options.start, options), int(us[valid.argmax()])
     day, clock = divmod(int(start.us[0]), DAY)
     named_elapsed = split_header(column.header)[0] in ELAPSED or column.option_unit is not None
     if named_elapsed or (":" in options.start and first == 0):
@@ -235,26 +235,30 @@ def _parse_clocks(
     return Stamps(us, valid, valid.copy()), f"times of day from {options.start}"
 
 
-def _start_stamp(options: ReadOptions) -> Stamps:
+def _stamp(flag: str, text: str, options: ReadOptions) -> Stamps:
     try:
-        stamp = parse_stamps(pa.array([(options.start or "").strip()]), options.date_order)
+        stamp = parse_stamps(pa.array([text.strip()]), options.date_order)
     except AmbiguousDateError as error:
-        raise CalrecError(f"--start: {error}") from None
+        raise CalrecError(f"{flag}: {error}") from None
     if not stamp.valid[0] or not _FIRST <= stamp.us[0] <= _LAST:
-        raise CalrecError(f"--start {options.start!r} is not a time such as 2026-03-02T08:00.")
+        raise CalrecError(f"{flag} {text!r} is not a time such as 2026-03-02T08:00.")
     return stamp
 
 
 def _start(options: ReadOptions) -> int:
-    stamp = _start_stamp(options)
+    return instant_us("--start", options.start or "", options)
+
+
+def instant_us(flag: str, text: str, options: ReadOptions) -> int:
+    """A time that is typed as an option."""
+    stamp = _stamp(flag, text, options)
     if not stamp.local[0]:
         return int(stamp.us[0])
     if options.timezone is None:
-        raise CalrecError(f"--start {options.start} states no time zone. Give --timezone.")
+        raise CalrecError(f"{flag} {text} states no time zone. Give --timezone.")
     utc, skipped, unresolved = to_utc(stamp.us, find_zone(options.timezone))
     if skipped[0] or unresolved[0]:
         raise CalrecError(
-            f"--start {options.start} falls in a change of daylight saving. Add its offset, "
-            "such as +01:00."
+            f"{flag} {text} falls in a change of daylight saving. Add its offset, such as +01:00."
         )
     return int(utc[0])

@@ -9,7 +9,7 @@ from typing import TypeVar
 import msgspec
 from msgspec import UNSET, UnsetType
 
-from calrec.base.answers import Answer
+from calrec.base.answers import Answer, JsonObject
 from calrec.record.events.envelope import Event
 
 T = TypeVar("T")
@@ -74,6 +74,7 @@ class StoredImport(Answer):
     sha256: str
     lines: tuple[int, int]
     count: int
+    options: JsonObject  # with which it was read
 
 
 class StoredStep(Answer):

@@ -9,6 +9,7 @@ from calrec.base.errors import CalrecError, suggestion
 from calrec.base.version import __version__
 from calrec.record.events import (  # noqa: F401
     access,
+    batches,
     custody,
     decisions,
     derived,

@@ -167,7 +167,9 @@ def _plan_run(
         key=lambda fact: (fact.payload.certificate.date, fact.event.position),
         default=None,
     )
-    reference, reference_inputs = _reference(ledger, setup.payload.reference, opened.started_at)
+    reference, reference_inputs = reference_in_use(
+        ledger, setup.payload.reference, opened.started_at
+    )
     voids = ledger.voids(run)
     closings = [fact.payload.readings for fact in ledger.facts(subject, RunClosed)]
 
@@ -229,7 +231,7 @@ def _in_force(
     ]
 
 
-def _reference(
+def reference_in_use(
     ledger: Ledger, name: str | None, time: dt.datetime
 ) -> tuple[Reference | None, tuple[str, ...]]:
     """The reference thermometer under its latest calibration before `time`, ours or not."""

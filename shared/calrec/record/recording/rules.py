@@ -7,6 +7,7 @@ from functools import singledispatch
 from calrec.base.errors import CalrecError
 from calrec.compute.correlations import impossible_sources
 from calrec.domain.equipment import Thermometer
+from calrec.record.events.batches import BatchListed
 from calrec.record.events.custody import LabRestored
 from calrec.record.events.decisions import (
     CertificateIssued,
@@ -262,3 +263,12 @@ def _(payload: LabRestored, ledger: Ledger) -> bool:
     if last and payload.last_sequence is not None and payload.last_sequence < last.sequence:
         raise CalrecError(f"This record already holds a later certificate, {last.number}.")
     return True
+
+
+@admit.register
+def _(payload: BatchListed, ledger: Ledger) -> bool:
+    _require(ledger, "thermometer", payload.reference)
+    for member in payload.members:
+        ledger.get("calibration", member.calibration, CalibrationEvent)
+    before = ledger.latest(payload.subject, BatchListed)
+    return before is None or before.payload != payload

@@ -1,11 +1,13 @@
-"""Recording a planned import, or only showing it, and what either reports."""
+"""What an import reports, once it is recorded or as a dry run."""
 
 import math
+from collections import Counter
 
-from calrec.actions.importing import ImportPlan, RunInFile
+from calrec.actions.imports.advice import advice
+from calrec.actions.imports.planning import ImportPlan, RunInFile
 from calrec.base.answers import Answer, Composite, Inline
 from calrec.base.readings import MEASURED
-from calrec.lab.lab import Lab, Progress
+from calrec.lab.lab import Lab
 from calrec.record.events.drafts import Draft
 from calrec.record.events.envelope import iso_time
 from calrec.record.events.measurement import ProfileSaved
@@ -15,7 +17,7 @@ from calrec.views.runs import RunRow
 
 
 class ImportedRun(Composite):
-    row: Inline[RunRow]
+    row: Inline[RunRow | None]  # None in a dry run
     in_file: Inline[RunInFile]
 
 
@@ -25,6 +27,7 @@ class ImportReport(Answer):
     left_out: dict[str, int]  # rows, by reason
     flags: list[FlagRow]  # the calibration's failures, and warnings about these runs
     notes: list[str]
+    replaced: list[str]  # runs that were voided
 
 
 class Interpretation(Answer):
@@ -46,19 +49,24 @@ class ImportPreview(Answer):
     left_out: dict[str, int]
 
 
-def add_profile(plan: ImportPlan, name: str, options: ReadOptions) -> None:
-    """Keep the reading options under a name, if and when the import is recorded."""
-    saved = options.model_dump(mode="json", exclude_defaults=True, exclude={"start"})
-    plan.drafts.append(Draft(ProfileSaved(name=name, options=saved)))
+def profile_drafts(name: str | None, options: ReadOptions) -> list[Draft]:
+    """To keep the reading options under a name, without the times of this one file."""
+    if name is None:
+        return []
+    saved = options.model_dump(
+        mode="json", exclude_defaults=True, exclude={"start", "since", "until"}
+    )
+    return [Draft(ProfileSaved(name=name, options=saved))]
 
 
-def record_import(lab: Lab, plan: ImportPlan, progress: Progress | None = None) -> ImportReport:
-    lab.submit(plan.drafts, progress)
-    rows = {row.run: row for row in lab.rows(RunRow, run=[each.run for each in plan.runs])}
+def report_import(lab: Lab, plan: ImportPlan, *, recorded: bool = True) -> ImportReport:
+    names = [each.run for each in plan.runs]
+    rows = {row.run: row for row in lab.rows(RunRow, run=names)} if recorded else {}
     raised = lab.rows(FlagRow, calibration=plan.to.calibration, status=["warn", "fail"])
+    voided = [f"Run {run} {'is' if recorded else 'would be'} voided." for run in plan.replaced]
     return ImportReport(
         added=sum(each.added for each in plan.runs),
-        runs=[ImportedRun(row=rows[each.run], in_file=each) for each in plan.runs],
+        runs=[ImportedRun(row=rows.get(each.run), in_file=each) for each in plan.runs],
         left_out=_left_out(plan),
         flags=[
             flag
@@ -66,12 +74,14 @@ def record_import(lab: Lab, plan: ImportPlan, progress: Progress | None = None) 
             if flag.status == "fail" or set(flag.runs or ()) & rows.keys()
             if flag.check != "run_no_value"  # The run's own row says why.
         ],
-        notes=plan.notes,
+        notes=[*plan.notes, *voided, *advice(lab, plan, list(rows.values()))],
+        replaced=plan.replaced,
     )
 
 
 def preview(plan: ImportPlan) -> ImportPreview:
-    log, count = plan.log, len(plan.log.readings)
+    """Of the first file, and the runs of all."""
+    count = len((log := plan.files[0].log).readings)
     return ImportPreview(
         understood=[Interpretation(what=what, how=how) for what, how in log.understood],
         sample=[
@@ -91,4 +101,5 @@ def preview(plan: ImportPlan) -> ImportPreview:
 
 
 def _left_out(plan: ImportPlan) -> dict[str, int]:
-    return {reason: rows.count for reason, rows in plan.log.left_out.items()}
+    counts = (Counter({why: rows.count for why, rows in f.left_out.items()}) for f in plan.files)
+    return dict(sum(counts, Counter()))

@@ -1,0 +1,81 @@
+"""What a calibration is to do, as flags for `calibration open` and `batch open`."""
+
+import functools
+import inspect
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from calrec_cli.command import Action, Invocation
+from calrec_cli.output import Report
+
+if TYPE_CHECKING:
+    from calrec.record.events.measurement import Job
+
+
+def describes_job(action: Action) -> Action:
+    """Replace the parameter `job_for`, which makes a thermometer's job, by the flags of `_job`."""
+    _, *flags = inspect.signature(_job).parameters.values()
+
+    @functools.wraps(action)
+    def run(cx: Invocation, **arguments: Any) -> Report | None:
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        return action(cx, job_for=functools.partial(_job, **given), **arguments)
+
+    own = [p for p in inspect.signature(action).parameters.values() if p.name != "job_for"]
+    run.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    return run
+
+
+def _condition(meaning: str) -> Any:
+    return typer.Option(metavar="VALUE|LOW..HIGH", help=f"{meaning}, to state on the certificate.")
+
+
+def _job(
+    thermometer: str,
+    subrange: Annotated[
+        list[int] | None,
+        typer.Option(min=1, max=11, help="An ITS-90 sub-range by NIST's number; may be repeated."),
+    ] = None,
+    equation: Annotated[
+        Literal["its90", "cvd"], typer.Option(help="cvd is Callendar–Van Dusen.")
+    ] = "its90",
+    working_current: Annotated[
+        float, typer.Option(help="In mA, for the second set of coefficients.")
+    ] = 1.0,
+    tolerance_class: Annotated[
+        Literal["AA", "A", "B", "C"] | None, typer.Option(help="An IEC 60751 class to judge by.")
+    ] = None,
+    element: Annotated[
+        Literal["wire", "film"], typer.Option(help="Decides the range of that class.")
+    ] = "wire",
+    customer: str | None = None,
+    customer_address: str | None = None,
+    received: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
+    condition: Annotated[str | None, typer.Option(help="The item's, on receipt.")] = None,
+    ambient_temperature: Annotated[str | None, _condition("The room's, in °C")] = None,
+    humidity: Annotated[str | None, _condition("The room's relative humidity in %")] = None,
+    measuring_current: Annotated[str | None, _condition("The current applied, in mA")] = None,
+    immersion_depth: Annotated[str | None, _condition("The thermometer's, in m")] = None,
+    measured_by: Annotated[str | None, typer.Option(help="Who makes the measurements.")] = None,
+) -> "Job":
+    from calrec.record.events.measurement import Job
+
+    return Job(
+        thermometer=thermometer,
+        subranges=tuple(subrange or ()),
+        equation=equation,
+        working_current_ma=working_current,
+        tolerance_class=tolerance_class,
+        element=element,
+        customer=customer,
+        customer_address=customer_address,
+        received_on=received.date() if received else None,
+        condition=condition,
+        ambient_temperature_c=ambient_temperature,
+        humidity_percent=humidity,
+        measuring_current_ma=measuring_current,
+        immersion_depth_m=immersion_depth,
+        measured_by=measured_by,
+    )

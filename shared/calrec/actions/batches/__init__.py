@@ -1,0 +1,1 @@
+"""Taking many thermometers through together. Each keeps its own calibration and trace."""

@@ -1,0 +1,1 @@
+"""A log, or a table of means, into runs."""

@@ -1,0 +1,46 @@
+"""Which option would give a value to an imported run that has none."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from calrec.actions.imports.planning import ImportPlan
+from calrec.lab.lab import Lab
+from calrec.record.ledger.derive import recorded_plateaus
+from calrec.tables.set_points import rough_kelvin
+from calrec.views.runs import RunRow
+
+_AGAIN = "give the same command with --replace"
+
+
+def advice(lab: Lab, plan: ImportPlan, rows: Sequence[RunRow]) -> list[str]:
+    failed = [row for row in rows if row.resistance_ohm is None and row.role != "voided"]
+    return list(dict.fromkeys(line for row in failed for line in _for_run(lab, plan, row)))
+
+
+def _for_run(lab: Lab, plan: ImportPlan, row: RunRow) -> Iterator[str]:
+    found = recorded_plateaus(lab.record, [row.plateau])[row.plateau] if row.plateau else None
+    unreferenced = all(np.isnan(rough_kelvin(file.log.readings)).all() for file in plan.files)
+    if row.point == "bath" and unreferenced:
+        yield (
+            f"A bath needs its temperature. To put that right, {_AGAIN} and --reference "
+            "THERMOMETER, and say where its readings are with --reference-channel CHANNEL or "
+            "--column reference_ohm=HEADER. For temperatures, give --column temperature_c=HEADER."
+        )
+    elif levels := [each.level for each in found.alternatives if each.level] if found else []:
+        windows = "".join(
+            f"\n  --since {_exact(level.began_at)} --until {_exact(level.ended_at)}  "
+            f"({level.resistance_ohm:.5f} Ω)"
+            for level in levels
+        )
+        yield f"To keep one level of {row.run} alone, {_AGAIN} and its times:{windows}"
+    elif found and found.steps and not plan.to.summary:
+        yield (
+            "If the file holds more than this thermometer's stay at one temperature, "
+            f"{_AGAIN}, --since TIME and --until TIME. `calrec plot readings {row.run}` shows it."
+        )
+
+
+def _exact(time: datetime) -> str:
+    return time.isoformat().replace("+00:00", "Z")

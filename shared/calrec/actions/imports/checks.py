@@ -1,0 +1,90 @@
+"""Faults that a second try with other options cures, and that must not get into the record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calrec.actions.imports.runs_in_log import Destination, RunRows, rough_ohm
+from calrec.base.readings import Readings
+from calrec.compute.facts import Reference
+from calrec.compute.plausibility import implausible
+from calrec.compute.run_steps import MOST_STEPS
+from calrec.domain.equipment import BenchWiring, Resistor, Thermometer
+from calrec.tables.options import ReadOptions
+
+
+def check_stated_temperature(
+    readings: Readings, options: ReadOptions, cell: str, point: str | None
+) -> str | None:
+    """A readout's own display, taken for the truth, would calibrate the thermometer by itself."""
+    meant = "temperature_c" in {**options.columns, **options.constants}
+    if meant or point in ("bath", "17K", "20.3K") or np.isnan(readings["temperature_c"]).all():
+        return None
+    return (
+        f"these rows have a temperature, and {cell!r} is not known as a bath. If it is the "
+        "sensor's true temperature, give --column temperature_c=HEADER; if it is only the "
+        "readout's display, give --column temperature_c=none."
+    )
+
+
+def check_reference_current(currents_ma: tuple[float, ...], reference: Reference) -> str | None:
+    """The record will not hold the current of the reference's own channel."""
+    certified_ma = reference.scale.current_ma
+    if not certified_ma or np.isclose(currents_ma, certified_ma, rtol=0.02).any():
+        return None
+    return (
+        f"the reference's channel is read at {currents_ma[0]:g} mA, but the coefficients of "
+        f"{reference.certificate} are for {certified_ma:g} mA. Read it at that current."
+    )
+
+
+@dataclass(frozen=True)
+class ImportChecks:
+    to: Destination
+    options: ReadOptions
+    thermometer: Thermometer
+    bench: BenchWiring
+    resistor: Resistor | None
+
+    def check(self, rows: RunRows) -> None:
+        self._check_resistor(rows)
+        readings, summary = rows.readings, self.to.summary
+        referenced = ~(np.isnan(readings["reference_ohm"]) & np.isnan(readings["reference_ratio"]))
+        if referenced.any() and not self.to.reference:
+            cause = "this reading has a reference. Name that thermometer with --reference."
+            raise rows.error(referenced.argmax(), cause)
+        if summary and len(readings) > MOST_STEPS:
+            cause = f"{len(readings)} rows in one cell are a log, not means. Leave out --summary."
+            raise rows.error(0, cause)
+        if fault := check_stated_temperature(readings, self.options, rows.cell.id, rows.cell.point):
+            raise rows.error(0, fault)
+        if not summary and (len(readings) < 8 or not readings["current_ma"].any()):
+            cause = "too few readings for a plateau, or no current. For means, give --summary."
+            raise rows.error(0, cause)
+        ohm = rough_ohm(readings, self.resistor)
+        middle = int(np.argpartition(ohm, len(ohm) // 2)[len(ohm) // 2])
+        for row in range(len(ohm)) if summary else (middle,):
+            stated_c = float(readings["temperature_c"][row])
+            at_c = None if np.isnan(stated_c) else stated_c
+            if fault := implausible(float(ohm[row]), self.thermometer, rows.cell, at_c):
+                raise rows.error(row, fault)
+
+    def _check_resistor(self, rows: RunRows) -> None:
+        temp_c, resistor = rows.readings["resistor_temp_c"], self.resistor
+        by_ratio = ~np.isnan(rows.readings["ratio"])
+        if by_ratio.any() and resistor is None:
+            cause = f"this is a ratio, but bench {self.bench.id!r} has no standard resistor."
+            raise rows.error(by_ratio.argmax(), cause)
+        untempered = by_ratio & np.isnan(temp_c) & (self.bench.resistor_temp_c is None)
+        if untempered.any() and resistor and resistor.alpha_ppm_per_k:
+            raise rows.error(
+                untempered.argmax(),
+                f"a ratio needs the temperature of {resistor.id!r}. Add a column resistor_temp_C "
+                "or, if it was thermostatted, give --value resistor_temp_c=20.",
+            )
+        if (odd := np.abs(temp_c - 25) > 20).any():
+            raise rows.error(
+                odd.argmax(),
+                f"a standard resistor is not at {temp_c[odd][0]:g} °C. Check that column's unit, "
+                "and the thermometer that it comes from.",
+            )

@@ -1,0 +1,119 @@
+"""How the thermometers of a batch are getting on."""
+
+from collections import Counter
+from datetime import datetime
+
+from calrec.base.answers import Answer
+from calrec.base.errors import unknown
+from calrec.lab.lab import Lab
+from calrec.views.batches import BatchRow
+from calrec.views.calibrations import CalibrationRow
+from calrec.views.certificates import CertificateRow
+from calrec.views.equipment import EquipmentRow
+
+
+class BatchProbe(Answer):
+    channel: str
+    thermometer: str
+    serial: str | None
+    customer: str | None
+    calibration: str
+    status: str  # of the calibration, or `affected` if its certificate is
+    points: int
+    r0_ohm: float | None
+    rtpw_ohm: float | None
+    tolerance_class: str | None
+    verdict: str | None
+    certificate: str | None
+    note: str | None  # what keeps it from a valid certificate
+    warnings: list[str]  # the names of those checks
+
+
+class Batch(Answer):
+    batch: str
+    reference: str | None
+    reference_channel: str | None
+    calibrations: list[BatchProbe]
+
+
+class BatchSummary(Answer):
+    batch: str
+    reference: str | None
+    calibrated_at: datetime | None  # the start of its last run
+    probes: int
+    statuses: dict[str, int]
+
+
+def batch_rows(lab: Lab, name: str) -> list[BatchRow]:
+    if rows := lab.rows(BatchRow, batch=name.strip()):
+        return rows
+    raise unknown("batch", name, {row.batch for row in lab.rows(BatchRow)})
+
+
+def batches(lab: Lab) -> list[BatchSummary]:
+    members: dict[str, list[BatchRow]] = {}
+    for row in lab.rows(BatchRow):
+        members.setdefault(row.batch, []).append(row)
+    jobs = _calibrations(lab, [row for rows in members.values() for row in rows])
+    return [
+        BatchSummary(
+            batch=name,
+            reference=rows[0].reference,
+            calibrated_at=max(filter(None, (each.calibrated_at for each in own)), default=None),
+            probes=len(rows),
+            statuses=dict(Counter(each.status for each in own)),
+        )
+        for name, rows in members.items()
+        for own in [[jobs[row.calibration] for row in rows]]
+    ]
+
+
+def _calibrations(lab: Lab, members: list[BatchRow]) -> dict[str, CalibrationRow]:
+    rows = lab.rows(CalibrationRow, calibration=[each.calibration for each in members])
+    return {row.calibration: row for row in rows}
+
+
+def batch(lab: Lab, name: str) -> Batch:
+    from calrec.record.ledger.derive import recorded_calibrations  # A list needs no results.
+
+    members = batch_rows(lab, name)
+    lab.settle([each.calibration for each in members])
+    jobs = _calibrations(lab, members)
+    results = recorded_calibrations(lab.record, [row.result for row in jobs.values() if row.result])
+    items = lab.rows(EquipmentRow, kind="thermometer", id=[r.thermometer for r in jobs.values()])
+    serials = {item.id: item.serial for item in items}
+    doubted = lab.rows(CertificateRow, calibration=list(jobs), status="affected")
+    doubts = {row.calibration: row.note for row in doubted}
+
+    def probe(member: BatchRow) -> BatchProbe:
+        row = jobs[member.calibration]
+        result = results.get(row.result or "")
+        scale, conformity = result and result.scale, result and result.conformity
+        flags = result.flags if result else ()
+        notes = [doubts.get(row.calibration), *(result.gaps if result else ())]
+        notes += [
+            f"{f.check}: {f.message}" for f in flags if f.status == "fail" and not row.certificate
+        ]
+        return BatchProbe(
+            channel=member.channel,
+            thermometer=row.thermometer,
+            serial=serials[row.thermometer],
+            customer=row.customer,
+            calibration=row.calibration,
+            status="affected" if row.calibration in doubts else row.status,
+            points=len({p.point for p in (result.water, *result.points) if p}) if result else 0,
+            r0_ohm=scale.r0_ohm if scale else None,
+            rtpw_ohm=row.rtpw_ohm,
+            tolerance_class=conformity.tolerance_class if conformity else None,
+            verdict=conformity.verdict if conformity else None,
+            certificate=row.certificate,
+            note=next(filter(None, notes), None) if row.runs else "It has no readings yet.",
+            warnings=sorted({flag.check for flag in flags if flag.status == "warn"}),
+        )
+
+    return Batch(
+        batch=members[0].batch,
+        reference=members[0].reference,
+        reference_channel=members[0].reference_channel,
+        calibrations=list(map(probe, members)),
+    )

@@ -1,0 +1,34 @@
+"""A reference thermometer that a scanner reads on a channel of its own."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calrec.base.readings import Readings
+from calrec.tables.set_points import kelvin_of
+
+UNBRACKETED = "the bath was moving, or the reference was not read just before and after"
+_LONGEST_GAP_US = 15 * 60 * 10**6
+_LARGEST_STEP_K = 0.25
+
+
+def with_reference(readings: Readings, reference: Readings) -> tuple[Readings, NDArray[np.bool_]]:
+    """Each with the reference's reading, interpolated linearly to its time; and which have one."""
+    by_ratio = bool(np.isnan(reference["resistance_ohm"]).all())
+    values = reference["ratio" if by_ratio else "resistance_ohm"]
+    known_us, time_us = reference["time_us"], readings["time_us"]
+    before = np.searchsorted(known_us, time_us, "right") - 1
+    exact = (before >= 0) & (known_us[before] == time_us)
+    after = np.where(exact, before, np.minimum(before + 1, len(known_us) - 1))
+    gap_us = known_us[after] - known_us[before]
+    share = (time_us - known_us[before]) / np.maximum(gap_us, 1)
+    currents_ma = reference["current_ma"]
+    usable = (
+        (exact | ((before >= 0) & (gap_us > 0)))
+        & (gap_us <= _LONGEST_GAP_US)
+        & (np.abs(kelvin_of(values[after] / values[before])) <= _LARGEST_STEP_K)
+        & np.isclose(currents_ma[before], currents_ma[after], rtol=0.02)
+    )
+    paired = readings.copy()
+    interpolated = values[before] + share * (values[after] - values[before])
+    paired["reference_ratio" if by_ratio else "reference_ohm"] = interpolated
+    return paired, usable
