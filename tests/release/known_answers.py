@@ -133,6 +133,18 @@ def compared(cli, random):
         load(cli, "COMPARED", "time,current_mA,ratio,reference_ratio", rows, *where)
 
 
+def tabled(cli):
+    """A table with water in the middle, nitrogen for argon, and an end just short of 100 °C."""
+    ranges = ("--subrange", 4, "--subrange", 10)
+    cli.run("calibration", "open", "TABLED", "--thermometer", "PT", *ranges)
+    rows = [
+        (stamp(220 + hour), 1, t_c, f"{4 * TRUTH.resistance_ohm(t_c):.5f}")
+        for hour, t_c in enumerate((-195.8, -80, 0.03, 50, 99.8))
+    ]
+    header = "time,current_mA,temperature_c,resistance_ohm"
+    load(cli, "TABLED", header, rows, "--summary", "--cell", "Bath")
+
+
 def build(folder):
     cli, random = Cli(folder / "lab"), np.random.default_rng(90)
     cli.run("init", cli.path)
@@ -140,6 +152,7 @@ def build(folder):
     logged(cli)
     summarised(cli, random)
     compared(cli, random)
+    tabled(cli)
     settings = [word for setting in OTHER_CHOICES.split() for word in ("--set", setting)]
     cli.run("method", "register", "other", *settings, "--reason", "To take the other paths.")
     cli.run("method", "adopt", "other", "--by", "signatory", "--reason", "To take the other paths.")

@@ -29,9 +29,11 @@ def show(cx: Invocation, calibration: Calibration) -> Report:
     """Runs, W values, coefficients and checks."""
     from calrec.queries import calibration as query
     from calrec.queries.display.calibration import points_table
+    from calrec.queries.methods import way_to_complete
 
     shown = query.calibration(cx.lab, calibration)
-    return Report(shown, list(_blocks(shown)), points_table(shown).rows)
+    advice = way_to_complete(cx.lab, shown.calibration) if shown.gaps else ""
+    return Report(shown, [*_blocks(shown), advice], points_table(shown).rows)
 
 
 @command(group, "review")

@@ -14,6 +14,7 @@ from calrec.certificates.stated_figures import state
 from calrec.compute.calibration_result import Calibration
 from calrec.lab.lab import Lab, Progress, Refused
 from calrec.queries.certificates import find_issued
+from calrec.queries.methods import way_to_complete
 from calrec.record.events.decisions import Acceptance, CertificateIssued, CertificateWithdrawn
 from calrec.record.events.drafts import Draft
 from calrec.record.ledger.certificates import in_force, issued_for, laboratory, next_number
@@ -94,7 +95,7 @@ def _issue(
     by = _Signatory(by=by).by
     check_reasons(accepted, replaces, reason)
     ledger, current, result = settled_result(lab, calibration)
-    check_complete(calibration, result)
+    _check_complete(lab, calibration, result)
     while True:
         sequence, number = next_number(ledger)
         content = _content(lab, ledger, current, result, number, by, accepted, replaces, reason)
@@ -118,6 +119,15 @@ def _issue(
             return content
 
 
+def _check_complete(lab: Lab, calibration: str, result: Calibration) -> None:
+    try:
+        check_complete(calibration, result)
+    except CalrecError as error:
+        if result.gaps and (advice := way_to_complete(lab, calibration)):
+            raise CalrecError(f"{error}\n{advice}") from None
+        raise
+
+
 def _check_dates(content: Content) -> None:
     issued_on, measured_on = content.day(content.issued_at), content.day(content.last_run_at)
     if issued_on < measured_on:
@@ -133,7 +143,7 @@ def draft(lab: Lab, calibration: str) -> tuple[Content, bytes]:
     from calrec.certificates.documents import render_draft
 
     ledger, current, result = settled_result(lab, calibration)
-    check_complete(calibration, result)
+    _check_complete(lab, calibration, result)
     content = _content(lab, ledger, current, result, number="", by="")
     return content, render_draft(content, lab.record)
 

@@ -68,6 +68,7 @@ def _calibrate(
         *result_checks.linear_prediction(visits, facts.thermometer, method.limits),
         *result_checks.fit_residuals(fitted.residuals, limits.fit_residual),
         *conformity_flags(verdict),
+        *run_checks.water_after(pairing, method.water),
         *run_checks.current(pairing, current_ma),
         *run_checks.without_value(unusable, measured),
         *run_checks.carried_up(pairing),

@@ -48,7 +48,7 @@ def fitting(
         for check in facts.reference_checks  # each alone, since they are of other thermometers
         for run in place_runs([check], zero_powers, method, its90=True)[0]
     ]
-    pairing = pair(measured, method, ratios=facts.equation == "its90")
+    pairing = pair(measured, unusable, method, ratios=facts.equation == "its90")
     current_ma = pairing.basis_ma()
     # A run that cannot be brought to that current stays as measured, under a failed check.
     ohm = np.array([run.at(current_ma) or run.resistance_ohm for run in pairing.counted])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calrec.compute.points import WATER, Measured
+from calrec.compute.points import WATER, Measured, Unusable
 from calrec.domain.method import Method
 from calrec.domain.method.calibration import Water
 from calrec.metrology.its90 import t90_from_wr, wr
@@ -72,6 +72,12 @@ class Pairing:
     counted: tuple[Measured, ...]  # in the order of measurement, and of every vector
     gaps: tuple[str, ...]
 
+    @property
+    def unfollowed(self) -> list[Measured]:
+        """The runs with a W that no water run follows, so that nothing shows Rtpw after them."""
+        visits = (visit for point in self.points for visit in point.visits if visit.waters)
+        return [run for run, _ in visits if run.order > self.waters[-1].order]
+
     def mean_of(self, runs: Sequence[Measured]) -> Floats:
         """The weights that take the mean of these runs from a vector over the counted ones."""
         chosen = {run.order for run in runs}
@@ -126,12 +132,14 @@ class Pairing:
         return tally.most_common(1)[0][0]
 
 
-def pair(measured: Sequence[Measured], method: Method, ratios: bool) -> Pairing:
+def pair(
+    measured: Sequence[Measured], unusable: Sequence[Unusable], method: Method, ratios: bool
+) -> Pairing:
     """Without `ratios`, as for Callendar–Van Dusen, water is a point like any other."""
     waters = tuple(run for run in measured if run.point == WATER)
     by_point: dict[str, list[PairedRun]] = {}
     for run in (run for run in measured if run.point != WATER or not ratios):
-        visit = PairedRun(run, _waters_of(run, waters, method.water) if ratios else ())
+        visit = PairedRun(run, _waters_of(run, waters, unusable, method.water) if ratios else ())
         by_point.setdefault(run.point, []).append(visit)
     counting = (tuple(visits[_REPEATS[method.fit.repeats]]) for visits in by_point.values())
     points = sorted(
@@ -181,11 +189,18 @@ def _in_order(runs: Sequence[Measured]) -> tuple[Measured, ...]:
     return tuple(by_order[order] for order in sorted(by_order))
 
 
-def _waters_of(run: Measured, waters: Sequence[Measured], method: Water) -> tuple[Measured, ...]:
+def _may_look_back(run: Measured, unusable: Sequence[Unusable], method: Water) -> bool:
+    """Heat moves an SPRT's Rtpw by more than its U. A water run that is under way is waited for."""
+    awaited = any(u.point == WATER and u.order > run.order and u.role != "voided" for u in unusable)
+    sprt = run.facts.thermometer.kind == "sprt"
+    return method.none_following == "preceding" and not sprt and not awaited
+
+
+def _waters_of(run: Measured, waters: Runs, unusable: Sequence[Unusable], method: Water) -> Runs:
     before = tuple(water for water in waters if water.order < run.order)[-1:]
     after = tuple(water for water in waters if water.order > run.order)[:1]
     if method.pairing == "following":
-        return after
+        return before if not after and _may_look_back(run, unusable, method) else after
     if method.pairing == "preceding":
         return before
     if method.pairing == "mean":

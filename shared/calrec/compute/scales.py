@@ -8,8 +8,9 @@ import numpy as np
 from calrec.compute.budget import Budget, Propagation
 from calrec.compute.facts import CalibrationFacts
 from calrec.compute.pairing import PairedPoint, Pairing
+from calrec.compute.span import in_place_of_argon, valid_span_c
 from calrec.domain.method import Method
-from calrec.metrology.cvd import CallendarVanDusen
+from calrec.metrology.cvd import MAX_C, MIN_C, CallendarVanDusen
 from calrec.metrology.fit import Fitted, NoFit, fit_cvd, fit_subrange, u_equation_mk
 from calrec.metrology.its90 import WATER_C, dwr_dt, wr
 from calrec.metrology.numerics import Floats
@@ -78,14 +79,16 @@ class ScaleFitter:
             raise NoFit("sub-ranges are numbered 1 to 11")
         subrange, algorithm = SUBRANGES[number], self._method.fit.algorithm
         span_c = (subrange.min_c, subrange.max_c)
+        nitrogen = in_place_of_argon(self._pairing, self._method.fit) if number == 4 else []
         if algorithm == "exact" or (algorithm == "auto" and self._facts.thermometer.kind == "sprt"):
             points = [p for p in self._pairing.points if p.run.point in subrange.points]
-            measured = {point.run.point for point in points}
+            measured = {point.run.point for point in points} | ({"Ar"} if nitrogen else set())
+            points = nitrogen + points
             if absent := [name for name in subrange.points if name not in measured]:
                 raise NoFit(f"it needs a valid run at {', '.join(absent)}")
         else:
-            points = self._in_range(number)
-            low, high = _span_c([WATER_C, *(point.t90_c for point in points)])
+            points = self._in_range(number, nitrogen)
+            low, high = valid_span_c(points, [WATER_C], span_c, self._method.fit)
             span_c = (max(low, subrange.min_c), min(high, subrange.max_c))
             if span_c[1] - span_c[0] < _CLEAR_OF_ZERO_K:
                 raise NoFit("no point lies within it")
@@ -96,12 +99,13 @@ class ScaleFitter:
         fitted = fit_subrange(number, _temperatures(points), w, self._covariance(rows), span_c)
         return _by_resistance(fitted, rows), points
 
-    def _in_range(self, number: int) -> list[PairedPoint]:
+    def _in_range(self, number: int, nitrogen: Sequence[PairedPoint]) -> list[PairedPoint]:
         subrange, beyond = SUBRANGES[number], self._method.fit.beyond_range_k
         points = [
             point
             for point in self._pairing.points
             if point.run.point in subrange.points
+            or any(point is each for each in nitrogen)
             or subrange.min_c - beyond <= point.t90_c <= subrange.max_c + beyond
         ]
         useful = sum(abs(point.t90_c) > _CLEAR_OF_ZERO_K for point in points)
@@ -122,7 +126,8 @@ class ScaleFitter:
             )
         rows = np.array([self._pairing.mean_of(point.runs) for point in points])
         covariance = self._covariance(rows)
-        fitted = fit_cvd(names, t90_c, rows @ ohm, covariance, _span_c(t90_c.tolist()))
+        span_c = valid_span_c(points, [], (MIN_C, MAX_C), self._method.fit)
+        fitted = fit_cvd(names, t90_c, rows @ ohm, covariance, span_c)
         if self._method.uncertainty.equation and isinstance(fitted.equation, CallendarVanDusen):
             u_mk = u_equation_mk(fitted.equation, t90_c, rows @ ohm, covariance)
             fitted = Fitted(
@@ -194,11 +199,6 @@ class ScaleFitter:
 
 def _temperatures(points: Sequence[PairedPoint]) -> Floats:
     return np.array([point.t90_c for point in points])
-
-
-def _span_c(t90_c: Sequence[float]) -> tuple[float, float]:
-    """A span that starts at water starts at 0 °C, as the ITS-90's own sub-ranges do."""
-    return 0.0 if min(t90_c) == WATER_C else min(t90_c), max(t90_c)
 
 
 def _by_resistance(fitted: Fitted, rows: Floats) -> Fitted:

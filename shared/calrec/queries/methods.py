@@ -116,6 +116,25 @@ def behind(lab: Lab) -> Behind:
     )
 
 
+def way_to_complete(lab: Lab, calibration: str) -> str:
+    """What to tell a lab whose own method is all that leaves a calibration with gaps."""
+    from calrec.record.ledger import derive
+    from calrec.record.ledger.planning import plan
+
+    notice = behind(lab)
+    if not notice.misses:
+        return ""
+    ledger = lab.ledger()
+    trial = plan(ledger, calibration, on_trial(upgraded(ledger.method().parameters)))
+    if derive.from_readings(trial, derive.readings_of(lab.record, trial.ended_runs)).gaps:
+        return ""
+    return (
+        f"The method in force, {notice.method}, leaves these gaps, and the recommended one does "
+        f"not. Preview it with `calrec replay --method {notice.upgrade}`, then put it in force "
+        f"with `calrec method adopt {notice.upgrade}`."
+    )
+
+
 def on_trial(method: Method) -> MethodRegistered:
     """A method to plan with, that is not in the record."""
     return MethodRegistered(name="on trial", parameters=method, by="nobody", reason="A trial.")

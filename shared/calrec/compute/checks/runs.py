@@ -7,6 +7,7 @@ from calrec.compute.calibration_result import CalibrationFlag
 from calrec.compute.pairing import Pairing
 from calrec.compute.points import WATER, Measured, Unusable, head_mk_per_m
 from calrec.compute.run_results import Flag
+from calrec.domain.method.calibration import Water
 from calrec.metrology.validity import due_date
 
 _SHORT_REDUCTION_MK = 20.0  # an ice bath's 10 mK is harmless with any platinum's slope
@@ -49,6 +50,18 @@ def without_value(
             message=f"Run {run.facts.id} in {run.facts.cell.id} {state}.",
             point=run.point,
             runs=(run.facts.id,),
+        )
+
+
+def water_after(pairing: Pairing, method: Water) -> Iterator[CalibrationFlag]:
+    """A lab that chose another pairing has chosen to do without."""
+    if method.pairing == "following" and (runs := [run.id for run in pairing.unfollowed]):
+        yield CalibrationFlag(
+            check="water_after",
+            status="warn",
+            message=f"{_named(runs)}: no water run follows, so W divides by the one before, and "
+            "a change of Rtpw since then would go unseen.",
+            runs=tuple(runs),
         )
 
 

@@ -22,3 +22,4 @@ def add_sources(evidence: Evidence) -> None:
     for name, source in SOURCES.items():
         if wanted[name]:
             source(evidence)
+    thermometer.nitrogen(evidence)  # It finds none unless the fit takes such a point.

@@ -7,6 +7,7 @@ from calrec.compute.expected_heating import heating_of
 from calrec.compute.platinum import Ratio, can_predict, unexplained_mk
 from calrec.compute.points import Measured
 from calrec.compute.sources.evidence import Evidence
+from calrec.compute.span import in_place_of_argon
 
 _USUAL_HEATING_FACTOR = 1.3
 
@@ -22,6 +23,15 @@ def repeats(evidence: Evidence) -> None:
             for entry in entries if variance > 0 else ():
                 # The one estimate serves all of them, so they share its degrees of freedom.
                 entry.add_mk("repeats", math.sqrt(variance), dof=dof / len(entries))
+
+
+def nitrogen(evidence: Evidence) -> None:
+    """Sub-range 4's deviation function is not defined at the point that stands in for argon."""
+    if 4 in evidence.facts.subranges:
+        for point in in_place_of_argon(evidence.pairing, evidence.method.fit):
+            for run in point.runs:
+                u_mk = evidence.method.uncertainty.nitrogen_u_mk
+                evidence.entry(run).add_mk("nitrogen_for_argon", u_mk, shared_by="nitrogen")
 
 
 def prediction(evidence: Evidence) -> None:
@@ -66,6 +76,8 @@ def rtpw_change(evidence: Evidence) -> None:
     change may add to every resistance alike, as strain does, which moves W by (W − 1) times it.
     """
     pairing = evidence.pairing
+    for run in pairing.unfollowed if evidence.method.water.pairing == "following" else ():
+        evidence.entry(run).add_mk("rtpw_change", None)
     waters = [run for run in pairing.waters if run.at(evidence.current_ma) is not None]
     if len(waters) < 2 or evidence.facts.equation != "its90":
         return

@@ -15,6 +15,11 @@ class Water(Frozen):
         description="The water run that W divides by: the one after the point, the one before, "
         "the nearest in time, or the mean of the ones before and after.",
     )
+    none_following: Later[Literal["gap", "preceding"]] = Field(
+        default="gap",
+        description="Where no water run follows a point: it has no W; or, unless the thermometer "
+        "is an SPRT, W divides by the water run before it, with a warning.",
+    )
     rtpw: Literal["mean", "last", "as_left"] = Field(
         default="mean",
         description="The certificate's Rtpw: the mean of the water runs that W divides by; "
@@ -60,6 +65,17 @@ class Fit(Frozen):
         le=20,
         description="Points this far outside a sub-range still enter its least-squares fit; 7 "
         "admits liquid nitrogen to sub-range 4. The valid range does not grow. Our default.",
+    )
+    nitrogen: Later[bool] = Field(
+        default=False,
+        description="In sub-range 4, a point in liquid nitrogen stands in for a missing argon point.",
+    )
+    set_point_k: Later[float] = Field(
+        default=0.0,
+        ge=0,
+        le=0.5,
+        description="A range that ends in a bath this close inside a whole degree, or inside the "
+        "end of its sub-range, reaches that temperature. It grows by 5 % at most at each end.",
     )
 
 
@@ -126,6 +142,13 @@ class Uncertainty(Frozen):
         le=10,
         description="For comparison: a reference's self-heating where nothing has measured it. "
         "Our default.",
+    )
+    nitrogen_u_mk: Later[float] = Field(
+        default=0.5,
+        ge=0,
+        le=1000,
+        description="For fit.nitrogen: the standard uncertainty of using sub-range 4's deviation "
+        "function at −196 °C, below its range. Our default.",
     )
     rtpw_in_use: Literal["calibration", "user"] = Field(
         default="calibration",

@@ -127,6 +127,24 @@ IMPROVEMENTS: list[Improvement] = [
         "block",
         "It holds a certificate back while one of its standards is expired, affected or replaced.",
     ),
+    Improvement(
+        "water.none_following",
+        "gap",
+        "preceding",
+        "It fits a secondary or industrial thermometer whose only water run came first.",
+    ),
+    Improvement(
+        "fit.nitrogen",
+        False,
+        True,
+        "It takes liquid nitrogen in place of argon in sub-range 4.",
+    ),
+    Improvement(
+        "fit.set_point_k",
+        0.0,
+        0.5,
+        "It lets a range reach the round set point that a bath fell just short of.",
+    ),
 ]
 
 
