@@ -23,6 +23,7 @@ FOLDERS_FIRST = (
     "live",
     "release",
     "trust",
+    "batches",
     "web",
     "cli",
     "record",
