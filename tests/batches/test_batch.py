@@ -9,7 +9,7 @@ from batches import days
 from batches.days import PROBES, SHEET, WHERE, error_mk
 from calrec.metrology.scale import Scale
 from calrec.simulation.bath import SimulatedProbe
-from labs import Cli, wait_until
+from labs import Cli, documented, wait_until
 from run_builders import shared
 
 ISSUE = ("batch", "issue", "DAY", "--by", "signatory")
@@ -109,7 +109,7 @@ def test_a_growing_log_gives_live_what_an_import_gives(listed):
         ("3,P3,", ",P3,", "line 4: P3 has no channel"),
         ("P3,,", "P3,reference,", "line 4: a batch has one reference"),
         ("reference", "referense", "line 2: the role is 'referense'"),
-        ("1,REF", "1,RFE", "line 2: There is no thermometer 'RFE'"),
+        ("1,REF", "1,RFE", "line 2: Unknown thermometer 'RFE'"),
         ("S-3", "S-33", "line 4: 'P3' is registered with the serial 'S-3'"),
         ("P4,,industrial", "NEW,,", "line 5: thermometer 'NEW' is new, so its row needs kind"),
         ("P4,,industrial", "NEW,,pt100", "line 5: kind"),
@@ -131,3 +131,11 @@ def test_a_sheet_as_people_save_it_is_the_same_sheet(listed):
     more = listed.write("more.csv", SHEET + "5,P5,,industrial,100,007,Another\n")
     assert listed.json("batch", "open", "DAY", more, *CVD)["calibrations"][-1]["registered"]
     assert listed.json("batch", "show", "DAY")["calibrations"][-1]["serial"] == "007"
+
+
+def test_the_page_on_batches_runs_as_written(demo, monkeypatch):
+    monkeypatch.chdir(demo.files)
+    (demo.files / "demo-lab").symlink_to(demo.path)
+    for words, status in documented("batches.md"):
+        demo.run(*words[1:], status=status)
+    assert len(list((demo.files / "certificates").glob("*.pdf"))) == 3

@@ -1,5 +1,6 @@
 """One thermometer's import: scanners' logs, time windows, several files, and putting it right."""
 
+import contextlib
 import re
 import shlex
 
@@ -8,7 +9,10 @@ import pytest
 
 from batches import days
 from batches.days import WHERE
+from calrec.base.errors import CalrecError
 from calrec.simulation.runs import SimulatedThermometer
+from calrec.tables.log import read_log
+from calrec.tables.options import ReadOptions
 from labs import TRUTH, Cli, simulated, write_log
 from run_builders import shared
 
@@ -86,3 +90,20 @@ def test_the_forms_of_logs_that_labs_have(tmp_path):
     assert "--probes 4" in cli.error(
         "import", forms / "four-probes.csv", *where[:6], *turns, *table
     )
+
+
+@pytest.mark.parametrize(
+    ("offsets_ohm", "refused"), [((0, 0.05, 0.02, 0.09), True), ((0, 0.05) * 2, False)]
+)
+def test_a_repeated_header_shows_how_many_probes_a_round_has(tmp_path, offsets_ohm, refused):
+    noise = iter(np.random.default_rng(1).normal(0, 1e-3, 12))
+    (path := tmp_path / "rounds.csv").write_text(
+        "".join(
+            "resistance_ohm,temperature_c\n"
+            + "".join(f"{100 + 0.385 * t + each + next(noise):.4f},{t}\n" for each in offsets_ohm)
+            for t in (-80, 100, 300)
+        )
+    )
+    timed = {"start": "2026-05-01T08:00Z", "interval": 60, "constants": {"current_ma": "1"}}
+    with pytest.raises(CalrecError, match="--probes 4") if refused else contextlib.nullcontext():
+        assert len(read_log(path, ReadOptions(probes=2, channel="1", **timed)).readings) == 6

@@ -12,6 +12,15 @@ def test_the_tour_shows_a_certificate_a_flag_a_drift_a_trace_and_a_replay(demo):
     assert "Nothing was recorded" in demo.tour
 
 
+def test_the_tour_shows_a_batch_in_which_one_probe_is_out_of_its_class(demo):
+    assert "batch show DAY-1" in demo.tour
+    probes = demo.json("batch", "show", "DAY-1")["calibrations"]
+    assert [each["r0_ohm"] for each in probes] == pytest.approx(
+        [100.012, 99.968, 100.095], abs=1e-3
+    )
+    assert [each["verdict"] for each in probes] == ["conforms", "conforms", "does not conform"]
+
+
 def test_three_benches_published_at_the_same_time(demo):
     actors = [e["actor"] for e in demo.list("events", "--type", "reading", "--limit", 999)]
     first_of_each = [actors.index(f"bench:B{number}") for number in (1, 2, 3)]

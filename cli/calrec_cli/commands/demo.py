@@ -11,7 +11,7 @@ import typer
 
 from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
-from calrec_cli.commands import certificate, drift, flags, lists, replay, trace
+from calrec_cli.commands import batch, certificate, drift, flags, lists, replay, trace
 from calrec_cli.output import Block, Heading, Report, say
 
 app = typer.Typer()
@@ -22,6 +22,7 @@ _NEXT = (
     "history SPRT-1",
     "convert --certificate CERT-00002 --ohm 54.6",
     "trace CERT-00002",
+    "batch issue DAY-1 --by NAME --output certificates",
     "verify",
 )
 
@@ -41,13 +42,14 @@ def demo(
         tour = {
             "list calibrations": lists.calibrations(cx),
             "certificate show CERT-00002": certificate.show(cx, "CERT-00002"),
+            "batch show DAY-1": batch.show(cx, "DAY-1"),
             "flags --thermometer SPRT-3": flags.flags(cx, thermometer="SPRT-3"),
             "drift 239022": drift.drift(cx, "239022"),
             "trace CERT-00002 --value 'W(Zn)'": trace.trace(cx, "CERT-00002", "W(Zn)"),
             f"replay --set {head}": replay.replay(cx, [head]),
         }
     blocks: list[Block] = [
-        "CAL-1 to CAL-4 are simulated, CAL-4 with its zinc point 30 mK high.\n"
+        "CAL-1 to CAL-4 are simulated, CAL-4 with its zinc point 30 mK high. So is the batch DAY-1.\n"
         "DINU-1, DURIS-1, GWILLIAM-1 and resistor 239022 are published measurements."
     ]
     for line, report in tour.items():

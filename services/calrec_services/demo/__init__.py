@@ -1,4 +1,4 @@
-"""A lab to explore: three simulated benches, and the measurements of three papers."""
+"""A lab to explore: three simulated benches, a simulated bath, and the measurements of three papers."""
 
 import datetime as dt
 import shutil
@@ -27,6 +27,7 @@ from calrec.record.events.measurement import CalibrationOpened, Job
 from calrec.record.ledger.ledger import Ledger
 from calrec.simulation.runs import SimulatedThermometer, simulate_run
 from calrec.site.folder import Folder
+from calrec_services.demo.bath_day import record_batch
 from calrec_services.session import open_lab
 
 EQUIPMENT = Path(__file__).with_name("equipment.toml")
@@ -70,6 +71,8 @@ def build(path: Path, tell: Callable[[str], None]) -> None:
         published.record_papers(lab)
         for name in ("CAL-1", "CAL-2", "CAL-3"):
             issue(lab, name, "Head of the demo lab")
+        tell("Importing a simulated bath of Pt100s as a batch.")
+        record_batch(lab, path / "input", _CALIBRATIONS[1].truth)
 
 
 def _clear(path: Path) -> None:

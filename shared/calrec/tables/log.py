@@ -15,7 +15,7 @@ from calrec.metrology.readout import ratio_from_emf
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.parsed_table import ParsedTable, Progress, read_table
-from calrec.tables.probes import refuse_several_probes
+from calrec.tables.probes import refuse_several_probes, refuse_split_rounds
 from calrec.tables.reference_channel import UNBRACKETED, with_reference
 from calrec.tables.row_filter import CUT_OFF, LeftOut, cut_off, left_out_too
 from calrec.tables.splitting import channel_key, name_key
@@ -164,6 +164,7 @@ def _read_channel(path: Path, options: ReadOptions, progress: Progress | None) -
     readings = make_readings(columns["time"], **measured)
     if options.probes:
         refuse_several_probes(path, readings, options)
+        refuse_split_rounds(path, readings, table.lines, options.probes)
     return Log(
         readings,
         table.lines,

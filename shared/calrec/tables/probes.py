@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings
@@ -14,6 +15,7 @@ _MOST_PROBES = 12
 _MOST_ROWS = 20_000  # enough to show a pattern
 _LEAST_K = 0.001  # Probes that agree better than this do no harm.
 _NEW_SET_POINT_K = 3.0
+_OTHER_PROBE_K = 0.01  # One probe repeats better than this in a steady bath.
 
 
 def refuse_several_probes(path: Path, readings: Readings, options: ReadOptions) -> None:
@@ -35,6 +37,30 @@ def refuse_several_probes(path: Path, readings: Readings, options: ReadOptions) 
         f"{path}: with --probes {given}, the rows taken for one probe {seen}. Count the probes in "
         f"a round, and give --probes {' or '.join(map(str, counts))}."
     )
+
+
+def refuse_split_rounds(
+    path: Path, readings: Readings, lines: NDArray[np.int64], probes: int
+) -> None:
+    """Where a header comes before each round, and --probes makes several rounds of it."""
+    blocks = np.split(
+        np.fmax(readings["ratio"], readings["resistance_ohm"]),
+        np.flatnonzero(np.diff(lines) > probes) + 1,
+    )
+    size = len(blocks[0])
+    if probes == 1 or len(blocks) < 3 or size == 1 or any(len(each) != size for each in blocks):
+        return
+    if np.ptp(readings["current_ma"]):  # The rounds may be those of several currents.
+        return
+    steps_k = 250 * np.diff(np.log(blocks), axis=1)
+    usual_k = np.median(steps_k, axis=0)
+    if (steps_k * np.sign(usual_k) > _OTHER_PROBE_K).all(axis=0).any():
+        raise CalrecError(
+            f"{path}: the header comes again every {size * probes} rows, and with --probes {probes} "
+            f"the rows taken for one probe differ by about {1e3 * np.abs(usual_k).max():.0f} mK each "
+            f"time. Give --probes {size * probes} or, if there are only {probes}, remove the "
+            "repeated headers."
+        )
 
 
 def _probes_in_turn(readings: Readings, in_bath: bool) -> int:
