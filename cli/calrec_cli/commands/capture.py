@@ -15,6 +15,7 @@ from calrec.capture.drivers import all_drivers
 from calrec.site.location import Location
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
+from calrec_cli.driver_options import takes_driver_options
 from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import reads_log
 
@@ -130,12 +131,14 @@ def log(
 
 
 @command(group, "bridge")
+@takes_driver_options
 def bridge(
     cx: Invocation,
     model: Annotated[Model, typer.Argument(case_sensitive=False)],
     resource: Annotated[str, typer.Argument(help="Its VISA name, such as GPIB0::4::INSTR.")],
     calibration: Calibration,
     cell: Cell,
+    options: dict[str, str],
     bench: BenchName = None,
     current: Annotated[
         float, typer.Option(min=0.01, max=10, help="In mA; then √2 times it.")
@@ -152,9 +155,9 @@ def bridge(
     point: Annotated[
         str | None, typer.Option(help="The cell's, where the lab cannot be read.")
     ] = None,
-    channel: Annotated[int, typer.Option(help="microK: the thermometer's.")] = 1,
-    reference_channel: Annotated[int, typer.Option(help="microK: the standard resistor's.")] = 2,
-    range_ohm: Annotated[float, typer.Option("--range", help="microK: in Ω.")] = 100,
+    channel: Annotated[int, typer.Option(help="The thermometer's, if there are several.")] = 1,
+    reference_channel: Annotated[int, typer.Option(help="The standard resistor's, likewise.")] = 2,
+    range_ohm: Annotated[float, typer.Option("--range", help="In Ω, if there are several.")] = 100,
     timeout: Annotated[float, typer.Option(min=0.05, help="Seconds to wait for a reply.")] = 60,
 ) -> Report:
     """Drive a bridge through 1, √2, 1 mA. The drivers have not met hardware."""
@@ -162,10 +165,14 @@ def bridge(
 
     target = _target(cx, calibration, cell, bench)
     plan = plan_steps(target, point, current, readings, 60 * minutes, resistor_temp)
-    settings = BridgeSettings(resource, timeout, channel, reference_channel, range_ohm)
+    settings = BridgeSettings(resource, timeout, channel, reference_channel, range_ohm, options)
     with _bench(cx, bench) as client:
-        run, skipped = drive_bridge(client, target, model, settings, plan, say)
-        return _finish(cx, client, [run], skipped)
+        run, skipped, fault = drive_bridge(client, target, model, settings, plan, say)
+        report = _finish(cx, client, [run], skipped)
+    if fault:
+        say(f"Error: The run ended early. {fault}")
+        report.failed = True
+    return report
 
 
 @command(group, "flush")

@@ -4,11 +4,13 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from calrec.base.errors import CalrecError, unknown
+from calrec.base.errors import unknown
 from calrec.bench import Bench, Run
-from calrec.capture.driver import BadReply, BridgeSettings, visa_instrument
+from calrec.capture.clock import Clock
+from calrec.capture.driver import BridgeSettings, ConnectionLost
 from calrec.capture.drivers import all_drivers
-from calrec.capture.stepping import Stepping, step_through
+from calrec.capture.stepping import Stepping, check_plan, step_through
+from calrec.capture.visa import connected
 from calrec.compute.run_steps import criteria_of
 from calrec.domain.equipment import Cell, ThermometerKind
 from calrec.domain.method import Method
@@ -85,25 +87,24 @@ def drive_bridge(
     settings: BridgeSettings,
     plan: Stepping,
     tell: Callable[[str], None],
-) -> tuple[Run, int | None]:
-    """Gives the closed run, and how many replies were no readings; None after Ctrl-C."""
-    with visa_instrument(settings.resource, settings.timeout_s) as instrument:
-        driver = all_drivers()[model](instrument, settings)
+) -> tuple[Run, int | None, str | None]:
+    """Gives the closed run, how many replies were no readings, and what ended it early.
+
+    The count is None after Ctrl-C or a lost connection.
+    """
+    driver = all_drivers()[model](settings, Clock())
+    check_plan(driver, plan, tell)
+    skipped = fault = None
+    with connected(driver):
         for earlier in bench.open_runs():
             if (earlier.calibration, earlier.cell) == (target.calibration, target.cell):
                 tell(f"Closing {earlier.id}, which was left open.")
                 earlier.close()
+        run = bench.open_run(target.calibration, target.cell)
         try:
-            driver.start()
-        except BadReply as why:
-            raise CalrecError(f"{settings.resource} gives {why}.") from None
-        skipped = None
-        try:
-            run = bench.open_run(target.calibration, target.cell)
             with contextlib.suppress(KeyboardInterrupt):
                 skipped = step_through(driver, run, plan, tell)
-        finally:
-            with contextlib.suppress(BadReply):
-                driver.stop()
+        except ConnectionLost as error:
+            fault = str(error)
     run.close()
-    return run, skipped
+    return run, skipped, fault

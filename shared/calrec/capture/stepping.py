@@ -1,10 +1,8 @@
 """Driving a bridge through its currents, each until it has settled."""
 
 import contextlib
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -27,39 +25,49 @@ class Stepping:
     resistor_temp_c: float | None = None
 
 
+def check_plan(bridge: BridgeDriver, plan: Stepping, tell: Callable[[str], None]) -> None:
+    """Before anything is sent or recorded."""
+    for current_ma in plan.currents_ma if bridge.CURRENTS_MA else ():
+        bridge.find_current(current_ma)
+    if (needed_s := (plan.readings + 1) * bridge.conversion_s) > plan.longest_s:
+        tell(
+            f"Warning: {plan.readings} readings take {needed_s / 60:.3g} min at this pace, so no "
+            "step can settle in time. Raise --minutes."
+        )
+
+
 def step_through(
-    bridge: BridgeDriver,
-    run: Run,
-    plan: Stepping,
-    tell: Callable[[str], None],
-    now: Callable[[], datetime] = lambda: datetime.now(UTC),
+    bridge: BridgeDriver, run: Run, plan: Stepping, tell: Callable[[str], None]
 ) -> int:
     """Returns how many replies were no readings."""
-    bad = 0
+    bad, clock = 0, bridge.clock
     mk_per_unit = 1e3 * wr(plan.t90_c) / dwr_dt(plan.t90_c)
     for current_ma in plan.currents_ma:
         tell(f"Measuring at {current_ma:.4g} mA.")
-        began = now()
+        began_s = clock.monotonic_s()
         hours: list[float] = []
-        ratios: list[float] = []
-        while (now() - began).total_seconds() < plan.longest_s:
+        values: list[float] = []
+        while clock.monotonic_s() - began_s < plan.longest_s:
             try:
-                ratio = bridge.read(current_ma)
+                value = bridge.measure(current_ma)
             except BadReply as why:
                 bad += 1
                 tell(f"Skipped a reading: {why}.")
-                time.sleep(_PAUSE_S)
+                clock.sleep(_PAUSE_S)
                 continue
-            taken = now()
             run.send(
-                current_ma=current_ma, ratio=ratio, resistor_temp_c=plan.resistor_temp_c, time=taken
+                current_ma=current_ma,
+                ratio=value if bridge.QUANTITY == "ratio" else None,
+                resistance_ohm=value if bridge.QUANTITY == "resistance_ohm" else None,
+                resistor_temp_c=plan.resistor_temp_c,
+                time=clock.now(),
             )
-            hours.append((taken - began).total_seconds() / 3600)
-            ratios.append(ratio)
-            if len(ratios) % _JUDGE_EVERY == 0 and len(ratios) >= plan.readings:
-                value_mk = (np.array(ratios) / np.median(ratios) - 1) * mk_per_unit
+            hours.append((clock.monotonic_s() - began_s) / 3600)
+            values.append(value)
+            if len(values) % _JUDGE_EVERY == 0 and len(values) >= plan.readings:
+                value_mk = (np.array(values) / np.median(values) - 1) * mk_per_unit
                 if _settled(np.array(hours), value_mk, plan):
-                    tell(f"Settled after {len(ratios)} readings.")
+                    tell(f"Settled after {len(values)} readings.")
                     break
         else:
             tell(f"Not settled after {plan.longest_s / 60:g} min; going on.")

@@ -1,36 +1,40 @@
 """The ASL F18. Its commands are as in a public driver that follows its manual."""
 
-from calrec.base.errors import CalrecError
-from calrec.capture.driver import BadReply, BridgeDriver, possible_ratio
+from calrec.capture.driver import BadReply, BridgeDriver, DriverOption, possible_ratio
+
+# A setting is sent as its command, followed by the value's place among the choices.
+_SETTINGS = {
+    "B": DriverOption("bandwidth", "In Hz; it sets the pace.", (0.5, 0.1, 0.02), default=0.5),
+    "G": DriverOption("gain", "The detector's gain.", [10**power for power in range(8)]),
+    "SRC": DriverOption("source_impedance", "In Ω.", (1, 10, 100)),
+}
 
 
 class F18(BridgeDriver, model="f18"):
     CURRENTS_MA = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50)
-    _current_ma: float | None = None
+    OPTIONS = tuple(_SETTINGS.values())
+
+    @property
+    def conversion_s(self) -> float:
+        # A little over one period, as the bridge's clock may be slower than ours.
+        return 1.05 / float(self.options["bandwidth"])
 
     def start(self) -> None:
-        with self._talking() as instrument:
-            instrument.write("ONL")
-            instrument.write("AU")
+        self.write("ONL")
+        for command, option in _SETTINGS.items():
+            if (value := self.options[option.name]) is not None:
+                self.write(f"{command}{option.choices.index(value)}")
+        self.write("AU")
 
     def stop(self) -> None:
-        with self._talking() as instrument:
-            instrument.write("OFL")
+        self.write("OFL")
+
+    def set_current(self, current_ma: float) -> None:
+        place, root_2 = self.find_current(current_ma)
+        self.write(f"C{place + 10 * root_2}")
 
     def read(self, current_ma: float) -> float:
-        if current_ma != self._current_ma:
-            codes = {
-                code + extra: ma * factor
-                for code, ma in enumerate(self.CURRENTS_MA)
-                for extra, factor in ((0, 1), (10, 2**0.5))
-            }
-            code = min(codes, key=lambda code: abs(codes[code] - current_ma))
-            if abs(codes[code] / current_ma - 1) > 1e-4:
-                raise CalrecError(f"The F18 has no current of {current_ma:g} mA.")
-            with self._talking() as instrument:
-                instrument.write(f"C{code}")
-            self._current_ma = current_ma
-        ratio, state = self._ask("?", r"([-+]?\d\.\d{6,}) ?([BLHE])").groups()
+        ratio, state = self.ask("?", r"([-+]?\d\.\d{6,}) ?([BLHE])").groups()
         if state != "B":
             raise BadReply(
                 {"L": "unbalanced, low", "H": "unbalanced, high", "E": "an error"}[state]

@@ -5,7 +5,7 @@ from calrec.capture.driver import BridgeDriver, possible_ratio
 
 class MicroK(BridgeDriver, model="microk"):
     def read(self, current_ma: float) -> float:
-        settings = self._settings
+        settings = self.settings
         channels = f"RAT{settings.channel}:REF{settings.reference_channel}"
         command = f"MEAS:{channels}? {settings.range_ohm:g},{current_ma:g}"
-        return possible_ratio(float(self._ask(command, r"[-+]?\d\.\d{6,}E[-+]\d{2,3}")[0]))
+        return possible_ratio(float(self.ask(command, r"[-+]?\d\.\d{6,}E[-+]\d{2,3}")[0]))
