@@ -106,6 +106,7 @@ def test_a_growing_log_gives_live_what_an_import_gives(listed):
     ("old", "new", "cause"),
     [
         ("3,P3,", "2,P3,", "line 4: channel 2 is given twice"),
+        ("3,P3,", "2.0,P3,", "line 4: channel 2 is given twice"),
         ("3,P3,", ",P3,", "line 4: P3 has no channel"),
         ("P3,,", "P3,reference,", "line 4: a batch has one reference"),
         ("reference", "referense", "line 2: the role is 'referense'"),

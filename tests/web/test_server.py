@@ -36,6 +36,16 @@ def test_the_json_is_what_the_commands_print(site):
     assert site.get("api/flags").json == site.cli.json("flags")
 
 
+def test_a_batch_has_a_page_on_which_its_text_stays_text(site):
+    sheet = "channel,thermometer,kind,nominal_ohm,serial\n1,PT-9,industrial,100,<b>9</b>\n"
+    site.cli.run("batch", "open", "A/B", site.cli.write("sheet.csv", sheet), "--equation", "cvd")
+    assert site.get("api/batch", id="A/B").json == site.cli.json("batch", "show", "A/B")
+    assert site.get("api/batches").json == site.cli.json("list", "batches")
+    assert "/batch?id=A%2FB" in site.get("batches").text
+    page = site.get("batch", id="A/B").text
+    assert "&lt;b&gt;9" in page and "no readings yet" in page
+
+
 def test_the_readings_are_those_that_were_logged_and_their_plateaus_give_the_recorded_means(site):
     run = site.cli.json("run", "show", site.cli.list("runs")[1]["run"])
     rows = list(csv.DictReader(io.StringIO(site.get("readings.csv", id=run["run"]).text)))

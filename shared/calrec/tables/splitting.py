@@ -103,7 +103,7 @@ def split_header(header: str) -> tuple[str, str]:
 
 
 def channel_key(text: str) -> str:
-    """The same for 2, 02, Ch 2 and Channel2."""
+    """The same for 2, 02, 2.0, Ch 2 and Channel2."""
     folded = " ".join(text.casefold().split())
-    number = re.fullmatch(r"(?:channel|chan|ch)?[\s_#.]*0*(\d+)", folded)
+    number = re.fullmatch(r"(?:channel|chan|ch)?[\s_#.]*0*(\d+)(?:[.,]0+)?", folded)
     return number[1] if number else folded
