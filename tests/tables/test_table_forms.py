@@ -8,12 +8,10 @@ from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pytest
 
-from calrec.base.errors import CalrecError
 from calrec.base.readings import make_readings, to_us
-from calrec.tables import limits, text
+from calrec.tables import text
 from calrec.tables.log import Log, read_log
 from calrec.tables.options import ReadOptions
 
@@ -147,47 +145,3 @@ def test_understood_says_how_the_file_was_read(read: Read) -> None:
     said = dict(read(FORMS["decimal commas"]).understood)
     assert (said["separator"], said["decimal mark"]) == ("semicolon", "comma")
     assert said["current_ma"] == "column 2 ('current_mA'), in mA"
-
-
-def _workbook(path: Path, two_columns: bool = False, extra_sheet: bool = False) -> Path:
-    book = openpyxl.Workbook()
-    sheet = book.create_sheet("Run")
-    sheet.append(["SPRT 7"])
-    sheet.append([])
-    sheet.append(["date"] * two_columns + HEADER.strip().split(","))
-    for line in ROWS.splitlines():
-        stamp, *numbers = line.split(",")
-        time = dt.datetime.fromisoformat(stamp).replace(tzinfo=None)
-        when = [time.date(), time.time()] if two_columns else [time]
-        sheet.append([*when, *map(float, numbers)])
-    if extra_sheet:
-        book.create_sheet("Notes").append(["cell refilled"])
-    book.save(path)
-    return path
-
-
-@pytest.mark.parametrize("two_columns", [False, True])
-@pytest.mark.parametrize("decimal", [None, ","])
-def test_a_workbook_gives_the_clean_readings(
-    tmp_path: Path, two_columns: bool, decimal: str | None
-) -> None:
-    options = ReadOptions.model_validate({"timezone": "UTC", "decimal": decimal})
-    log = read_log(_workbook(tmp_path / "log.xlsx", two_columns), options)
-    assert log.readings.tobytes() == TRUTH
-    assert log.lines.tolist() == [4, 5, 6]
-
-
-def test_one_of_several_sheets_must_be_chosen(tmp_path: Path) -> None:
-    path = _workbook(tmp_path / "log.xlsx", extra_sheet=True)
-    with pytest.raises(CalrecError, match=r"Run, Notes.*--sheet"):
-        read_log(path, ReadOptions(timezone="UTC"))
-    assert read_log(path, ReadOptions(timezone="UTC", sheet="run")).readings.tobytes() == TRUTH
-
-
-@pytest.mark.parametrize("limit", ["WORKBOOK_BYTES", "WORKBOOK_ROWS", "WORKBOOK_CELLS"])
-def test_a_workbook_that_unpacks_too_far_is_refused(
-    tmp_path: Path, monkeypatch: pytest.MonkeyPatch, limit: str
-) -> None:
-    monkeypatch.setattr(limits, limit, 4)
-    with pytest.raises(CalrecError, match="too large"):
-        read_log(_workbook(tmp_path / "log.xlsx"), ReadOptions())

@@ -10,11 +10,16 @@ from typing import BinaryIO
 from calrec.base.errors import CalrecError
 from calrec.tables import limits, text
 from calrec.tables.options import ReadOptions
-from calrec.tables.workbook import open_sheet
+from calrec.tables.workbook import is_workbook, open_sheet
 
 # NULs around a reply are padding. Inside a number, or in a long run within a line, they mark
 # bytes that were lost, and closing the gap would splice two values into a plausible third.
 _HOLE = re.compile(r"(?<=[0-9.eE+-])\0+(?=[0-9.eE+-])|(?<=[^\n\0])\0{16,}+(?=[^\n])")
+# What programs export "for Excel", often under a name that ends in .xls.
+_MARKUP = re.compile(
+    r"\s*(<(!doctype html|\?xml|html|head|meta|body|style|table|div)\b|MIME-Version:)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -30,18 +35,13 @@ class InputFile:
 @contextmanager
 def open_input(path: Path, options: ReadOptions) -> Iterator[InputFile]:
     with text.opened(path, limits.FILE_BYTES) as (file, size):
-        magic = file.read(4)
-        if magic == b"\xd0\xcf\x11\xe0":
-            raise CalrecError(
-                f"{path} is an old .xls workbook or has a password. Save it as .xlsx or CSV."
-            )
-        if magic == b"PK\x03\x04":
+        if is_workbook(file.read(4)):
             with open_sheet(path, file, size, options) as (title, blocks):
                 yield InputFile(path, size, ("sheet", title), True, blocks)
             return
         _count_lines(path, file, size)
         encoding = text.find_encoding(path, file, size, options.encoding)
-        blocks = _whole_lines(path, text.text_blocks(path, file, size, encoding))
+        blocks = _whole_lines(path, _no_markup(path, text.text_blocks(path, file, size, encoding)))
         yield InputFile(path, size, ("encoding", encoding), False, blocks)
 
 
@@ -52,6 +52,16 @@ def _count_lines(path: Path, file: BinaryIO, size: int) -> None:
         lines += block.count(b"\n") or block.count(b"\r")
         if lines > limits.LINES:
             raise limits.too_many_rows(path)
+
+
+def _no_markup(path: Path, parts: Iterator[tuple[str, int]]) -> Iterator[tuple[str, int]]:
+    for index, (part, done) in enumerate(parts):
+        if index == 0 and _MARKUP.match(part):
+            raise CalrecError(
+                f"{path} is a web page or XML, whatever its name says. Open it in a spreadsheet "
+                "program, and save it as .xlsx, .ods or CSV."
+            )
+        yield part, done
 
 
 def _whole_lines(path: Path, parts: Iterator[tuple[str, int]]) -> Iterator[tuple[str, int]]:

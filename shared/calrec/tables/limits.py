@@ -13,6 +13,7 @@ TITLE_LINES = 500
 HEAD_CHARACTERS = 200_000  # searched for the header
 WORKBOOK_BYTES = 256 << 20  # unpacked
 WORKBOOK_ROWS = 1 << 20  # Excel's own limit
+WORKBOOK_COLUMNS = 1 << 14  # likewise
 WORKBOOK_CELLS = 20_000_000
 
 

@@ -1,20 +1,30 @@
-"""A sheet of an xlsx workbook as lines of text, so that it meets the same rules as a CSV file."""
+"""A sheet of a workbook as lines of text, so that it meets the same rules as a CSV file."""
 
 import datetime as dt
+import importlib
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from calrec.base.errors import CalrecError, suggestion
 from calrec.tables import limits
 from calrec.tables.options import ReadOptions
+from calrec.tables.sheets.sheet import Encrypted, Row, Sheet, TooLarge
 
-CELL_BREAK = "\x1f"  # XML cannot hold it, so no cell does
+CELL_BREAK = "\x1f"  # it counts as white space, which _cell replaces
 _BLOCK_ROWS = 10_000
+_ZIP = b"PK\x03\x04"
+# A compound file, or the bare records of Excel 2 to 5 that some loggers still write.
+_XLS = (b"\xd0\xcf\x11\xe0", b"\t\0\4\0", b"\t\2\6\0", b"\t\4\6\0", b"\t\10\10\0")
+
+
+def is_workbook(magic: bytes) -> bool:
+    """By a file's first four bytes, as its name may mislead."""
+    return magic == _ZIP or magic in _XLS
 
 
 @contextmanager
@@ -22,17 +32,25 @@ def open_sheet(
     path: Path, file: BinaryIO, size: int, options: ReadOptions
 ) -> Iterator[tuple[str, Iterator[tuple[str, int]]]]:
     """The sheet's title, and its lines in blocks."""
-    import openpyxl
-
-    with _guarded(path):
-        unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-        if unpacked > limits.WORKBOOK_BYTES:
-            raise _too_large(path)
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-    with closing(book):
+    with ExitStack() as stack:
         with _guarded(path):
-            sheet = _choose(path, book.worksheets, options.sheet)
+            reader = importlib.import_module(f"calrec.tables.sheets.{_format(file)}")
+            sheet = _choose(path, stack.enter_context(reader.open_sheets(file)), options.sheet)
         yield sheet.title, _blocks(path, file, size, sheet, options.decimal or ".")
+
+
+def _format(file: BinaryIO) -> str:
+    file.seek(0)
+    if file.read(4) != _ZIP:
+        return "xls"
+    archive = zipfile.ZipFile(file)
+    if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
+        raise TooLarge
+    if "META-INF/manifest.xml" not in archive.namelist():
+        return "xlsx"
+    if "mimetype" in archive.namelist() and b"spreadsheet" not in archive.read("mimetype"):
+        raise ValueError("it is another kind of document")
+    return "ods"
 
 
 @contextmanager
@@ -40,21 +58,26 @@ def _guarded(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             yield
-    except CalrecError:
+    except (CalrecError, ImportError):
         raise
-    except Exception as error:  # openpyxl passes on whatever zip and XML parsers raise
+    except TooLarge:
         raise CalrecError(
-            f"{path} is not a readable xlsx workbook ({error}). Save it again as .xlsx or CSV."
+            f"{path} is too large a workbook once unpacked. Save the sheet as CSV."
+        ) from None
+    except Encrypted:
+        raise CalrecError(
+            f"{path} is encrypted. Save it as .xlsx, .ods or CSV without a password or protection."
+        ) from None
+    except Exception as error:  # the libraries pass on whatever their parsers raise
+        raise CalrecError(
+            f"{path} is not a readable xlsx, xls or ods workbook, and may be damaged "
+            f"({str(error)[:200] or type(error).__name__}). Save it as .xlsx, .ods or CSV again."
         ) from error
 
 
-def _too_large(path: Path) -> CalrecError:
-    return CalrecError(f"{path} is too large a workbook once unpacked. Save the sheet as CSV.")
-
-
-def _choose(path: Path, sheets: list[Any], wanted: str | None) -> Any:
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some writers state too few rows, which would drop the rest
+def _choose(path: Path, sheets: list[Sheet], wanted: str | None) -> Sheet:
+    if not sheets:
+        raise ValueError("it has no sheet")
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
         for names in (titles, map(str, range(1, len(sheets) + 1))):
@@ -64,38 +87,43 @@ def _choose(path: Path, sheets: list[Any], wanted: str | None) -> Any:
         raise CalrecError(
             f"{path} has no sheet {wanted!r}, only {', '.join(titles)}.{suggestion(wanted, titles)}"
         )
-    filled = [sheet for sheet in sheets if _has_values(sheet)]
+    filled = [sheet for sheet in sheets if sheet.has_values()]
     if len(filled) > 1:
         names_found = ", ".join(sheet.title for sheet in filled)
         raise CalrecError(f"{path} has several sheets: {names_found}. Choose one with --sheet.")
     return (filled or sheets)[0]
 
 
-def _has_values(sheet: Any) -> bool:
-    rows = islice(sheet.iter_rows(values_only=True), limits.TITLE_LINES)
-    return any(value is not None for row in rows for value in row)
-
-
 def _blocks(
-    path: Path, file: BinaryIO, size: int, sheet: Any, mark: str
+    path: Path, file: BinaryIO, size: int, sheet: Sheet, mark: str
 ) -> Iterator[tuple[str, int]]:
-    rows = sheet.iter_rows(values_only=True)
-    count = cells = done = 0
+    rows = sheet.rows()
+    count = cells = characters = done = 0
     while True:
         lines = []
         with _guarded(path):
             for row in islice(rows, _BLOCK_ROWS):
-                count, cells = count + 1, cells + len(row)
-                if count > limits.WORKBOOK_ROWS or cells > limits.WORKBOOK_CELLS:
-                    raise _too_large(path)
-                line = CELL_BREAK.join(_cell(value, mark) for value in row).rstrip(CELL_BREAK)
-                if len(line) > limits.LINE_LENGTH:
-                    raise limits.line_too_long(path)
-                lines.append(line + "\n")
+                lines.append(_line(path, row, mark))
+                count, cells, characters = count + 1, cells + len(row), characters + len(lines[-1])
+                if (
+                    count > limits.WORKBOOK_ROWS
+                    or cells > limits.WORKBOOK_CELLS
+                    or characters > limits.WORKBOOK_BYTES
+                ):
+                    raise TooLarge
         if not lines:
             return
         done = max(done, min(file.tell(), size))
         yield "".join(lines), done
+
+
+def _line(path: Path, row: Row, mark: str) -> str:
+    # Measured before it is built: a workbook can store one long text and use it in every cell.
+    if sum(len(value) for value in row if isinstance(value, str)) <= limits.LINE_LENGTH:
+        line = CELL_BREAK.join(_cell(value, mark) for value in row).rstrip(CELL_BREAK)
+        if len(line) <= limits.LINE_LENGTH:
+            return line + "\n"
+    raise limits.line_too_long(path)
 
 
 def _cell(value: object, mark: str) -> str:

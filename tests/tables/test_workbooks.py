@@ -1,0 +1,267 @@
+"""Workbooks of each format, written by openpyxl, xlwt and odfpy, give what the CSV file gives."""
+
+import datetime as dt
+import struct
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+import xlwt
+from odf import office, opendocument, table, text
+
+from calrec.base.errors import CalrecError
+from calrec.tables import limits
+from calrec.tables.log import read_log
+from calrec.tables.options import ReadOptions
+
+HEADER = ["time", "current_mA", "ratio", "resistor_temp_C", "channel"]
+START = dt.datetime(2026, 3, 14, 23, 59, 50)  # noqa: DTZ001
+ROWS = [
+    [START + dt.timedelta(milliseconds=1250 * n + n % 3), 1.0, ratio, 19.965, 101]
+    for n, ratio in enumerate(np.random.default_rng(3).uniform(0.2, 4, 40).round(14).tolist())
+]
+ROWS[8][0] = START + dt.timedelta(seconds=10)  # midnight, which must not become a bare date
+ROWS[5][3] = None
+ERROR = "#DIV/0!"
+
+
+def write_xlsx(path, sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+
+
+def write_xls(path, sheets, from_1904=False):
+    book = xlwt.Workbook()
+    book.dates_1904 = from_1904
+    formats = {dt.datetime: "d/m/yy h:mm", dt.date: "d/m/yy", dt.time: "h:mm", float: "0.0"}
+    styles = {kind: xlwt.easyxf(num_format_str=shown) for kind, shown in formats.items()}
+    styles[dt.timedelta] = xlwt.easyxf(num_format_str="[h]:mm:ss")
+    zero = dt.datetime(1904, 1, 1) if from_1904 else dt.datetime(1899, 12, 30)  # noqa: DTZ001
+    book.add_sheet("Sheet")
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for r, row in enumerate(rows):
+            for c, value in enumerate(row):
+                style = styles.get(type(value), xlwt.Style.default_style)
+                if isinstance(value, dt.time):  # xlwt itself would drop parts of a second
+                    value = dt.datetime.combine(zero, value)
+                if isinstance(value, dt.datetime):
+                    value -= zero
+                if isinstance(value, dt.timedelta):
+                    value /= dt.timedelta(days=1)
+                if value == ERROR:
+                    sheet.row(r).set_cell_error(c, ERROR)
+                else:
+                    sheet.write(r, c, value, style)
+    book.save(path)
+
+
+def ods_cell(value):
+    shown, stored = "rounded", {}
+    match value:
+        case None:
+            return table.TableCell()
+        case str():
+            shown = value
+            if value == ERROR:
+                stored = {"valuetype": "float", "value": 0, "formula": "of:=1/0"}
+        case dt.date():
+            stored = {"valuetype": "date", "datevalue": value.isoformat()}
+        case dt.time():
+            stored = {"valuetype": "time", "timevalue": f"PT{value:%HH%MM%S.%f}S"}
+        case dt.timedelta():
+            hours, seconds = divmod(value.total_seconds(), 3600)
+            stored = {"valuetype": "time", "timevalue": f"PT{hours:.0f}H00M{seconds:.6f}S"}
+        case _:
+            stored = {"valuetype": "float", "value": repr(value)}
+    cell = table.TableCell(**stored)
+    comment = office.Annotation()
+    comment.addElement(text.P(text="checked"))
+    cell.addElement(comment)
+    cell.addElement(text.P(text=shown))
+    return cell
+
+
+def write_ods(path, sheets):
+    book = opendocument.OpenDocumentSpreadsheet()
+    for title, rows in {"Sheet": [], **sheets}.items():
+        sheet = table.Table(name=title)
+        for cells in [*rows, []]:
+            # Spreadsheet programs fill the sheet to its edges with repeated empty cells and rows.
+            row = table.TableRow(numberrowsrepeated=1)
+            for value in cells:
+                row.addElement(ods_cell(value))
+            row.addElement(table.TableCell(numbercolumnsrepeated=16384 - len(cells)))
+            sheet.addElement(row)
+        row.setAttribute("numberrowsrepeated", 2**20 - len(rows))
+        book.spreadsheet.addElement(sheet)
+    book.save(str(path))
+
+
+WRITERS = {"xlsx": write_xlsx, "xls": write_xls, "ods": write_ods}
+
+
+@pytest.fixture(params=WRITERS)
+def save(request, tmp_path):
+    def save(rows, **other_sheets):
+        WRITERS[request.param](
+            path := tmp_path / f"log.{request.param}", {"Run": rows, **other_sheets}
+        )
+        return path
+
+    return save
+
+
+def read(path, **options):
+    return read_log(path, ReadOptions(timezone="UTC", **{"channel": "101"} | options))
+
+
+@pytest.fixture
+def truth(tmp_path):
+    lines = (",".join("" if cell is None else str(cell) for cell in row) for row in [HEADER, *ROWS])
+    (path := tmp_path / "log.csv").write_text("\n".join(lines) + "\n")
+    readings = read(path).readings
+    assert readings["ratio"].tolist() == [row[2] for row in ROWS]
+    return readings.tobytes()
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_workbook_gives_the_readings_of_the_csv_file(save, truth, decimal):
+    log = read(save([["SPRT 7"], [], *([None, *row] for row in [HEADER, *ROWS])]), decimal=decimal)
+    assert log.readings.tobytes() == truth
+    assert log.lines.tolist() == list(range(4, 44))
+
+
+def test_dates_times_of_day_and_durations_are_read(save, truth):
+    apart = [[time.date(), time.time(), *rest] for time, *rest in ROWS]
+    assert read(save([["date", *HEADER], *apart])).readings.tobytes() == truth
+    began = START - dt.timedelta(hours=47, minutes=59, seconds=55)
+    elapsed = [[time - began, *rest] for time, *rest in ROWS]
+    options = {"start": began.isoformat(), "units": {"time": "h"}}
+    assert read(save([HEADER, *elapsed]), **options).readings.tobytes() == truth
+
+
+def test_an_xls_file_may_count_its_days_from_1904(tmp_path, truth):
+    write_xls(path := tmp_path / "log.xls", {"Run": [HEADER, *ROWS]}, from_1904=True)
+    assert read(path).readings.tobytes() == truth
+
+
+def test_an_error_cell_is_neither_empty_nor_zero(save):
+    with pytest.raises(CalrecError, match=f"line 3.*{ERROR}"):
+        read(save([HEADER, ROWS[0], [*ROWS[1][:3], ERROR, 101]]))
+
+
+def test_one_of_several_sheets_must_be_chosen(save, truth):
+    path = save([HEADER, *ROWS], Notes=[["cell refilled"]])
+    with pytest.raises(CalrecError, match=r"sheets: Run, Notes.*--sheet"):
+        read(path)
+    assert read(path, sheet="run").readings.tobytes() == truth
+    assert read(path, sheet="2").readings.tobytes() == truth
+
+
+@pytest.mark.parametrize("limit", ["WORKBOOK_BYTES", "WORKBOOK_ROWS", "WORKBOOK_CELLS"])
+def test_a_workbook_that_unpacks_too_far_is_refused(save, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 4)
+    with pytest.raises(CalrecError, match="too large"):
+        read(save([HEADER, *ROWS[:5]]))
+
+
+def test_a_workbook_that_is_cut_short_never_gives_part_of_its_rows(save):
+    path = save([HEADER, *ROWS])
+    whole = path.read_bytes()
+    for tenths in range(1, 10):
+        path.write_bytes(whole[: len(whole) * tenths // 10])
+        with pytest.raises(CalrecError, match="damaged"):
+            read(path)
+
+
+def test_an_xls_file_whose_sectors_form_a_loop_is_refused(tmp_path):
+    write_xls(path := tmp_path / "log.xls", {"Run": [HEADER]})
+    content = bytearray(path.read_bytes())
+    root, stream = (content.index(name.encode("utf-16-le")) for name in ("Root Entry", "Workbook"))
+    # Every stream becomes a short one, and the table of short sectors leads from 0 back to 0.
+    struct.pack_into("<iii", content, 56, 1 << 20, len(content) // 512 - 1, 1)
+    struct.pack_into("<ii", content, root + 116, -2, 64)
+    table_at = 512 * (1 + struct.unpack_from("<i", content, 76)[0])
+    struct.pack_into("<i", content, table_at + 4 * (len(content) // 512 - 1), -2)
+    assert struct.unpack_from("<i", content, stream + 116) == (0,)
+    path.write_bytes(content + bytes(512))
+    with pytest.raises(CalrecError, match="loop"):
+        read(path)
+
+
+def edited_ods(tmp_path, member, *changes):
+    write_ods(path := tmp_path / "log.ods", {"Run": [HEADER, *ROWS]})
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    for old, new in changes:
+        assert old.encode() in members[member]
+        members[member] = members[member].replace(old.encode(), new.encode())
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_repeated_rows_and_cells_of_an_ods_file_keep_their_places(tmp_path):
+    twice = ('rows-repeated="1"', 'rows-repeated="2"')
+    wider = ('office:value="1.0"', 'office:value="1.0" table:number-columns-repeated="2"')
+    heading = ("current_mA</text:p>", "current_mA</text:p></table:table-cell><table:table-cell>")
+    log = read(edited_ods(tmp_path, "content.xml", twice, wider, heading))
+    assert log.readings["ratio"].tolist() == [row[2] for row in ROWS for _ in range(2)]
+
+
+@pytest.mark.parametrize(
+    ("member", "old", "new", "says"),
+    [
+        ("content.xml", 'value="101"', 'value="101" table:number-columns-repeated="9999999999"', "too large"),
+        ("content.xml", 'rows-repeated="1"', 'rows-repeated="-1"', "damaged"),
+        ("content.xml", "?>", '?><!DOCTYPE a [<!ENTITY b "c">]>', "document type"),
+        ("content.xml", "</office:document-content>", "", "damaged"),
+        ("content.xml", 'value="19.965"', 'value="19,9"', "line 2.*#VALUE!"),
+        ("META-INF/manifest.xml", "/>", "/><manifest:encryption-data/>", "encrypted"),
+        ("mimetype", "spreadsheet", "text", "another kind of document"),
+    ],
+)  # fmt: skip
+def test_a_faulty_ods_file_is_refused(tmp_path, member, old, new, says):
+    with pytest.raises(CalrecError, match=says):
+        read(edited_ods(tmp_path, member, (old, new)))
+
+
+def test_a_small_file_cannot_repeat_a_long_text_without_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "WORKBOOK_BYTES", 1 << 20)
+    changes = ('rows-repeated="1"', 'rows-repeated="9999"'), ("channel", "x" * 50_000)
+    with pytest.raises(CalrecError, match="too large"):
+        read(edited_ods(tmp_path, "content.xml", *changes))
+
+
+def test_encrypted_excel_workbooks_are_called_so(tmp_path):
+    write_xls(path := tmp_path / "log.xls", {"Run": [HEADER]})
+    plain = path.read_bytes()
+    code_page, password = (struct.pack("<HH", record, 2) for record in (0x42, 0x2F))
+    stream, package = ("Workbook".ljust(32, "\0"), "EncryptedPackage".ljust(32, "\0"))
+    entry = stream.encode("utf-16-le") + b"\x12", package.encode("utf-16-le") + b"\x22"
+    for old, new in ((code_page, password), entry):
+        path.write_bytes(plain.replace(old, new, 1))
+        with pytest.raises(CalrecError, match="encrypted"):
+            read(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "start", ["<!DOCTYPE html>", "\n<TABLE border=1>", '<?xml version="1.0"?>', "MIME-Version: 1.0"]
+)
+def test_a_web_page_named_xls_is_called_so(tmp_path, start, encoding):
+    (path := tmp_path / "log.xls").write_text(f"{start}\n<tr><td>time</td></tr>\n", encoding)
+    with pytest.raises(CalrecError, match="web page or XML"):
+        read(path)
+
+
+def test_text_named_xls_is_read_as_text(tmp_path, truth):
+    (path := tmp_path / "log.xls").write_text((tmp_path / "log.csv").read_text().replace(",", "\t"))
+    assert read(path).readings.tobytes() == truth
