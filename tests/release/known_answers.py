@@ -22,6 +22,14 @@ linearity_ppm = 0.1
 noise_ppm = 0.3
 readings_per_mean = 50
 current_tolerance_percent = 0.2
+[[bridge.certificate]]
+number = "D"
+issued_by = "Simulated"
+date = 2026-03-10
+correction_ohm = [4e-5, -2e-6]
+u_ohm = 1e-5
+correction_ratio = [0, 0, 1e-8]
+u_ratio = 1e-7
 
 [[resistor]]
 id = "RS-2"

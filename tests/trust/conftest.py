@@ -2,6 +2,12 @@ import pytest
 
 from labs import BATH, TRUTH
 
+READOUT = """
+[[bridge]]
+id = "BR-1"
+certificate = [{ number = "B-1", issued_by = "Simulated laboratory", date = 2026-03-20 }]
+"""
+
 
 def compare(cli, calibration, reference, day, ohm_at):
     """Simulated means in a bath. The reference behaves as every simulated SPRT here does."""
@@ -18,7 +24,9 @@ def compare(cli, calibration, reference, day, ohm_at):
 @pytest.fixture(scope="session")
 def _chain(built_once, _certified):
     def build(cli):
-        cli.register(BATH + '[[thermometer]]\nid = "SEC"\nkind = "secondary"\nnominal_ohm = 25.5')
+        cli.register(
+            READOUT + BATH + '[[thermometer]]\nid = "SEC"\nkind = "secondary"\nnominal_ohm = 25.5'
+        )
         cli.run("calibration", "open", "CAL-2", "--thermometer", "SEC", "--subrange", 8)
         compare(cli, "CAL-2", "SPRT-1", 1, TRUTH.resistance_ohm)
         job = ("--thermometer", "PT", "--equation", "cvd", "--customer", "Customer two")

@@ -46,6 +46,11 @@ class WrittenCertificate(Answer):
     output: str
 
 
+class WrittenAttachment(WrittenCertificate):
+    name: str  # as it was attached
+    sha256: str
+
+
 @contextlib.contextmanager
 def reason_as_option() -> Iterator[None]:
     """A missing reason is a fault of usage, with that exit status."""
@@ -185,6 +190,27 @@ def export(
     with replacing(output) as file:
         file.write(content)
     return Report(WrittenCertificate(number=number, output=str(output)), [f"Wrote {output}."])
+
+
+@command(group, "file", query=True)
+def file_(
+    cx: Invocation,
+    standard: Annotated[str, typer.Argument(help="The standard's id.")],
+    output: Output,
+    number: Annotated[
+        str | None, typer.Argument(help="Its certificate's number; by default the latest.")
+    ] = None,
+) -> Report:
+    """Write out the file that is attached to a standard's certificate."""
+    from calrec.base.files import replacing
+    from calrec.queries.attachments import attachment
+
+    found = attachment(cx.lab, standard, number)
+    with replacing(output) as file:
+        file.write(found.content)
+    name, sha256 = found.file.name, found.file.sha256
+    data = WrittenAttachment(number=found.number, output=str(output), name=name, sha256=sha256)
+    return Report(data, [f"Wrote {output}, which was attached to {found.number} as {name}."])
 
 
 def _just_issued(cx: Invocation, content: "Content") -> Report:

@@ -57,6 +57,7 @@ def _period_report(rows: list[CertificateGaps]) -> Report:
         Column("Issued", lambda r: day(r.row.issued_at)),
         Column("Thermometer", lambda r: r.row.thermometer),
         Column("Gaps", lambda r: " ".join(gap.message for gap in r.gaps) or "none"),
+        Column("Notes", lambda r: " ".join(r.notes) or None),
     ]
     broken = sum(bool(row.gaps) for row in rows)
     summary = f"Traced {count(len(rows), 'certificate')} in force; {broken} with gaps."
@@ -89,6 +90,11 @@ def trace_blocks(traced: Trace) -> Iterator[Block]:
         Column("Issued by", lambda r: r.certificate.issued_by),
     ]
     yield Table(columns, traced.standards, "Standards")
+    yield "\n".join(
+        f"File of {each.certificate.number}: {each.file.name}, SHA-256 {each.file.sha256}"
+        for each in traced.standards
+        if each.file
+    )
     for reference in traced.references:
         yield "Reference thermometer, calibrated here:"
         yield from trace_blocks(reference)
@@ -128,6 +134,7 @@ def _correction(each: TracedCorrection) -> str:
 
 
 def _verdict(traced: Trace) -> str:
+    notes = "".join(f"Note: {note}\n" for note in traced.notes)
     if not traced.gaps:
-        return "The trace has no gaps."
-    return "Gaps:" + "".join(f"\n  {gap.kind}: {gap.message}" for gap in traced.gaps)
+        return f"{notes}The trace has no {'other ' if notes else ''}gaps."
+    return f"{notes}Gaps:" + "".join(f"\n  {gap.kind}: {gap.message}" for gap in traced.gaps)

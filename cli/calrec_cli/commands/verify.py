@@ -147,6 +147,11 @@ def _blocks(found: "Verification", anchors: list["Anchor"], bundled: bool) -> li
         assert isinstance(found, BundleVerification)
         lines[0] = f"The evidence of {found.certificate} is in its chain: {whole}."
         lines.append("Compare that head with the one on your copy of the certificate.")
+        later = " That was after the issue, so only a later --checkpoint vouches for it."
+        lines += [
+            f"{each.path} is the file that was attached.{'' if each.anchored else later}"
+            for each in found.files
+        ]
     if isinstance(found.recomputed, int):
         lines.append(f"All {count(found.recomputed, 'result')} came out again from their inputs.")
     lines += [

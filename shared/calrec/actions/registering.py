@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import UNSET, UnsetType
 
+from calrec.actions.attaching import read_attachment
 from calrec.actions.letterhead import read_lab
 from calrec.base.answers import Answer, JsonObject
 from calrec.base.errors import CalrecError, suggestion
@@ -16,6 +17,7 @@ from calrec.record.events.drafts import Draft
 from calrec.record.events.equipment import (
     CERTIFIED,
     REGISTERED,
+    CertificateFileAttached,
     Certified,
     CorrelationStated,
     EquipmentEvent,
@@ -54,10 +56,11 @@ def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Regist
             raise file.error([key], f"unknown table {key!r}.{advice}")
     ledger = lab.ledger()
     reason = reason or f"Registered from {path.name}."
-    entries = list(_entries(file, ledger, by, reason))
     files: list[Draft] = []
+    entries = list(_entries(file, ledger, by, reason, files))
     if "lab" in file.content:
-        details, files = read_lab(file, ledger.positions)
+        details, artwork = read_lab(file, ledger.positions)
+        files += artwork
         entries.append((["lab"], LabRegistered(lab=details, by=by, reason=reason)))
     if not entries:
         raise CalrecError(f"{path} lists no equipment. Begin with a table such as [[thermometer]].")
@@ -96,6 +99,8 @@ def describe(payload: EquipmentEvent) -> str:
     if isinstance(payload, CorrelationStated):
         return f"correlation {payload.slot}"
     what = payload.subject.replace("/", " ", 1)
+    if isinstance(payload, CertificateFileAttached):
+        return f"{what}, file of certificate {payload.number}"
     return (
         f"{what}, certificate {payload.certificate.number}"
         if isinstance(payload, Certified)
@@ -120,8 +125,9 @@ def _values(payload: EquipmentEvent) -> dict[str, object]:
 
 
 def _entries(
-    file: TomlFile, ledger: Ledger, by: str, reason: str
+    file: TomlFile, ledger: Ledger, by: str, reason: str, files: list[Draft]
 ) -> Iterator[tuple[Where, EquipmentEvent]]:
+    """The events that keep attached files are added to `files`."""
     for kind, registered in REGISTERED.items():
         for where, table in _tables(file, file.content, (), kind):
             certificates = list(_tables(file, table, where, "certificate"))
@@ -131,13 +137,18 @@ def _entries(
                 item = file.parse(_model(registered, "item"), values, where)
                 yield where, registered(item=item, by=by, reason=reason)
             for inner, values in certificates:
-                certificate = file.parse(_model(CERTIFIED[kind], "certificate"), values, inner)
-                yield (
-                    inner,
-                    CERTIFIED[kind](
-                        standard=table["id"], certificate=certificate, by=by, reason=reason
-                    ),
-                )
+                about = {"standard": table["id"], "by": by, "reason": reason}
+                path, number = values.pop("file", None), values.get("number")
+                # A number and a file alone attach it to a certificate that is already registered.
+                if path is None or list(values) != ["number"]:
+                    certificate = file.parse(_model(CERTIFIED[kind], "certificate"), values, inner)
+                    number = certificate.number
+                    yield inner, CERTIFIED[kind](certificate=certificate, **about)
+                if path is not None:
+                    kept, drafts = read_attachment(file, (*inner, "file"), path, ledger.positions)
+                    files += drafts
+                    about |= {"standard_kind": kind, "number": number, "file": kept}
+                    yield inner, file.parse(CertificateFileAttached, about, inner)
     for where, table in _tables(file, file.content, (), "correlation"):
         correlation = file.parse(Correlation, table, where)
         yield where, CorrelationStated(correlation=correlation, by=by, reason=reason)

@@ -1,8 +1,9 @@
 """One certificate's evidence in a ZIP file, which can be checked with no lab and no bus."""
 
 import json
+import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import msgspec
@@ -10,7 +11,7 @@ from msgspec.structs import asdict, replace
 
 from calrec.audit.chain import Broken
 from calrec.audit.jsonl import copy_into, events_in, line_of
-from calrec.audit.trace.walk import evidence
+from calrec.audit.trace.walk import attachment, evidence
 from calrec.audit.verify import Anchor, Verification, recomputed
 from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
@@ -19,6 +20,7 @@ from calrec.certificates.content import SUFFIXES, Content
 from calrec.lab.lab import Lab, Progress
 from calrec.queries.certificates import certificate_from_events
 from calrec.record.events.envelope import GENESIS, Event, link
+from calrec.record.events.equipment import CertificateFileAttached
 from calrec.record.events.names import READINGS
 from calrec.record.store.interface import Record, whole
 from calrec.record.store.kept_files import content_of, parts_of
@@ -27,6 +29,7 @@ from calrec.record.store.store import Store
 FORMAT = "calrec-bundle-1"
 MAX_BYTES = 2 << 30
 _DIGEST_BYTES = 32
+_STANDARDS = "standards/"
 
 
 class _Manifest(Answer):
@@ -34,6 +37,14 @@ class _Manifest(Answer):
     certificate: str
     status: str | None = None
     note: str | None = None
+
+
+class BundledFile(Answer):
+    """The file of a standard's certificate."""
+
+    path: str  # in the bundle
+    sha256: str
+    anchored: bool  # False if it was attached after the certificate's head and every checkpoint
 
 
 class BundleVerification(Verification):
@@ -44,6 +55,7 @@ class BundleVerification(Verification):
     coefficients: dict[str, float]
     status_when_packed: str | None  # the lab's own word, which is not in the chain
     note_when_packed: str | None
+    files: list[BundledFile]
 
 
 def _issuing(record: Record, number: str) -> Event:
@@ -67,13 +79,33 @@ def _evidence(lab: Lab, number: str, customer: str | None) -> dict[str, Event]:
     return events | {event.id: event for event in (issued, *benches, *files)}
 
 
+def _attachments(record: Record, events: Iterable[Event]) -> dict[str, Event]:
+    """The events that attach files to the standards' certificates, by their paths in a bundle."""
+    certified = [event for event in events if event.type.endswith(".certified")]
+    history = record.about(sorted({event.subject for event in certified})) if certified else []
+    found = {}
+    for event in filter(None, (attachment(history, each) for each in certified)):
+        name = re.sub(r"[^\w.-]", "_", _attached(event).file.name)
+        found[f"{_STANDARDS}{event.position}-{name}"] = event
+    return found
+
+
+def _attached(event: Event) -> CertificateFileAttached:
+    assert isinstance(event.payload, CertificateFileAttached)
+    return event.payload
+
+
 def write_bundle(
     lab: Lab, number: str, path: Path, report: str, progress: Progress | None = None
 ) -> None:
     row = certificate_from_events(lab, number)
     number, record = row.number, lab.record
     events = _evidence(lab, number, row.customer)
-    last = _issuing(record, number).position
+    attachments = _attachments(record, events.values())
+    for event in attachments.values():
+        parts = parts_of(_attached(event).file.sha256, record.events)
+        events |= {each.id: each for each in (event, *parts)}
+    last = max(event.position for event in events.values())  # A file may come after the issue.
     read_until: dict[str, int] = {}
     for event in events.values():
         if event.type == "plateau.stabilized":
@@ -85,6 +117,8 @@ def write_bundle(
         bundle.writestr("manifest.json", msgspec.json.encode(manifest))
         for format, sha256 in row.documents.items():
             bundle.writestr(f"certificate{SUFFIXES[format]}", content_of(sha256, record.events))
+        for name, event in attachments.items():
+            bundle.writestr(name, content_of(_attached(event).file.sha256, record.events))
         with bundle.open("events.jsonl", "w", force_zip64=True) as lines:
             for event in whole(record, until=last):
                 digests += bytes.fromhex(event.digest())
@@ -158,6 +192,8 @@ def _verify(
             )
         if hashes[anchor.position] != anchor.hash:
             raise Broken(anchor.position, f"the chain does not lead to the head on {anchor.name}.")
+    anchored_to = max([issued["chain_position"], *(anchor.position for anchor in anchors)])
+    files = list(_checked_files(bundle, store, anchored_to))
     report = Verification(
         ok=True,
         events=sum(1 for _ in whole(store)),
@@ -181,4 +217,20 @@ def _verify(
         coefficients=result.coefficients,
         status_when_packed=manifest.status,
         note_when_packed=manifest.note,
+        files=files,
     )
+
+
+def _checked_files(
+    bundle: zipfile.ZipFile, store: Store, anchored_to: int
+) -> Iterator[BundledFile]:
+    attachments = _attachments(store, whole(store))
+    packed = {n for n in bundle.namelist() if n.startswith(_STANDARDS) and not n.endswith("/")}
+    for name in sorted(packed ^ attachments.keys()):
+        fault = "was never attached to a certificate" if name in packed else "is missing"
+        raise Broken(None, f"{name} {fault}.")
+    for name, event in attachments.items():
+        sha256 = _attached(event).file.sha256
+        if bundle.read(name) != content_of(sha256, store.events):
+            raise Broken(None, f"{name} is not the file that was attached.")
+        yield BundledFile(path=name, sha256=sha256, anchored=event.position <= anchored_to)

@@ -26,7 +26,7 @@ from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
 
-_SCALED = ("ratio", "resistance_ohm", "reference_ratio", "reference_ohm")
+_RATIOS, _OHMS = ("ratio", "reference_ratio"), ("resistance_ohm", "reference_ohm")
 
 
 class Dependant(Answer):
@@ -91,10 +91,10 @@ class Suspect:
     def corrected(self, supposed: Plan, readings: Mapping[str, Readings]) -> Calibration:
         """The calibration as it would have come out with the true value."""
         true_readings = dict(readings)
-        touched = [run.facts.id for run in supposed.ended_runs if self.used_in(run.facts)]
+        touched = {r.facts.id: r.facts for r in supposed.ended_runs if self.used_in(r.facts)}
         for run in touched if self.error_ppm else ():
             true_readings[run] = readings[run].copy()
-            for column in _SCALED:
+            for column in self._scaled(touched[run]):
                 true_readings[run][column] *= 1 + 1e-6 * self.error_ppm
         values = derive.zero_powers(supposed, true_readings)
         runs = []
@@ -107,6 +107,11 @@ class Suspect:
                     each = dataclasses.replace(each, facts=self._with_offset(each.facts))
             runs.append(each)
         return derive.calibration(supposed.with_runs(runs), values)
+
+    def _scaled(self, run: RunFacts) -> tuple[str, ...]:
+        """Ohms may have been worked out from the resistor, unless a certified readout gave them."""
+        by_readout = run.bridge_certificate and run.bench.ohms_from == "readout"
+        return _RATIOS if self.kind == "resistor" and by_readout else (*_RATIOS, *_OHMS)
 
     def _with_offset(self, run: RunFacts) -> RunFacts:
         none = CellCertificate(

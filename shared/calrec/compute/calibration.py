@@ -22,6 +22,7 @@ from calrec.compute.point_results import point_and_visits, water_result, water_v
 from calrec.compute.points import WATER, Measured, Unusable, same_current
 from calrec.compute.run_results import ZeroPower
 from calrec.compute.scales import FittedScale, ScaleFitter
+from calrec.compute.sources.readout import ohms_from
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Scale
@@ -151,6 +152,7 @@ def _runs(
             self_heating_mk=run.self_heating_mk(working_ma),
             resistor_correction_mk=run.resistor_correction_mk,
             alternative=run.alternative,
+            ohms_from=ohms_from(run),
         )
     return tuple(results[order] for order in sorted(results))
 

@@ -12,6 +12,8 @@ from calrec.metrology.scale import Scale
 
 Role = Literal["counted", "as received", "stability", "superseded", "open", "no value", "voided"]
 
+OhmsFrom = Literal["resistor", "readout", "both"]
+
 
 class CalibrationFlag(Flag):
     """Stored without the fields that do not apply, and with from_point under the key "from"."""
@@ -53,6 +55,7 @@ class RunResult(Frozen):
     self_heating_mk: float | None = None  # the rise at the working current
     resistor_correction_mk: float | None = added(None)  # to a certificate dated after the run
     alternative: int | None = added(None)  # which of its levels the other points showed to be right
+    ohms_from: OhmsFrom | None = added(None)  # the standard that its readings rest on
 
 
 class Visit(Frozen):

@@ -8,6 +8,7 @@ from typing import Literal
 from calrec.domain.equipment import (
     BenchWiring,
     Bridge,
+    BridgeCertificate,
     Cell,
     CellCertificate,
     Correlation,
@@ -41,6 +42,7 @@ class RunFacts:
     resistor: Resistor | None
     resistor_certificates: tuple[ResistorCertificate, ...] = ()  # oldest first
     cell_certificate: CellCertificate | None = None  # the latest on or before the run
+    bridge_certificate: BridgeCertificate | None = None  # likewise
     reference_id: str | None = None
     reference: Reference | None = None  # None with a reference_id: it had no certificate
     summary: bool = False  # each reading is the mean of a step

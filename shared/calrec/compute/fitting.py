@@ -17,6 +17,7 @@ from calrec.compute.scales import ScaleFitter
 from calrec.compute.sources.added import add_sources
 from calrec.compute.sources.assembly import draw_up
 from calrec.compute.sources.evidence import Evidence
+from calrec.compute.sources.readout import without_idle_resistor
 from calrec.compute.sources.run_terms import RunTerms
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats
@@ -41,6 +42,7 @@ def fitting(
     facts: CalibrationFacts, zero_powers: Mapping[str, ZeroPower], method: Method
 ) -> Fitting:
     measured, unusable = _placed(facts, zero_powers, method)
+    measured = [without_idle_resistor(run) for run in measured]
     if method.resistor.new_certificate == "whole_calibration":
         measured = on_one_certificate(facts, measured, method)
     checks = [

@@ -11,7 +11,7 @@ import numpy as np
 
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings, to_us
-from calrec.compute import run_resistor
+from calrec.compute import run_readout, run_resistor
 from calrec.compute.facts import RunFacts
 from calrec.compute.plausibility import (
     cell_t90_c,
@@ -19,7 +19,7 @@ from calrec.compute.plausibility import (
     plausible_range_ohm,
     reference_function,
 )
-from calrec.compute.run_results import Flag, Plateaus
+from calrec.compute.run_results import Flag, Forms, Plateaus
 from calrec.compute.run_steps import Found, Logged, Signal, cut_into_steps, summary_steps
 from calrec.compute.run_temperature import middle, temperatures_c
 from calrec.compute.search import levels, quietest_window
@@ -50,6 +50,8 @@ class _Prepared(NamedTuple):
     standard: run_resistor.Applied | None
     by_ratio: bool
     flags: list[Flag]
+    run: RunFacts
+    forms: Forms | None
 
 
 def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus:
@@ -103,7 +105,7 @@ def resistances_ohm(run: RunFacts, readings: Readings, method: Method) -> Floats
         if dated.any():
             with suppress(CalrecError):
                 standard_ohm[dated] = run_resistor.applied(run, readings[dated], method).value_ohm
-        return _ohm(readings, standard_ohm)
+        return _ohm(run_readout.corrected(run, readings), standard_ohm)
 
 
 def _ohm(readings: Readings, standard_ohm: Floats | None) -> Floats:
@@ -166,13 +168,19 @@ def _prepared(run: RunFacts, readings: Readings, method: Method) -> _Prepared:
         standard = run_resistor.applied(run, readings, method)
         run_resistor.require_values(run, readings, standard, method)
     standard_ohm = standard.value_ohm if standard else None
-    ohm = _ohm(readings, standard_ohm)
-    temperature_c, flags = temperatures_c(run, readings, standard_ohm)
-    return _Prepared(_signal(run, readings, ohm, temperature_c), standard, by_ratio, flags)
+    corrected = run_readout.corrected(run, readings)
+    temperature_c, flags = temperatures_c(run, corrected, standard_ohm)
+    # The signal keeps the readings as they were, since only those show the readout's last digit.
+    signal = _signal(run, readings, _ohm(corrected, standard_ohm), temperature_c)
+    return _Prepared(
+        signal, standard, by_ratio, flags, run, run_readout.forms(run, readings, method)
+    )
 
 
 def _stored(blank: Plateaus, prepared: _Prepared, found: Found, method: Method) -> Plateaus:
-    signal, standard, by_ratio, flags = prepared
+    signal, standard, by_ratio, flags, run, forms = prepared
+    if run.bridge_certificate:
+        flags = flags + run_readout.flags(run, signal.readings[found.used])
     if standard:
         flags = flags + run_resistor.flags(standard, method)
         if found.clock_jumps and standard.change_ppm > 0.05:
@@ -201,6 +209,7 @@ def _stored(blank: Plateaus, prepared: _Prepared, found: Found, method: Method) 
         terms=found.terms,
         alternatives=tuple(_stored(blank, prepared, each, method) for each in found.alternatives),
         level=found.level,
+        forms=forms,
     )
 
 

@@ -65,6 +65,16 @@ class Signals(Frozen):
     reference: Literal["ratio", "ohm"] | None = None  # None if the temperature was not read from it
 
 
+Form = Literal["ratio", "ohm"]
+
+
+class Forms(Frozen):
+    """Every form that each thermometer's readings have. A bridge's certificate goes by these."""
+
+    thermometer: tuple[Form, ...]
+    reference: tuple[Form, ...] = ()  # none if the temperature was not read from it
+
+
 class Plateaus(Frozen):
     readings: int
     readings_sha256: str  # of the run's readings in index order, however they were batched
@@ -81,6 +91,7 @@ class Plateaus(Frozen):
     # Where the readings do not show which level is the plateau: the result for each of them.
     alternatives: "tuple[Plateaus, ...]" = added(())
     level: Level | None = added(None)  # of an alternative
+    forms: Forms | None = added(None)
 
 
 class ZeroPower(Frozen):
@@ -98,6 +109,7 @@ class ZeroPower(Frozen):
     signals: Signals | None = added(None)
     alternatives: "tuple[ZeroPower, ...]" = added(())  # as those of the plateaus
     level: Level | None = added(None)
+    forms: Forms | None = added(None)
     # In a comparison: the lag that the bath's ramp causes is this many mK for each minute of it.
     ramp_mk_per_min: float | None = added(None)
     # How much warmer the reference reads at more current; the bath's wander is part of it.

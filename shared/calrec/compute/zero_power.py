@@ -92,6 +92,7 @@ def _extrapolated(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPowe
         missing=tuple(source for source, term in sources.items() if term is None),
         flags=tuple(flags),
         signals=plateaus.signals,
+        forms=plateaus.forms,
         level=plateaus.level,
         ramp_mk_per_min=ramp_mk_per_min(steps.steps, fit),
         reference_heating_mk_per_ma2=reference_heating_mk_per_ma2(steps.steps, steps.levels),

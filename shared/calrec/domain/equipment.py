@@ -13,6 +13,8 @@ Point = Literal[
 ]  # fmt: skip
 ThermometerKind = Literal["sprt", "secondary", "industrial"]
 Celsius = Annotated[float, Field(gt=-273.15, lt=1100)]
+Days = Annotated[int, Field(ge=1, le=36_500)]
+Correction = Annotated[tuple[float, ...], Field(min_length=1, max_length=3)]
 
 
 class Contribution(Frozen):
@@ -54,6 +56,7 @@ class Item(Frozen):
     serial: Name | None = None
     note: Text | None = None
     uncertainty: tuple[Contribution, ...] = ()
+    retired: bool = added(False)  # nothing falls due for it any more
 
 
 class Thermometer(Item):
@@ -61,9 +64,12 @@ class Thermometer(Item):
     nominal_ohm: Positive
     check: bool = False  # a check thermometer, followed on control charts
     interval_years: Positive | None = None  # between calibrations, when used as a reference
+    check_interval_days: Days | None = added(None)  # between runs at the water point
 
 
 class Bridge(Item):
+    """A bridge that gives ratios, or a readout that gives ohms."""
+
     linearity_ppm: NonNegative | None = None
     noise_ppm: NonNegative | None = None  # q of Walker and Willgress, equation 1, at 1 mA
     readings_per_mean: Positive | None = None  # behind each row of an imported table of means
@@ -71,6 +77,8 @@ class Bridge(Item):
     # The last digit of its readings. Where it is not given, it is found from the readings.
     resolution_ohm: Positive | None = added(None)
     resolution_ratio: Positive | None = added(None)
+    interval_years: Positive | None = added(None)
+    check_interval_days: Days | None = added(None)
 
 
 class Resistor(Item):
@@ -110,6 +118,14 @@ class BenchWiring(Item):
     bridge: Name
     resistor: Name | None = None  # None for a readout that gives ohms from its own reference
     resistor_temp_c: Celsius | None = None  # of a thermostatted resistor, where logs give none
+    # What readings in ohms rest on: the readout's own reference, or this bench's resistor.
+    ohms_from: Literal["readout", "resistor"] = added("readout")
+
+    @model_validator(mode="after")
+    def _has_that_resistor(self) -> Self:
+        if self.ohms_from == "resistor" and self.resistor is None:
+            raise ValueError('ohms_from = "resistor" needs the id of that resistor')
+        return self
 
 
 class StandardCertificate(Frozen):
@@ -126,6 +142,31 @@ class ResistorCertificate(StandardCertificate):
     u_ohm: NonNegative | None = None
     temp_c: Celsius | None = None  # None is the resistor's reference_temp_c
     converted_1990: bool = False  # dated before 1990, but already given in the 1990 ohm
+
+
+class BridgeCertificate(StandardCertificate):
+    """A correction is c0, c1, c2 of x' = c0 + (1 + c1) x + c2 x², where x is a reading."""
+
+    correction_ohm: Correction | None = None
+    u_ohm: NonNegative | None = None  # the part that differs from one resistance to another
+    u_ppm: NonNegative | None = None  # the part that scales all readings in ohms alike
+    min_ohm: NonNegative | None = None
+    max_ohm: Positive | None = None
+    correction_ratio: Correction | None = None
+    u_ratio: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if self.max_ohm is not None and (self.min_ohm or 0.0) >= self.max_ohm:
+            raise ValueError("min_ohm must be less than max_ohm")
+        # A correction of 1 % is 2.5 K: it is a gain in place of c1, or a value in ppm.
+        for key, x in (("correction_ohm", self.max_ohm or 100.0), ("correction_ratio", 1.0)):
+            if any(abs(c) * x**n > 0.01 * x for n, c in enumerate(getattr(self, key) or ())):
+                raise ValueError(
+                    f"{key} would change a reading of {x:g} by more than 1 %. Give c0, c1 and c2 "
+                    "of c0 + (1 + c1) x + c2 x², as plain numbers and not in ppm"
+                )
+        return self
 
 
 class CellCertificate(StandardCertificate):

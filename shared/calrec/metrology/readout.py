@@ -11,6 +11,16 @@ from calrec.base.errors import CalrecError
 from calrec.metrology.numerics import Floats
 
 
+def corrected(reading: Floats, coefficients: Sequence[float]) -> Floats:
+    """x' = c0 + (1 + c1) x + c2 x², from a readout's certificate. Later terms may be left out.
+
+    >>> corrected(np.array([100.0]), [4e-4, -2e-5, 6e-8]).round(9).tolist()
+    [99.999]
+    """
+    c0, c1, c2 = (*coefficients, 0.0, 0.0)[:3]
+    return reading + (c0 + reading * (c1 + c2 * reading))
+
+
 def noise_ppm(q_ppm: float, ratio: float, readings: float = 1) -> float:
     """Equation 1: the standard deviation of a mean ratio r, in ppm of r: q √((r² + r⁻²) / 2n).
 

@@ -22,13 +22,17 @@ class EquipmentRow(ViewRow):
 
 
 def rows(ledger: "Ledger") -> Iterator[EquipmentRow]:
-    from calrec.record.events.equipment import REGISTERED, Certified
+    from calrec.record.events.equipment import REGISTERED, CertificateFileAttached, Certified
 
     for kind, event in REGISTERED.items():
         for name in sorted(ledger.names(kind)):
             item = ledger.get(kind, name, event).payload.item
             certified = ledger.current(f"{kind}/{name}", Certified)
             certificates = sorted((f.payload.certificate for f in certified), key=lambda c: c.date)
+            files = {
+                fact.payload.number: {"file": fact.payload.file.model_dump()}
+                for fact in ledger.current(f"{kind}/{name}", CertificateFileAttached)
+            }
             yield EquipmentRow(
                 kind=kind,
                 id=name,
@@ -36,7 +40,8 @@ def rows(ledger: "Ledger") -> Iterator[EquipmentRow]:
                 serial=item.serial,
                 details=item.model_dump(mode="json", exclude_defaults=True),
                 certificates=[
-                    c.model_dump(mode="json", exclude_defaults=True) for c in certificates
+                    c.model_dump(mode="json", exclude_defaults=True) | files.get(c.number, {})
+                    for c in certificates
                 ],
             )
 

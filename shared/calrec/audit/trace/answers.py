@@ -88,6 +88,7 @@ class TracedStandard(Composite):
     certificate: Inline[payloads.StoredCertificate]
     certified_values: Inline[JsonObject]  # with the keys of the equipment file, which go by kind
     stamp: Inline[EventStamp]
+    file: payloads.StoredFile | None  # the document, if one is attached
 
 
 class Trace(Answer):
@@ -101,8 +102,10 @@ class Trace(Answer):
     standards: list[TracedStandard]
     references: list["Trace"]  # of reference thermometers that were calibrated here
     gaps: list[TraceGap]
+    notes: list[str]  # what would be a gap under the recommended method
 
 
 class CertificateGaps(Composite):
     row: Inline[CertificateRow]
     gaps: list[TraceGap]
+    notes: list[str]

@@ -52,6 +52,16 @@ class StoredCertification(Answer):
     certificate: StoredCertificate
 
 
+class StoredFile(Answer):
+    name: str
+    sha256: str
+
+
+class StoredAttachment(Answer):
+    number: str
+    file: StoredFile
+
+
 class StoredIssue(Answer):
     number: str
 
@@ -101,12 +111,17 @@ class StoredStep(Answer):
     ramp_mk_per_min: float | UnsetType = UNSET
 
 
+class _Signals(Answer):
+    reference: str | None = None
+
+
 class StoredPlateaus(Answer):
     readings: int
     readings_sha256: str
     steps: list[StoredStep]
     resistor_ohm: float | None
     temperature_c: float | None
+    signals: _Signals | None = None
     alternatives: "tuple[StoredPlateaus, ...]" = ()
 
 
@@ -134,6 +149,7 @@ class StoredRun(Answer):
     self_heating_mk: float | None
     resistor_correction_mk: float | UnsetType = UNSET
     alternative: int | UnsetType = UNSET
+    ohms_from: str | UnsetType = UNSET
 
 
 class _Visit(Answer):

@@ -1,7 +1,7 @@
 """Following the links of one certificate, and noting the gaps in them."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from msgspec import UNSET
 
@@ -30,6 +30,15 @@ def evidence(record: Record, ids: Iterable[str]) -> dict[str, Event]:
         named = (id for event in found.values() for id in _links(event))
         wanted = [id for id in dict.fromkeys(named) if id not in events]
     return events
+
+
+def attachment(history: Sequence[Event], certified: Event) -> Event | None:
+    """The latest of these events that attaches a file to a standard's certificate."""
+    wanted = "certificate_file.attached", certified.subject
+    for event in (each for each in reversed(history) if (each.type, each.subject) == wanted):
+        if read(event, payloads.StoredAttachment).number == _certificate(certified).number:
+            return event
+    return None
 
 
 def _links(event: Event) -> list[str]:
@@ -67,9 +76,8 @@ def trace_period(
     rows = sorted((row for row in rows if period.holds(row.issued_at)), key=lambda r: r.sequence)
     traced = []
     for row in rows:
-        traced.append(
-            CertificateGaps(row=row, gaps=_Walk(lab, row, find_certificate).trace(None).gaps)
-        )
+        found = _Walk(lab, row, find_certificate).trace(None)
+        traced.append(CertificateGaps(row=row, gaps=found.gaps, notes=found.notes))
         if progress:
             progress(len(traced), len(rows))
     return traced
@@ -84,6 +92,7 @@ class _Walk:
         self.registered_method = self.events[f"method:{self.calibration.method}"]
         self.method = read(self.registered_method, payloads.StoredMethod)
         self.gaps: dict[str, TraceGap] = {}
+        self.notes: list[str] = []
         self.standards: dict[str, answers.TracedStandard] = {}
         self.references: dict[str, Trace] = {}
         self.inputs: dict[str, list[Event]] = {}
@@ -129,6 +138,7 @@ class _Walk:
             standards=list(self.standards.values()),
             references=list(self.references.values()),
             gaps=list(self.gaps.values()),
+            notes=list(dict.fromkeys(self.notes)),
         )
 
     def _corrections(self, event: Event) -> list[answers.TracedCorrection]:
@@ -158,7 +168,10 @@ class _Walk:
         registered = self._inputs(plateau, ".registered") + self._inputs(zero_power, ".registered")
         items = {event.type.partition(".")[0]: _item(event) for event in registered}
         started_at = read(opened, payloads.StoredOpening).started_at
+        if part.ohms_from == "readout":
+            items.pop("resistor", None)
         if part.role == "counted":
+            self._electrical(part, plateau, plateaus, items, setup, started_at.date())
             compared = plateaus.temperature_c is not None
             self._standards(plateau, items, setup, started_at.date(), compared)
         return answers.TracedRun(
@@ -184,6 +197,35 @@ class _Walk:
             sensitivity_per_ohm=sensitivities.get(part.run, UNSET),
         )
 
+    def _electrical(
+        self,
+        part: payloads.StoredRun,
+        plateau: Event,
+        plateaus: payloads.StoredPlateaus,
+        items: dict[str, payloads.StoredItem],
+        setup: payloads.StoredSetup,
+        day: dt.date,
+    ) -> None:
+        """The standards that give a run's readings their unit."""
+        bridge, resistor = items["bridge"].id, items.get("resistor")
+        uncertified = f"Readout {bridge} gave ohms, and had no certificate on {day}."
+        if certified := self._inputs(plateau, "bridge.certified"):
+            self._standard("bridge", bridge, certified, day)
+        elif part.ohms_from in ("readout", "both") or resistor is None:
+            self._gap("missing", uncertified)
+        elif part.ohms_from is UNSET:  # The method is of a release that took no notice of it.
+            reference_form = plateaus.signals.reference if plateaus.signals else None
+            if plateaus.resistor_ohm is None:
+                self.notes.append(
+                    f"{uncertified} Resistor {resistor.id} is listed because bench {setup.bench} "
+                    "has it, but the thermometer's readings did not use it."
+                )
+            elif reference_form == "ohm":
+                self.notes.append(uncertified)
+        if resistor:
+            certified = self._inputs(plateau, "resistor.certified")
+            self._standard("resistor", resistor.id, certified, day)
+
     def _standards(
         self,
         plateau: Event,
@@ -192,11 +234,6 @@ class _Walk:
         day: dt.date,
         compared: bool,
     ) -> None:
-        if resistor := items.get("resistor"):
-            certified = self._inputs(plateau, "resistor.certified")
-            self._standard("resistor", resistor.id, certified, day)
-        else:
-            self._gap("missing", f"Bench {setup.bench} names no standard resistor.")
         cell = items["cell"]
         if not compared:
             certified = self._inputs(self.computed, "cell.certified")
@@ -221,6 +258,7 @@ class _Walk:
                 certificate=_certificate(event),
                 certified_values=event.fields["certificate"],
                 stamp=_stamp(event),
+                file=self._file(event),
             )
         given = _certificate(latest)
         label = f"Certificate {given.number} of {kind} {name}"
@@ -234,6 +272,10 @@ class _Walk:
                     self._gap("superseded", f"{label} was corrected: {reason}")
                 elif given.date <= new.date <= day:
                     self._gap("superseded", f"{label} gave way to {new.number} of {new.date}.")
+
+    def _file(self, certified: Event) -> payloads.StoredFile | None:
+        attached = attachment(self.history, certified)
+        return read(attached, payloads.StoredAttachment).file if attached else None
 
     def _check_expiry(self, standard: str) -> None:
         for each in self.certificate.expired:
@@ -252,6 +294,7 @@ class _Walk:
             )
             for gap in further.gaps:
                 self._gap(gap.kind, f"Through reference {name}: {gap.message}")
+            self.notes += [f"Through reference {name}: {note}" for note in further.notes]
 
 
 def _sensitivities(result: payloads.StoredCalibration, value: str) -> tuple[str, dict[str, float]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from calrec.compute.sources import standards, thermometer
+from calrec.compute.sources import readout, standards, thermometer
 from calrec.compute.sources.evidence import Evidence
 
 # In the order in which they are applied.
@@ -17,6 +17,8 @@ SOURCES: dict[str, Callable[[Evidence], None]] = {
 
 
 def add_sources(evidence: Evidence) -> None:
+    for entry in evidence.entries.values():
+        readout.readout_certificate(entry)
     thermometer.repeats(evidence)  # It finds none where only the latest visit counts.
     wanted = dict(evidence.method.uncertainty)
     for name, source in SOURCES.items():

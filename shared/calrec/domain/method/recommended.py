@@ -122,6 +122,12 @@ IMPROVEMENTS: list[Improvement] = [
         "It flags a bath that still ramps.",
     ),
     Improvement(
+        "readout.traceability",
+        False,
+        True,
+        "It states on certificates, and as a gap in the trace, that a readout had no certificate.",
+    ),
+    Improvement(
         "issuing.trace_gap",
         "remark",
         "block",

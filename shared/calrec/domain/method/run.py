@@ -73,6 +73,11 @@ class Readout(Frozen):
         description="A bridge's linearity: from its latest calibrator test before the run where "
         "it has one, or always the registered linearity_ppm.",
     )
+    traceability: Later[bool] = Field(
+        default=False,
+        description="A readout that gives ohms and has no certificate is a gap in the trace, and "
+        "certificates name it in place of a resistor that no reading used.",
+    )
 
 
 def _drift(default: float) -> float:

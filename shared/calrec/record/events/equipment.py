@@ -7,11 +7,12 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from calrec.base.errors import CalrecError
-from calrec.base.model import Name, Positive
+from calrec.base.model import Frozen, Name, Positive
 from calrec.domain import equipment
 from calrec.domain.laboratory import Laboratory
 from calrec.metrology.readout import Linearity, linearity
 from calrec.metrology.resistor import Curve, temperature_curve
+from calrec.record.events.measurement import Sha256
 from calrec.record.events.payload import Decision
 
 
@@ -83,6 +84,11 @@ class ResistorCertified(Certified):
     certificate: equipment.ResistorCertificate
 
 
+class BridgeCertified(Certified):
+    TYPE = "bridge.certified"
+    certificate: equipment.BridgeCertificate
+
+
 class CellCertified(Certified):
     TYPE = "cell.certified"
     certificate: equipment.CellCertificate
@@ -91,6 +97,33 @@ class CellCertified(Certified):
 class ThermometerCertified(Certified):
     TYPE = "thermometer.certified"
     certificate: equipment.ThermometerCertificate
+
+
+class KeptFile(Frozen):
+    name: Name
+    sha256: Sha256
+
+
+class CertificateFileAttached(EquipmentEvent):
+    """The document behind a standard's certificate. No result has it as an input."""
+
+    TYPE = "certificate_file.attached"
+    standard_kind: Literal["thermometer", "bridge", "resistor", "cell"]
+    standard: Name
+    number: Name
+    file: KeptFile
+
+    @property
+    def kind(self) -> str:
+        return self.standard_kind
+
+    @property
+    def subject(self) -> str:
+        return f"{self.kind}/{self.standard}"
+
+    @property
+    def slot(self) -> str:
+        return f"{self.TYPE} {self.number}"
 
 
 class Measurement(EquipmentEvent):
@@ -188,6 +221,7 @@ REGISTERED: dict[str, type[Registered]] = {
 }
 CERTIFIED: dict[str, type[Certified]] = {
     "thermometer": ThermometerCertified,
+    "bridge": BridgeCertified,
     "resistor": ResistorCertified,
     "cell": CellCertified,
 }

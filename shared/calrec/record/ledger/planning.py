@@ -32,7 +32,12 @@ from calrec.record.events.measurement import (
 )
 from calrec.record.ledger.ledger import Fact, Ledger
 from calrec.record.ledger.plan import Plan, RunPlan
-from calrec.record.ledger.standards import bridge_in_use, resistor_certificates, resistor_in_use
+from calrec.record.ledger.standards import (
+    bridge_certificate,
+    bridge_in_use,
+    resistor_certificates,
+    resistor_in_use,
+)
 from calrec.record.ledger.water_checks import water_checks
 
 _PLANS_KEPT = 2_000
@@ -149,6 +154,7 @@ def _plan_run(
     bench = ledger.get("bench", setup.payload.bench, BenchRegistered)
     bridge_id = setup.payload.bridge or wiring.payload.item.bridge
     bridge, bridge_ids = bridge_in_use(ledger, bridge_id, day, method.parameters)
+    certified = bridge_certificate(ledger, bridge_id, day)
     resistor_id = setup.payload.resistor or wiring.payload.item.resistor
     resistor, resistor_ids = (
         resistor_in_use(ledger, resistor_id, method.parameters) if resistor_id else (None, [])
@@ -180,6 +186,7 @@ def _plan_run(
         cell=cell.payload.item,
         bench=bench.payload.item,
         bridge=bridge,
+        bridge_certificate=certified.payload.certificate if certified else None,
         resistor=resistor,
         resistor_certificates=tuple(fact.payload.certificate for fact in in_force),
         cell_certificate=cell_certificate.payload.certificate if cell_certificate else None,
@@ -198,6 +205,7 @@ def _plan_run(
         *resistor_ids,
         *(fact.id for fact in in_force),
         *reference_inputs,
+        *([certified.id] if certified else []),
     )
     plateau_id = PlateauStabilized.id_for(run, plateau_inputs, method.name, facts.recorded)
     zero_power_inputs = (plateau_id, *bridge_ids, *resistor_ids)

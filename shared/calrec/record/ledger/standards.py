@@ -5,6 +5,7 @@ import datetime as dt
 from calrec.domain.equipment import Bridge, Resistor
 from calrec.domain.method import Method
 from calrec.record.events.equipment import (
+    BridgeCertified,
     BridgeCharacterised,
     BridgeRegistered,
     ResistorCertified,
@@ -34,6 +35,16 @@ def resistor_in_use(ledger: Ledger, name: str, method: Method) -> tuple[Resistor
     keys = ("alpha_ppm_per_k", "beta_ppm_per_k2", "min_temp_c", "max_temp_c")
     measured = {key: getattr(curve, key) for key in keys}
     return resistor.model_copy(update=measured), [registered.id, sweep.id]
+
+
+def bridge_certificate(ledger: Ledger, name: str, day: dt.date) -> Fact[BridgeCertified] | None:
+    """The latest on or before the day. A later one may follow an adjustment, and says nothing."""
+    facts = ledger.current(f"bridge/{name}", BridgeCertified)
+    return max(
+        (fact for fact in facts if fact.payload.certificate.date <= day),
+        key=lambda fact: (fact.payload.certificate.date, fact.event.position),
+        default=None,
+    )
 
 
 def bridge_in_use(

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable
 from functools import singledispatch
 
-from calrec.base.errors import CalrecError
+from calrec.base.errors import CalrecError, unknown
 from calrec.compute.correlations import impossible_sources
 from calrec.domain.equipment import Thermometer
 from calrec.record.events.batches import BatchListed
@@ -23,6 +23,7 @@ from calrec.record.events.equipment import (
     BridgeCharacterised,
     BridgeChecked,
     CellRegistered,
+    CertificateFileAttached,
     Certified,
     CorrelationStated,
     EquipmentEvent,
@@ -123,6 +124,8 @@ def _(payload: EquipmentEvent, ledger: Ledger) -> bool:
         _require(ledger, "resistor", payload.item.resistor)
     if isinstance(payload, Certified | Measurement):
         _require(ledger, payload.kind, payload.standard)
+    if isinstance(payload, CertificateFileAttached):
+        _check_attachment(payload, ledger)
     if isinstance(payload, BridgeCharacterised):
         payload.linearity()
     if isinstance(payload, BridgeChecked):
@@ -149,6 +152,15 @@ def _(payload: EquipmentEvent, ledger: Ledger) -> bool:
                 f"more than 2 % from the {nominal_ohm:g} Ω of resistor {payload.standard!r}."
             )
     return True
+
+
+def _check_attachment(attached: CertificateFileAttached, ledger: Ledger) -> None:
+    _require(ledger, attached.kind, attached.standard)
+    numbers = [f.payload.certificate.number for f in ledger.current(attached.subject, Certified)]
+    if attached.number not in numbers:
+        raise unknown(f"certificate of {attached.standard},", attached.number, numbers)
+    if f"file:{attached.file.sha256}:0" not in ledger.positions:
+        raise CalrecError(f"The file {attached.file.name!r} was not sent with its certificate.")
 
 
 def admit_together(payloads: list[Payload], ledger: Ledger) -> None:

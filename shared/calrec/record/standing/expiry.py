@@ -23,6 +23,9 @@ def expired_standards(plan: Plan, result: Calibration) -> Iterator[Doubt]:
             years = run.resistor.interval_years or plan.method.resistor.interval_years
             due = due_date(valid.date, valid.valid_until, years)
             dated.append(("resistor", run.resistor.id, valid.number, due))
+        if own := run.bridge_certificate:
+            due = due_date(own.date, own.valid_until, run.bridge.interval_years)
+            dated.append(("bridge", run.bridge.id, own.number, due))
         if used := run.reference:
             due = due_date(used.date, used.valid_until, used.thermometer.interval_years)
             dated.append(("thermometer", used.thermometer.id, used.certificate, due))
@@ -44,6 +47,6 @@ def flagged_as(doubt: Doubt, result: Calibration) -> str | None:
     """The status with which one of the result's own checks reports the same expiry, if one does."""
     if doubt.kind != "expired" or doubt.through:
         return None
-    check = _CHECKS[doubt.standard.partition("/")[0]]
+    check = _CHECKS.get(doubt.standard.partition("/")[0])
     flags = (f for f in result.flags if f.check == check and doubt.certificate in f.message)
     return next((flag.status for flag in flags), None)

@@ -1,5 +1,6 @@
 """What a certificate prints beside its results: the customer, the item, the dates, the standards."""
 
+import dataclasses
 import datetime as dt
 from collections.abc import Iterator
 from typing import Literal
@@ -19,8 +20,11 @@ from calrec.record.store.kept_files import content_of
 _PRINTED_OF_ITEM = ("kind", "manufacturer", "model", "serial")
 
 
+StandardKind = Literal["resistor", "cell", "reference thermometer", "bridge", "readout"]
+
+
 class Standard(Frozen):
-    kind: Literal["resistor", "cell", "reference thermometer"]
+    kind: StandardKind
     id: str
     certificate: str | None = None
     issued_by: str | None = None  # None with a certificate is this lab
@@ -47,7 +51,9 @@ class Particulars(Frozen):
 
 def particulars_of(plan: Plan, result: Calibration) -> Particulars:
     """Those that a certificate of this result would have. It needs at least one run."""
-    used = (each for run in counted_runs(plan, result) for each in _standards(run))
+    by_readout = {run.run for run in result.runs if run.ohms_from in ("readout", "both")}
+    runs = counted_runs(plan, result)
+    used = (each for run in runs for each in _standards(run, run.id in by_readout))
     return Particulars(
         job=plan.job,
         thermometer=plan.facts.thermometer,
@@ -62,7 +68,13 @@ def as_issued(record: Record, issued: CertificateIssued) -> Particulars:
 
 
 def counted_runs(plan: Plan, result: Calibration) -> list[RunFacts]:
-    return [run for run in plan.facts.runs if run.id in result.budget.runs]
+    """Without the bench's resistor, where no reading used it."""
+    idle = {run.run for run in result.runs if run.ohms_from == "readout"}
+    return [
+        dataclasses.replace(run, resistor=None) if run.id in idle else run
+        for run in plan.facts.runs
+        if run.id in result.budget.runs
+    ]
 
 
 def resistor_certificate(run: RunFacts) -> ResistorCertificate | None:
@@ -71,7 +83,10 @@ def resistor_certificate(run: RunFacts) -> ResistorCertificate | None:
     return next((c for c in reversed(run.resistor_certificates) if c.date <= day), None)
 
 
-def _standards(run: RunFacts) -> Iterator[Standard]:
+def _standards(run: RunFacts, by_readout: bool) -> Iterator[Standard]:
+    if by_readout or run.bridge_certificate:
+        kind: StandardKind = "readout" if by_readout else "bridge"
+        yield _standard(kind, run.bridge.id, run.bridge_certificate)
     if run.resistor:
         yield _standard("resistor", run.resistor.id, resistor_certificate(run))
     if reference := run.reference:
@@ -86,9 +101,7 @@ def _standards(run: RunFacts) -> Iterator[Standard]:
         yield _standard("cell", run.cell.id, run.cell_certificate)
 
 
-def _standard(
-    kind: Literal["resistor", "cell"], id: str, c: StandardCertificate | None
-) -> Standard:
+def _standard(kind: StandardKind, id: str, c: StandardCertificate | None) -> Standard:
     if c is None:
         return Standard(kind=kind, id=id)
     return Standard(kind=kind, id=id, certificate=c.number, issued_by=c.issued_by, date=c.date)

@@ -41,12 +41,13 @@ def _figures(result: Calibration) -> object:
     return result.model_dump(exclude={"flags": True, "runs": True, "conformity": {"rule_text"}})
 
 
-def revalued_resistor(ledger: Ledger, plan: Plan, since: int) -> str | None:
+def revalued_resistor(ledger: Ledger, plan: Plan, result: Calibration, since: int) -> str | None:
     """Readings given in ohms are never recomputed, so this would otherwise pass unseen."""
+    idle = {run.run for run in result.runs if run.ohms_from == "readout"}
     used = {
         (r.resistor.id, c.number)
         for r in plan.facts.runs
-        if r.resistor
+        if r.resistor and not (r.bridge_certificate and r.id in idle)
         for c in r.resistor_certificates
     }
     for name, number in sorted(used):

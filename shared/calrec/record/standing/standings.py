@@ -113,7 +113,7 @@ class Standings:
                 "The calibration now belongs to another thermometer."
                 if issued.thermometer != current.job.thermometer
                 else changed_result(then, now, moved)
-                or revalued_resistor(ledger, current, issued.chain_position)
+                or revalued_resistor(ledger, current, now, issued.chain_position)
                 or " ".join(changed_particulars(printed, particulars_of(current, now)))
             )
         doubts = self._doubts(current, now, printed.standards)
