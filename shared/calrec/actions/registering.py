@@ -121,7 +121,9 @@ def change_to(ledger: Ledger, payload: EquipmentEvent) -> EquipmentChange:
 
 
 def _values(payload: EquipmentEvent) -> dict[str, object]:
-    return next(value for _, value in payload if isinstance(value, Frozen)).model_dump(mode="json")
+    model = next(value for _, value in payload if isinstance(value, Frozen))
+    # A dump leaves out the added fields that have their defaults.
+    return dict(model) | model.model_dump(mode="json")
 
 
 def _entries(
