@@ -71,7 +71,7 @@ class Invocation:
         as_of: str | None = None,
         command: str | None = None,
     ) -> None:
-        self._stack, self._as_of, self._command = stack, as_of, command
+        self._stack, self.as_of, self._command = stack, as_of, command
         self.path = path or Path()
         self.for_people = True
         self.despite_loss = False  # Only `verify` looks at a record that is known to lack events.
@@ -87,8 +87,8 @@ class Invocation:
         lab.command, lab.warn = self._command, lambda text: say(f"Warning: {text}")
         if lab.origin and not lab.loss:
             say(origin_notice(lab.origin))
-        if self._as_of is not None:
-            lab.as_of = position_as_of(lab.record, self._as_of, lab.timezone)
+        if self.as_of is not None:
+            lab.as_of = position_as_of(lab.record, self.as_of, lab.timezone)
             say(f"As the record stood at position {lab.as_of}.")
         return lab
 

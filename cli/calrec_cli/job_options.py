@@ -59,6 +59,12 @@ def _job(
     measuring_current: Annotated[str | None, _condition("The current applied, in mA")] = None,
     immersion_depth: Annotated[str | None, _condition("The thermometer's, in m")] = None,
     measured_by: Annotated[str | None, typer.Option(help="Who makes the measurements.")] = None,
+    agreed_interval: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=1200, metavar="MONTHS", help="With the customer, until the next calibration."
+        ),
+    ] = None,
 ) -> "Job":
     from calrec.record.events.measurement import Job
 
@@ -78,4 +84,5 @@ def _job(
         measuring_current_ma=measuring_current,
         immersion_depth_m=immersion_depth,
         measured_by=measured_by,
+        agreed_interval_months=agreed_interval,
     )

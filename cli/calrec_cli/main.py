@@ -30,6 +30,7 @@ PANELS = {
         "convert": "convert",
     },
     "Look": {
+        "due": "due",
         "list": "lists",
         "run": "run",
         "budget": "budget",

@@ -22,6 +22,7 @@ _COLOURS = {
     **dict.fromkeys(("pass", "valid", "certified", "ready", "settled", "ok"), "green"),
     **dict.fromkeys(("warn", "pending", "incomplete", "replaced", "settling"), "yellow"),
     **dict.fromkeys(("fail", "failed", "affected", "withdrawn", "silent", "down"), "red"),
+    **{"overdue": "red", "missing": "red", "soon": "yellow"},
 }
 
 

@@ -15,6 +15,7 @@ from calrec.lab.pool import LabPool
 from calrec.lab.reading_session import ReadingSession
 from calrec.queries import lists
 from calrec.queries.drift import ResistorDrift, drift
+from calrec.queries.due import HORIZON_DAYS, Due, due
 from calrec.queries.flags import HistoryFlag, flags
 from calrec.queries.history import History, history
 from calrec.queries.lookup import known
@@ -211,6 +212,21 @@ class LabReader:
         with self._lab() as lab:
             lab.settle({row.calibration for row in lists.certificates(lab, thermometer)})
             return lists.certificates(lab, thermometer)
+
+    def due(self, *, within_days: int = HORIZON_DAYS) -> Due:
+        """As `calrec due`: what needs attention, in `items`, with the gravest first.
+
+        Args:
+            within_days: How far to look ahead.
+
+        >>> import calrec
+        >>> with calrec.open_lab("demo-lab") as lab:
+        ...     [(item.status, item.needs) for item in lab.due().items if item.id == "CAL-4"]
+        [('waiting', 'decision')]
+        """
+        with self._lab() as lab:
+            _await_results(lab)
+            return due(lab, within_days)
 
     @contextlib.contextmanager
     def _lab(self) -> Iterator[Lab]:

@@ -225,7 +225,9 @@ def test_a_comparison_with_our_own_reference_gives_cvd_a_class_and_a_trace(certi
     assert shown["coefficients"] == pytest.approx({"A": 3.9083e-3, "B": -5.775e-7}, rel=1e-3)
     assert shown["conformity"]["verdict"] == verdict
     assert verdict in certified.run("certificate", "issue", "C", "--by", "signatory").stdout
-    [reference] = certified.json("trace", "CERT-00002")["references"]
+    traced = certified.json("trace", "CERT-00002", status=1)
+    assert ["Readout BR-1 gave ohms" in gap["message"] for gap in traced["gaps"]] == [True]
+    [reference] = traced["references"]
     assert reference["certificate"]["number"] == "CERT-00001"
 
 
@@ -254,7 +256,7 @@ def test_a_secondary_prt_is_fitted_by_least_squares_against_another_labs_referen
     # The ITS-90's own Wr(0.01 °C) is 1e-8 off, and that goes into each W.
     assert shown["coefficients"] == pytest.approx({"a8": -6e-4, "b8": -4e-5}, abs=3e-8)
     equipped.issue("C")
-    traced = equipped.json("trace", "CERT-00001")
+    traced = equipped.json("trace", "CERT-00001", status=1)  # The readout has no certificate.
     assert ("X-9", "Another lab") in [(s["number"], s["issued_by"]) for s in traced["standards"]]
 
 

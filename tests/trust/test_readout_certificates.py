@@ -122,6 +122,8 @@ def test_a_readout_without_a_certificate_is_a_stated_gap_that_blocks_nothing(cli
     text = printed(cli, "CERT-00002")
     assert "readout BR-1 none recorded" in text and "RS-1" not in text
     assert not cli.json("trace", "CERT-00001")["gaps"]  # Ratios rest on the resistor.
+    [item] = [each for each in cli.json("due", status=1)["items"] if each["kind"] == "bridge"]
+    assert (item["status"], item["id"], item["date"]) == ("missing", "BR-1", "2026-04-01")
 
 
 def test_under_a_released_method_it_is_a_note_and_the_trace_passes(cli):

@@ -43,6 +43,7 @@ EQUIPMENT = [
 JOBS = [
     ("CAL-3", "customer", ("Customer two", "Another")),
     ("CAL-3", "tolerance_class", ("A", "AA")),
+    ("CAL-3", "agreed_interval_months", ("none", 12)),
     ("CAL-2", "condition", ("none", "Bent")),
     ("CAL-1", "working_current_ma", (1, 2)),
 ]

@@ -120,9 +120,10 @@ def test_benches_follow_a_run_without_a_reload_and_say_when_they_no_longer_do(
     equipped.run("calibration", "open", "CAL-1", "--thermometer", "SPRT-1")
     with equipped.running(), serving(equipped) as site, Bench(equipped.path, "B1") as bench:
         browser.get(site.url)
-        assert "idle" in text(browser, "tbody tr")
+        assert "idle" in text(browser, "#live tbody tr")
+        assert "calrec import FILE --calibration CAL-1" in text(browser, "#due")
         bench.open_run("CAL-1", "H2O-1").send_many(as_mappings(simulated("H2O", 0)[:400]))
-        wait_until(lambda: {"settled", "400"} <= set(text(browser, "tbody tr").split()))
+        wait_until(lambda: {"settled", "400"} <= set(text(browser, "#live tbody tr").split()))
         run = site.get("api/benches").json["benches"][0]["run"]
         assert "still open" in site.get("run", id=run).text
         assert "provisional" in site.get("plot/readings.svg", id=run).text

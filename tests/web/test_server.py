@@ -34,6 +34,19 @@ def test_the_json_is_what_the_commands_print(site):
     for path in ("calibrations", "runs", "certificates", "equipment"):
         assert site.get(f"api/{path}").json == site.cli.json("list", path)
     assert site.get("api/flags").json == site.cli.json("flags")
+    asked = site.cli.json("due", "--within", 900, "--as-of", "2027-01-01", status=None)
+    assert asked["items"] and site.get("api/due", within=900, as_of="2027-01-01").json == asked
+
+
+def test_an_attached_file_is_linked_and_is_only_ever_a_download(site):
+    site.cli.write("<i>.html", "<p>A simulated certificate.</p>")
+    site.cli.register('[[cell]]\nid = "Zn-1"\ncertificate = [{number = "C-Zn", file = "<i>.html"}]')
+    for page in (site.get("equipment").text, site.get("trace", id="CERT-00001").text):
+        assert "/attachment?id=cell%2FZn-1&amp;number=C-Zn" in page and "&lt;i&gt;.html" in page
+    reply = site.get("attachment", id="cell/Zn-1", number="C-Zn")
+    assert reply.text == "<p>A simulated certificate.</p>"
+    assert reply.headers["Content-Type"] == "application/octet-stream"
+    assert site.get("attachment", id="Sn-1").status == 404
 
 
 def test_a_batch_has_a_page_on_which_its_text_stays_text(site):

@@ -237,6 +237,8 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
         + (f"\nReviewed by {reviewed}." if (reviewed := wording.reviewed_by(content)) else "")
     )
     yield wording.signed(content) or ""
+    if recommended := wording.next_calibration(content):
+        yield f"Next calibration: {recommended}"
     if content.replaces:
         yield "\n  ".join((f"Replaces {content.replaces}: {content.reason}", *content.changes))
     columns: tuple[Column[PointFigures], ...] = (

@@ -27,8 +27,9 @@ from calrec.lab.period import position_as_of
 from calrec.lab.pool import LabPool
 from calrec.plots.catalog import FORMATS, PLOTS
 from calrec.queries import readings
+from calrec.queries.attachments import attachment
 from calrec_services.session import Session
-from calrec_services.web.pages import PAGES
+from calrec_services.web.pages import PAGES, Page, home
 from calrec_services.web.questions import QUESTIONS, Asked
 from calrec_services.web.rendering import render
 
@@ -40,13 +41,14 @@ _CSV_ROWS_AT_ONCE = 5000
 def application(pool: LabPool[Session], lab_name: str) -> Starlette:
     site = _Site(pool, lab_name)
     routes = [
-        Route("/", partial(site.page, "benches")),
-        *(Route(f"/{name}", partial(site.page, name)) for name in PAGES),
+        Route("/", partial(site.page, "benches", home)),
+        *(Route(f"/{name}", partial(site.page, name, page)) for name, page in PAGES.items()),
         *(Route(f"/api/{name}", partial(site.answer, name)) for name in QUESTIONS),
         Route("/readings", site.readings),
         Route("/api/readings", site.readings),
         Route("/readings.csv", site.readings_csv),
         Route("/document", site.document),
+        Route("/attachment", site.attachment),
         *(
             Route(f"/plot/{kind}.{format}", partial(site.plot, kind, format))
             for kind in PLOTS
@@ -94,10 +96,10 @@ class _Site:
     def _html(self, page: str, asked: Asked, status: int = 200, **values: object) -> Response:
         return HTMLResponse(render(page, asked, lab_name=self._lab_name, **values), status)
 
-    def page(self, name: str, request: Request) -> Response:
+    def page(self, name: str, page: Page, request: Request) -> Response:
         asked = _asked(request, *QUESTIONS[name].parameters, "q", "page")
         with self._lab(asked) as lab:
-            found, beside = PAGES[name](lab, asked)
+            found, beside = page(lab, asked)
         return self._html(name, asked, 200, found=to_json(found), **beside)
 
     def answer(self, name: str, request: Request) -> Response:
@@ -144,6 +146,14 @@ class _Site:
             content = document(lab, asked.id, format)
         media_type = mimetypes.guess_type(f"document{SUFFIXES[format]}")[0]
         return Response(content, 200, _attachment(asked.id + SUFFIXES[format]), media_type)
+
+    def attachment(self, request: Request) -> Response:
+        """Always a download: a page among the lab's files must not run as one of ours."""
+        asked = _asked(request, "id", "number")
+        with self._lab(asked) as lab:
+            found = attachment(lab, asked.id, asked.get("number"))
+        headers = _attachment(found.file.name)
+        return Response(found.content, 200, headers, "application/octet-stream")
 
     def error(self, request: Request, error: Exception) -> Response:
         status, message = 500, "This could not be shown. The output of `calrec web` says why."

@@ -26,14 +26,20 @@ from calrec.queries.run import run
 from calrec.views.certificates import CertificateRow
 from calrec.views.flags import FlagRow
 from calrec.views.trends import TrendRow
-from calrec_services.web.questions import QUESTIONS, Asked, recorded_budget
+from calrec_services.web.questions import QUESTIONS, Asked, due_as_asked, recorded_budget
 
 # The answer, which a template sees as `found` in its JSON form, and its other variables.
 Contents = tuple[object, Mapping[str, object]]
+Page = Callable[[Lab, Asked], Contents]
 
 
 def _plain(name: str, lab: Lab, asked: Asked) -> Contents:
     return QUESTIONS[name].answer(lab, asked), {}
+
+
+def home(lab: Lab, asked: Asked) -> Contents:
+    """The benches' page, below what needs attention."""
+    return QUESTIONS["benches"].answer(lab, asked), {"due": to_json(due_as_asked(lab, asked))}
 
 
 def _calibrations(lab: Lab, asked: Asked) -> Contents:
@@ -167,8 +173,9 @@ def _chart(lab: Lab, asked: Asked) -> Contents:
     return found, {"table": table}
 
 
-PAGES: dict[str, Callable[[Lab, Asked], Contents]] = {
+PAGES: dict[str, Page] = {
     **{n: partial(_plain, n) for n in ("benches", "certificates", "equipment", "drift", "search")},
+    "due": partial(_plain, "due"),
     "calibrations": _calibrations,
     "batches": _batches,
     "batch": _batch,

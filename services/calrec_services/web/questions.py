@@ -8,6 +8,7 @@ from starlette.exceptions import HTTPException
 from calrec.audit.trace.walk import trace
 from calrec.certificates.issued import issued_certificate
 from calrec.lab.lab import Lab
+from calrec.lab.period import day_as_of
 from calrec.queries import flags, lists
 from calrec.queries.batches import batch, batches
 from calrec.queries.benches import benches
@@ -15,6 +16,7 @@ from calrec.queries.budget import CalibrationBudget, budget
 from calrec.queries.calibration import calibration, result_of
 from calrec.queries.charts import charts
 from calrec.queries.drift import drift
+from calrec.queries.due import HORIZON_DAYS, MOST_DAYS, Due, due
 from calrec.queries.history import history
 from calrec.queries.quality import quality
 from calrec.queries.run import run
@@ -63,7 +65,13 @@ def recorded_budget(lab: Lab, name: str) -> CalibrationBudget:
     return budget(row.calibration, computed.result)
 
 
+def due_as_asked(lab: Lab, asked: Asked) -> Due:
+    within_days = asked.number("within", HORIZON_DAYS, 0, MOST_DAYS)
+    return due(lab, within_days, day_as_of(asked.get("as_of")))
+
+
 QUESTIONS = {
+    "due": Question(due_as_asked, ("within",)),
     "benches": _listing("benches", benches),
     "calibrations": _listing("calibrations", lists.calibrations, "thermometer"),
     "batches": _listing("batches", batches),

@@ -114,6 +114,7 @@
   ([Condition on receipt], job.condition),
   ([Received], job.received_on),
   ([Calibrated], c.worked_on),
+  ([Next calibration], c.next_calibration),
   ([Place of calibration], if lab == none { none } else if lab.place == none [The address above] else { lab.place }),
   (if c.conditions == () [Conditions] else [General conditions], if lab != none { lab.conditions }),
   ..c.conditions,

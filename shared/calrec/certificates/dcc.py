@@ -141,6 +141,8 @@ def _statements(content: Content) -> Iterator[Element]:
 
     yield statement("Scope", wording.THIS_ITEM_ONLY)
     yield statement("Uncertainty", wording.coverage(content))
+    if recommended := wording.next_calibration(content):
+        yield statement("Next calibration", recommended)
     if lab := content.lab:
         named = (
             ("Accreditation", lab.accreditation),

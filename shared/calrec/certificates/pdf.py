@@ -57,6 +57,7 @@ def render(content: Content, artwork: Artwork, dcc: bytes | None) -> bytes:
         "signed": wording.signed(content),
         "authorised_by": wording.authorised_by(content),
         "reviewed_by": wording.reviewed_by(content),
+        "next_calibration": wording.next_calibration(content),
         "method_text": wording.method(content),
         "coverage": wording.coverage(content),
         "curve_text": wording.curve(scale),

@@ -1,10 +1,12 @@
 """The sentences and equations of a certificate, the same in the PDF, the XML and the CLI."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 from calrec.certificates.content import Content
 from calrec.metrology.scale import Equation, Scale
 from calrec.metrology.subranges import SUBRANGES, Deviation, DeviationTerm
+from calrec.metrology.validity import months_after
 from calrec.record.standing.expiry import flagged_as
 from calrec.record.standing.standings import TRACEABILITY
 
@@ -86,6 +88,14 @@ def reviewed_by(content: Content) -> str | None:
 
 def _person(name: str, enrolled_as: str | None) -> str:
     return f"{name} (entered by {enrolled_as})" if enrolled_as else name
+
+
+def next_calibration(content: Content) -> str | None:
+    """Only where the customer has agreed to an interval."""
+    if (months := content.job.agreed_interval_months) is None:
+        return None
+    due = months_after(dt.date.fromisoformat(content.day(content.last_run_at)), months)
+    return f"Recommended by {due}, as agreed with the customer."
 
 
 def remarks(content: Content) -> Iterator[str]:

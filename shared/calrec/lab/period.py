@@ -35,6 +35,11 @@ def ago(seconds: float) -> str:
     return f"{seconds:.0f} s ago"
 
 
+def day_as_of(text: str | None) -> dt.date | None:
+    """The day in a text that `position_as_of` has taken; None for a position."""
+    return None if not text or text.isdigit() else dt.datetime.fromisoformat(text).date()
+
+
 def position_as_of(record: Record, text: str, timezone: str | None) -> int:
     """From a position, a time, or a date, which means the end of that day in the lab's zone."""
     if text.isascii() and text.isdigit():

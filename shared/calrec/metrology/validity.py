@@ -1,9 +1,20 @@
 """How long a standard's certificate may be relied on."""
 
+import calendar
 import datetime as dt
 import math
 
 DAYS_PER_YEAR = 365.25
+
+
+def months_after(date: dt.date, months: int) -> dt.date:
+    """The same day of a later month, or its last day if it is shorter.
+
+    >>> months_after(dt.date(2026, 8, 31), 18)
+    datetime.date(2028, 2, 29)
+    """
+    year, month = divmod(12 * date.year + date.month - 1 + months, 12)
+    return dt.date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))
 
 
 def due_date(date: dt.date, valid_until: dt.date | None, years: float | None) -> dt.date | None:

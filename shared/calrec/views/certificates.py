@@ -43,6 +43,7 @@ class CertificateRow(ViewRow):
     enrolled_as: str | None  # who issued it, where that is not the name in `by`
     reviewed_by: str | None
     expired: list[ExpiredStandard]  # before they were used, by today's intervals
+    agreed_interval_months: int | None  # as printed
 
 
 def row_of(ledger: "Ledger", standings: "Standings", number: str) -> CertificateRow:
@@ -76,6 +77,7 @@ def row_of(ledger: "Ledger", standings: "Standings", number: str) -> Certificate
             for each in found.doubts
             if each.kind == "expired" and not each.through
         ],
+        agreed_interval_months=found.printed.job.agreed_interval_months,
     )
 
 

@@ -72,11 +72,7 @@ class Projection:
         ledger, touched = self.ledger, self.touched
         histories = map(ledger.history, (LabRegistered.SUBJECT, ClockConfirmed.SUBJECT))
         if any(events and events[-1].position > self.position for events in histories):
-            touched = touched | {
-                name
-                for name in ledger.names("calibration")
-                if issued_for(ledger, name) or ledger.has("review", name)
-            }
+            return set(ledger.names("calibration"))
         return with_dependants(ledger, touched)
 
     def everything(self) -> StoredViews:

@@ -6,7 +6,7 @@ async function refresh() {
   let stale = document.hidden;
   if (!stale) {
     try {
-      const address = location.origin + location.pathname;
+      const address = location.origin + "/benches";
       const response = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
       const page = new DOMParser().parseFromString(await response.text(), "text/html");
       document.getElementById("live").replaceChildren(...page.getElementById("live").childNodes);

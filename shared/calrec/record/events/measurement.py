@@ -37,6 +37,8 @@ class Job(Frozen):
     measuring_current_ma: CurrentMilliamperes | None = added(None)
     immersion_depth_m: DepthMetres | None = added(None)
     measured_by: Name | None = added(None)  # benches cannot say who works at them
+    # With the customer. Without one, a certificate recommends no date.
+    agreed_interval_months: Annotated[int, Field(ge=1, le=1200)] | None = added(None)
 
     @model_validator(mode="after")
     def _one_equation(self) -> Self:

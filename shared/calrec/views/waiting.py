@@ -1,0 +1,56 @@
+"""A row for each calibration that waits for somebody."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Literal
+
+from calrec.views.view import CalibrationView, State, ViewRow
+
+Awaited = Literal["run", "decision", "review", "signature"]
+
+
+class WaitingRow(ViewRow):
+    TABLE = "waiting"
+    calibration: str
+    thermometer: str
+    customer: str | None
+    awaits: Awaited
+    since: dt.date  # its last run or review; with no run, the day on which it was opened
+    cause: str | None  # its first gap, or the checks that it fails
+
+
+def rows(state: State) -> Iterator[WaitingRow]:
+    from calrec.base.readings import from_us
+    from calrec.record.ledger.certificates import in_force, laboratory
+    from calrec.record.recording.reviews import review_of
+
+    ledger, plan, result = state.ledger, state.plan, state.result
+    if result is None or in_force(ledger, state.calibration):
+        return
+    opened_at = from_us(ledger.history(f"calibration/{state.calibration}")[0].recorded_us)
+    since = plan.runs[-1].facts.started_at if plan.runs else opened_at
+    awaits: Awaited
+    cause, lab = None, laboratory(ledger)
+    if result.gaps or not plan.runs:
+        awaits, cause = "run", next(iter(result.gaps), None)
+    elif result.scale is None:  # A check measurement leads to no certificate.
+        return
+    elif failed := dict.fromkeys(flag.check for flag in result.flags if flag.status == "fail"):
+        awaits, cause = "decision", f"It fails {', '.join(failed)}."
+    elif not result.scale.has_uncertainty:
+        awaits, cause = "decision", "It has no uncertainty."
+    elif review := review_of(ledger, plan):
+        awaits, since = "signature", from_us(review.event.recorded_us)
+    else:
+        awaits = "review" if lab and lab.require_review else "signature"
+    yield WaitingRow(
+        calibration=state.calibration,
+        thermometer=state.thermometer,
+        customer=plan.job.customer,
+        awaits=awaits,
+        since=since.date(),
+        cause=cause,
+    )
+
+
+VIEW = CalibrationView(WaitingRow, rows)
