@@ -53,6 +53,10 @@ Until = Annotated[
 Fraction = Annotated[
     float, typer.Option(min=0, max=1000, help="A certificate matters if it moves by more of its U.")
 ]
+OfThermometer = Annotated[
+    str | None,
+    typer.Option(metavar="ID", help="Whose certificate, if another lab's number is unclear."),
+]
 Output = Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")]
 Reason = Annotated[str, typer.Option(help="Why. It is kept in the record.")]
 

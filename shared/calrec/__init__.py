@@ -38,16 +38,25 @@ def open_lab(path: "str | os.PathLike[str]") -> "LabReader":
     return LabReader(Path(path))
 
 
-def load_certificate(path: "str | os.PathLike[str]", working_current: bool = False) -> "Converter":
+def load_certificate(
+    path: "str | os.PathLike[str]",
+    working_current: bool = False,
+    rtpw_ohm: float | None = None,
+    rtpw_u_mk: float | None = None,
+) -> "Converter":
     """Read a certificate, to convert with its `t90_c`, `resistance_ohm` and `u_mk`. It needs no lab.
 
     Args:
-        path: The certificate's JSON or XML. The XML is also attached to its PDF.
+        path: The certificate's JSON or XML. The XML is also attached to its PDF. It may be
+            another lab's DCC.
         working_current: Take the coefficients for the working current, such as 1 mA, instead of
             those for zero power.
+        rtpw_ohm: Your own Rtpw, at the current of those coefficients, in place of the certificate's.
+        rtpw_u_mk: Its standard uncertainty, which `u_mk` then needs.
 
     Raises:
-        CalrecError: The file is not a calrec certificate, or lacks those coefficients.
+        CalrecError: The file is not a certificate that calrec can use, or lacks those
+            coefficients, or `rtpw_ohm` is more than 50 mK from the certificate's.
 
     After `calrec certificate export CERT-00002 --output CERT-00002.xml` in the demo lab, whose
     simulated SPRT-1 has 25.51236 Ω at the water point:
@@ -59,9 +68,17 @@ def load_certificate(path: "str | os.PathLike[str]", working_current: bool = Fal
     >>> calrec.load_certificate("CERT-00002.xml", working_current=True).current_ma
     1.0
     """
-    from calrec.certificates import converter  # a bench must start without numpy and pydantic
+    # A bench must start without numpy and pydantic.
+    import warnings
+    from pathlib import Path
 
-    return converter.load_certificate(path, working_current)
+    from calrec.certificates.certificate_file import read_sets
+    from calrec.certificates.converter import converter_of
+
+    converter = converter_of(read_sets(Path(path)), working_current, rtpw_ohm, rtpw_u_mk)
+    for warning in converter.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return converter
 
 
 if not TYPE_CHECKING:  # or mypy would pass a misspelt name

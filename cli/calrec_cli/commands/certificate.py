@@ -2,13 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from calrec.base.answers import Answer
 from calrec.base.table import Column, Table
-from calrec_cli.command import By, Invocation, Output, Reason, command
+from calrec_cli.command import By, Invocation, OfThermometer, Output, Reason, command
 from calrec_cli.commands.trace import trace_report
 from calrec_cli.consequences import recording
 from calrec_cli.method_notice import with_notice
@@ -166,24 +167,34 @@ def show(cx: Invocation, number: Number) -> Report:
 @command(group, "export")
 def export(
     cx: Invocation,
-    number: Number,
+    number: Annotated[
+        str, typer.Argument(help="The certificate's number; for a readout, or its JSON or XML.")
+    ],
     output: Output,
     format: Annotated[
-        Literal["pdf", "dcc", "json"] | None,
-        typer.Option(help="By default from the file's suffix: .pdf, .xml or .json."),
+        Literal["pdf", "dcc", "json", "fluke", "lakeshore"] | None,
+        typer.Option(help="By default from the file's suffix: .pdf, .xml, .json or .340."),
     ] = None,
+    current: Annotated[
+        float | None, typer.Option(help="The readout's current in mA; 1 by default.")
+    ] = None,
+    thermometer: OfThermometer = None,
 ) -> Report:
-    """Write a certificate to a file, byte for byte as it was issued."""
+    """Write a certificate byte for byte as it was issued, or its coefficients for a readout."""
     from calrec.base.files import replacing
     from calrec.certificates.content import SUFFIXES
     from calrec.certificates.issued import document
     from calrec.queries.certificates import certificate_from_events
 
+    if format == "fluke" or format == "lakeshore" or (not format and output.suffix == ".340"):
+        return _for_readout(cx, number, thermometer, format or "lakeshore", current, output)
     chosen = format or {suffix: name for name, suffix in SUFFIXES.items()}.get(
         output.suffix.lower()
     )
     if chosen is None:
-        raise typer.BadParameter("give --format, or a file that ends in .pdf, .xml or .json")
+        raise typer.BadParameter("give --format, or a file that ends in .pdf, .xml, .json or .340")
+    if (current, thermometer) != (None, None):
+        raise typer.BadParameter("--current and --thermometer go with --format fluke or lakeshore")
     content = document(cx.lab, number, chosen)
     if (row := certificate_from_events(cx.lab, number)).status != "valid":
         say(f"Warning: {number} is {row.status}. {row.note}")
@@ -211,6 +222,34 @@ def file_(
     name, sha256 = found.file.name, found.file.sha256
     data = WrittenAttachment(number=found.number, output=str(output), name=name, sha256=sha256)
     return Report(data, [f"Wrote {output}, which was attached to {found.number} as {name}."])
+
+
+def _for_readout(
+    cx: Invocation,
+    name: str,
+    thermometer: str | None,
+    format: Literal["fluke", "lakeshore"],
+    current_ma: float | None,
+    output: Path,
+) -> Report:
+    from calrec.certificates.lookup import find_sets
+    from calrec.certificates.readouts.export import write_for_readout
+    from calrec.certificates.wording import basis
+
+    sets = find_sets(name, thermometer, lambda: cx.lab)
+    if output.exists() and Path(name).exists() and output.samefile(name):
+        raise typer.BadParameter("it would replace the certificate", param_hint="--output")
+    for warning in sets.warnings:
+        say(f"Warning: {warning}")
+    written = write_for_readout(sets, format, current_ma, output)
+    how = "The values as keyed depart"
+    if format == "lakeshore":
+        how = f"Interpolation between its {written.breakpoints} breakpoints departs"
+    said = (
+        f"Wrote {output}, for {basis(written.current_ma)}. {how} from {written.number} by at most "
+        f"{written.max_error_mk:.2f} mK."
+    )
+    return Report(written, [said])
 
 
 def _just_issued(cx: Invocation, content: "Content") -> Report:

@@ -11,7 +11,7 @@ from msgspec import UNSET, UnsetType
 from calrec.base.answers import Answer, Composite, Inline
 from calrec.base.table import Column, Table
 from calrec.tables.options import ReadOptions
-from calrec_cli.command import Invocation, command
+from calrec_cli.command import Invocation, OfThermometer, command
 from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import left_out_lines, reads_table
 
@@ -26,6 +26,7 @@ class Converted(Composite):
     only: Inline["ConversionRow | None"]  # a single value is also given at the top
     values: Sequence["ConversionRow"]
     current_ma: float | UnsetType  # that a certificate's coefficients are for
+    rtpw_shift_mk: float | UnsetType  # of a fresh Rtpw from the certificate's
 
 
 class WrittenTable(Answer):
@@ -51,38 +52,69 @@ def convert(
         str | None,
         typer.Option(metavar="NUMBER|FILE", help="A certificate's number, or its JSON or XML."),
     ] = None,
+    thermometer: OfThermometer = None,
     working_current: Annotated[
         bool,
         typer.Option(
             "--working-current", help="Use the certificate's set for its working current."
         ),
     ] = False,
-    rtpw: Annotated[float | None, typer.Option(help="Rtpw in Ω, with ITS-90 coefficients.")] = None,
-    r0: Annotated[float | None, typer.Option(help="R0 in Ω, with A, B and C.")] = None,
-    coefficient: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Such as a7=-1.5e-4.")
+    rtpw: Annotated[
+        float | None,
+        typer.Option(help="Rtpw in Ω: with ITS-90 coefficients, or a fresh one for a certificate."),
     ] = None,
+    rtpw_u_mk: Annotated[
+        float | None, typer.Option(help="The standard uncertainty of a fresh Rtpw.")
+    ] = None,
+    r0: Annotated[
+        float | None, typer.Option(help="R0 in Ω, with Callendar–Van Dusen coefficients.")
+    ] = None,
+    coefficient: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Such as a7=-1.5e-4, A=3.9e-3 or alpha=0.00385."),
+    ] = None,
+    iec_60751: Annotated[
+        bool, typer.Option("--iec-60751", help="Use the standard's curve, with --r0.")
+    ] = False,
+    min_c: Annotated[
+        float | None, typer.Option(help="The lowest t90 that typed coefficients hold for.")
+    ] = None,
+    max_c: Annotated[float | None, typer.Option(help="The highest t90 that they hold for.")] = None,
     extrapolate: Annotated[
         bool, typer.Option("--extrapolate", help="Allow values outside the calibrated range.")
     ] = False,
 ) -> Report | None:
     """Convert resistance to t90, or back: single values, a file, or a table."""
     from calrec.certificates import conversions
-    from calrec.certificates.converter import Converter
+    from calrec.certificates.converter import Converter, converter_of
+    from calrec.metrology.cvd import IEC_60751
     from calrec.metrology.scale import Scale
 
     if sum((bool(ohm), bool(celsius), file is not None, step is not None)) != 1:
         raise typer.BadParameter("give either --ohm or --celsius, or --file, or --step")
     if step is None and (start_c, stop_c) != (None, None):
         raise typer.BadParameter("--from and --to go with --step")
-    if (certificate is not None) == (rtpw is not None or r0 is not None or bool(coefficient)):
+    typed = r0 is not None or bool(coefficient) or iec_60751
+    if typed if certificate is not None else not (typed or rtpw is not None):
         raise typer.BadParameter("give either --certificate, or --rtpw or --r0 with --coefficient")
+    if certificate is not None and (min_c, max_c) != (None, None):
+        raise typer.BadParameter("a certificate has its own range: leave out --min-c and --max-c")
+    if certificate is None and (thermometer, rtpw_u_mk) != (None, None):
+        raise typer.BadParameter("--thermometer and --rtpw-u-mk go with --certificate")
+    if iec_60751 and (coefficient or r0 is None):
+        raise typer.BadParameter("--iec-60751 takes --r0, and no --coefficient")
     if file and output and output.exists() and file.exists() and output.samefile(file):
         raise typer.BadParameter("it would replace the readings", param_hint="--output")
     if certificate is not None:
-        converter = _certified(cx, certificate, working_current)
+        from calrec.certificates.lookup import find_sets
+
+        sets = find_sets(certificate, thermometer, lambda: cx.lab)
+        converter = converter_of(sets, working_current, rtpw, rtpw_u_mk)
     else:
-        converter = Converter(Scale.from_coefficients(_coefficients(coefficient or []), rtpw, r0))
+        named = IEC_60751 if iec_60751 else _coefficients(coefficient or [])
+        converter = Converter(Scale.from_coefficients(named, rtpw, r0, min_c=min_c, max_c=max_c))
+    for warning in converter.warnings:
+        say(f"Warning: {warning}")
     if file is not None:
         columns, left_out = conversions.of_file(converter, file, options, extrapolate)
         for line in left_out_lines(left_out):
@@ -104,7 +136,15 @@ def _basis(converter: "Converter") -> str:
     current_ma = converter.current_ma
     basis = f"readings at {current_ma:g} mA" if current_ma else "zero-power readings"
     floor = " u is at least half of the lab's CMC." if converter.cmc else ""
-    return f"For {basis}, by {converter.number}.{floor}"
+    said = f"For {basis}, by {converter.number}."
+    if (fresh := converter.fresh_rtpw) is None:
+        return said + floor
+    said += f" Your Rtpw is {fresh.shift_mk:+z.2f} mK from the certificate's."
+    if not converter.scale.has_uncertainty:
+        return said
+    if fresh.u_mk is None:
+        return f"{said} For u, give its standard uncertainty with --rtpw-u-mk."
+    return f"{said}{floor} u includes {fresh.u_mk:.3g} mK for your Rtpw, at the water point."
 
 
 def _as_csv(converter: "Converter", columns: "Columns", output: Path | None) -> Report | None:
@@ -137,22 +177,9 @@ def _report(converter: "Converter", columns: "Columns") -> Report:
         only=rows[0] if len(rows) == 1 else None,
         values=rows,
         current_ma=converter.current_ma if converter.number else UNSET,
+        rtpw_shift_mk=converter.fresh_rtpw.shift_mk if converter.fresh_rtpw else UNSET,
     )
     return Report(data, [Table(shown, rows), _basis(converter)], rows)
-
-
-def _certified(cx: Invocation, name: str, working_current: bool) -> "Converter":
-    from calrec.certificates.converter import converter_of, load_certificate
-
-    if set(name) & set("./\\"):  # which no number holds
-        return load_certificate(name, working_current)
-    from calrec.certificates.issued import issued_content
-    from calrec.queries.certificates import certificate_from_events
-
-    row = certificate_from_events(cx.lab, name)
-    if row.status != "valid":
-        say(f"Warning: {name} is {row.status}. {row.note}")
-    return converter_of(issued_content(cx.lab, name), working_current)
 
 
 def _coefficients(texts: list[str]) -> dict[str, float]:

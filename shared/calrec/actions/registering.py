@@ -8,6 +8,7 @@ from msgspec import UNSET, UnsetType
 
 from calrec.actions.attaching import read_attachment
 from calrec.actions.letterhead import read_lab
+from calrec.actions.reference_dccs import fill_from_dccs
 from calrec.base.answers import Answer, JsonObject
 from calrec.base.errors import CalrecError, suggestion
 from calrec.base.model import Frozen
@@ -55,6 +56,7 @@ def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Regist
             advice = suggestion(key, _TABLES) or f" The tables are {', '.join(_TABLES)}."
             raise file.error([key], f"unknown table {key!r}.{advice}")
     ledger = lab.ledger()
+    fill_from_dccs(file, ledger, lab.warn)
     reason = reason or f"Registered from {path.name}."
     files: list[Draft] = []
     entries = list(_entries(file, ledger, by, reason, files))

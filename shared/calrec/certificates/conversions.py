@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
+from calrec.certificates.coefficient_sets import CURRENT_TOLERANCE
 from calrec.certificates.conversion_table import multiples, unit_ohm
 from calrec.certificates.converter import Converter
 from calrec.metrology.numerics import Floats
@@ -43,7 +44,6 @@ _FIELDS = (
     Field("channel", kind="channel", aliases=("ch",), required=False),
     Field("status", kind="status", required=False),
 )
-_CURRENT_TOLERANCE = 0.02  # moves self-heating by 4 %
 _PLACES = {"t90_c": 7, "u_mk": 4, "ohm": 10, "w": 11, "r_over_r0": 11, "slope_ohm_per_k": 10}
 
 
@@ -85,7 +85,7 @@ def of_file(
     read = read_table(path, _FIELDS, options)
     ohm, wanted_ma = read.columns["resistance_ohm"], converter.current_ma
     if converter.number and (current_ma := read.columns.get("current_ma")) is not None:
-        other = np.abs(current_ma - wanted_ma) > _CURRENT_TOLERANCE * wanted_ma
+        other = np.abs(current_ma - wanted_ma) > CURRENT_TOLERANCE * wanted_ma
         if other.any():
             raise CalrecError(
                 f"{path}, line {read.lines[other.argmax()]}: the reading is at "
@@ -149,7 +149,8 @@ def as_csv(columns: Columns) -> bytes:
 
 def _beside(converter: Converter, t90_c: Floats, extrapolate: bool) -> Columns:
     columns: Columns = {}
-    if converter.scale.has_uncertainty:
+    fresh = converter.fresh_rtpw
+    if converter.scale.has_uncertainty and not (fresh and fresh.u_mk is None):
         columns["u_mk"] = converter.u_mk(t90_c, extrapolate=True)
     if extrapolate:
         outside = [

@@ -1,22 +1,18 @@
 """Converting readings with a certificate, for its owner: no lab is needed."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import ValidationError
 
 from calrec.base.errors import CalrecError
-from calrec.base.model import explain
-from calrec.certificates.content import Content, read_content
+from calrec.certificates.coefficient_sets import CoefficientSets
+from calrec.certificates.fresh_rtpw import FreshRtpw, rescaled
 from calrec.compute.cmc import Floor, cmc_mk
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Scale
 
 _CMC_K = 2.0  # a CMC is an expanded uncertainty for about 95 %
-_MOST_BYTES = 50 << 20
 
 
 @dataclass(frozen=True)
@@ -28,11 +24,14 @@ class Converter:
 
     Attributes:
         number: The certificate's number.
+        warnings: What speaks against using it, such as an Rtpw that has moved far.
     """
 
     scale: Scale
     number: str | None = None
     cmc: tuple[Floor, ...] = ()
+    fresh_rtpw: FreshRtpw | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def current_ma(self) -> float:
@@ -66,7 +65,8 @@ class Converter:
         """The calibration's standard uncertainty (k = 1) in mK at each temperature in °C.
 
         It is propagated from the covariance of the coefficients, or is the one figure stated for
-        them, and is at least half of the lab's CMC. Add the uncertainty of your own reading.
+        them, and is at least half of the lab's CMC. That of a fresh Rtpw is then added in
+        quadrature. Add the uncertainty of your own reading.
 
         >>> scale = Scale.from_coefficients({"A": 3.9083e-3, "B": -5.775e-7}, r0_ohm=100, u_mk=10)
         >>> Converter(scale).u_mk([0, 100]).tolist()
@@ -75,59 +75,26 @@ class Converter:
         t = _flat(t90_c)
         # Going beyond the range must not escape the CMC that holds at its end.
         least_mk = cmc_mk(self.cmc, np.clip(t, self.scale.min_c, self.scale.max_c)) / _CMC_K
-        return np.maximum(self.scale.u_mk(t, extrapolate), least_mk).reshape(np.shape(t90_c))
+        u_mk = np.maximum(self.scale.u_mk(t, extrapolate), least_mk)
+        if self.fresh_rtpw:
+            u_mk = np.hypot(u_mk, self.fresh_rtpw.propagated_mk(self.scale, t))
+        return u_mk.reshape(np.shape(t90_c))
 
 
-def load_certificate(path: str | os.PathLike[str], working_current: bool = False) -> Converter:
-    """From a certificate's JSON or XML. `working_current` picks that set of coefficients."""
-    path = Path(path)
-    try:
-        with path.open("rb") as file:
-            document = file.read(_MOST_BYTES)
-    except OSError as error:
-        raise CalrecError(f"Cannot read {path}: {error.strerror}.") from None
-    if document.startswith(b"%PDF"):
-        raise CalrecError(f"{path} is a PDF. Save the XML that is attached to it, and give that.")
-    if not document.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
-        return converter_of(read_content(path), working_current)
-    from calrec.certificates import dcc_scales
-
-    try:
-        number, scale, working, cmc = dcc_scales.read(_signed_part(path, document))
-    except ValueError as error:
-        cause = explain(error) if isinstance(error, ValidationError) else f"{error}."
-        raise CalrecError(
-            f"{path} is not a calrec certificate in XML: {cause} Ask the lab for the file it issued."
-        ) from None
-    return _chosen(number, working if working_current else scale, cmc)
-
-
-def _signed_part(path: Path, document: bytes) -> bytes:
-    """All of it, if it never had a signature. Who signed is for `verify --signature` to judge."""
-    from calrec.certificates.dcc_elements import claims_signature, parse
-
-    if not claims_signature(parse(document)):
-        return document
-    from calrec.certificates.signing import xades
-    from calrec.certificates.signing.signature import BadSignature
-
-    try:
-        return xades.check(document)[1]
-    except BadSignature as error:
-        raise CalrecError(
-            f"{path} was signed, but {error}. Ask the lab for the file that it issued."
-        ) from None
-
-
-def converter_of(content: Content, working_current: bool) -> Converter:
-    scale = content.result.working_scale if working_current else content.result.scale
-    return _chosen(content.number, scale, content.figures.cmc if content.figures else ())
-
-
-def _chosen(number: str, scale: Scale | None, cmc: tuple[Floor, ...]) -> Converter:
-    if scale is None:
-        raise CalrecError(f"{number} has no coefficients for a working current.")
-    return Converter(scale, number, cmc)
+def converter_of(
+    sets: CoefficientSets,
+    working_current: bool,
+    rtpw_ohm: float | None = None,
+    rtpw_u_mk: float | None = None,
+) -> Converter:
+    scale = sets.chosen(working_current)
+    if rtpw_ohm is None:
+        if rtpw_u_mk is not None:
+            raise CalrecError("An uncertainty of Rtpw is given, but no Rtpw. Give both.")
+        return Converter(scale, sets.number, sets.cmc, warnings=sets.warnings)
+    scale, fresh = rescaled(scale, rtpw_ohm, rtpw_u_mk)
+    warnings = (*sets.warnings, *filter(None, [fresh.warning]))
+    return Converter(scale, sets.number, sets.cmc, fresh, warnings)
 
 
 def _flat(values: ArrayLike) -> Floats:

@@ -35,6 +35,20 @@ def claims_signature(root: Element) -> bool:
     return bool(root.xpath("//ds:* | //*[@refType=$ref]", namespaces={"ds": DSIG}, ref=SIGNED))
 
 
+def find(parent: Element, path: str) -> list[Element]:
+    return parent.findall(path, NAMESPACES)
+
+
+def of_type(parent: Element, path: str, ref: str) -> list[Element]:
+    """Those at `path` that have `ref` among their refTypes."""
+    return [each for each in find(parent, path) if ref in each.get("refType", "").split()]
+
+
+def text_at(parent: Element, path: str) -> str | None:
+    found = parent.find(path, NAMESPACES)
+    return None if found is None else str(found.xpath("normalize-space()")) or None
+
+
 def node(tag: str, *parts: Element | str | None, **attributes: str) -> Element:
     """A tag without a prefix is the DCC's. Parts that are None are left out."""
     prefix, _, name = tag.rpartition(":")

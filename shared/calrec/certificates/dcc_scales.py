@@ -87,12 +87,10 @@ def write_cmc(floors: tuple[Floor, ...]) -> Element | None:
     return x.result("calrec_cmcs", "The laboratory's CMC", groups) if groups else None
 
 
-def read(document: bytes) -> tuple[str, Scale, Scale | None, tuple[Floor, ...]]:
+def read(root: Element) -> tuple[str, Scale, Scale | None, tuple[Floor, ...]]:
     """The number, the scale, that for the working current, and the CMC. Raises ValueError."""
-    root = x.parse(document)
-    results = root.findall(".//dcc:result", x.NAMESPACES)
     own, working = (
-        [_read_scale(each) for each in results if ref in each.get("refType", "").split()]
+        [_read_scale(each) for each in x.of_type(root, ".//dcc:result", ref)]
         for ref in ("calrec_scale", "calrec_workingScale")
     )
     if len(own) != 1 or len(working) > 1:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from calrec.base.errors import CalrecError
-from calrec.certificates import dcc, dcc_scales, pdf
+from calrec.certificates import dcc, dcc_elements, dcc_scales, pdf
 from calrec.certificates.content import Content, SignedWith
 from calrec.certificates.typesetting import Artwork
 from calrec.record.store.interface import Record
@@ -33,7 +33,7 @@ def render(content: Content, record: Record, key: "SigningKey | None" = None) ->
     """`content` is as `to_be_signed` gave it for that key."""
     xml, result = _signed("dcc", dcc.render(content), content, key), content.result
     meant = (content.number, result.scale, result.working_scale, content.stated.cmc)
-    if dcc_scales.read(xml) != meant:
+    if dcc_scales.read(dcc_elements.parse(xml)) != meant:
         raise CalrecError(
             "The XML does not read back as it was written, so nothing was issued. "
             "Report this as a fault in calrec."

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from calrec.base.model import Frozen, Name, NonNegative, Positive, Text, added
 
@@ -175,7 +175,7 @@ class CellCertificate(StandardCertificate):
 
 
 class ThermometerCertificate(StandardCertificate):
-    """Coefficients are named as printed: a7, b7, c7, or A, B, C with r0_ohm."""
+    """Coefficients are named as printed: a7, b7, c7, or with r0_ohm A to D or alpha, delta, beta."""
 
     rtpw_ohm: Positive | None = None
     r0_ohm: Positive | None = None
@@ -184,3 +184,14 @@ class ThermometerCertificate(StandardCertificate):
     u_mk: NonNegative
     min_c: Celsius | None = None
     max_c: Celsius | None = None
+
+    @field_validator("coefficients", mode="before")
+    @classmethod
+    def _standard_curve(cls, given: object) -> object:
+        if not isinstance(given, str):
+            return given
+        if given.replace(" ", "").upper() != "IEC60751":
+            raise ValueError('should be a table such as { A = 3.9e-3, B = -6e-7 }, or "IEC 60751"')
+        from calrec.metrology.cvd import IEC_60751  # needs numpy
+
+        return IEC_60751

@@ -10,6 +10,9 @@ from calrec.metrology.its90 import HIGHEST_C, LOWEST_C
 from calrec.metrology.subranges import SUBRANGES, Deviation, w_at_aluminium
 
 _NUMBER_OF = {name: n for n, subrange in SUBRANGES.items() for name in subrange.names} | {"w_al": 6}
+_GREEK = {"α": "alpha", "δ": "delta", "β": "beta"}
+_CVD_SPELLINGS = {name.lower(): name for name in (*"ABCD", *_GREEK.values())} | _GREEK
+_PLATINUM_DELTA = 0.75, 2.25  # about 1.5, with room for a fit over a few kelvin
 
 
 def read_its90(
@@ -60,7 +63,8 @@ def read_cvd(
     """The Callendar–Van Dusen equation with these coefficients.
 
     Args:
-        printed: A in /°C, B in /°C² and, for use below 0 °C, C in /°C⁴.
+        printed: A in /°C, B in /°C² and, for use below 0 °C, C in /°C⁴, with an optional
+            D in /°C³. Or alpha, delta and, for use below 0 °C, beta.
         r0_ohm: The resistance at 0 °C.
         min_c, max_c: The certificate's range in °C, or None for the end of IEC 60751's span.
             Without C that span starts at 0 °C.
@@ -69,7 +73,9 @@ def read_cvd(
     >>> found.min_c, found.max_c
     (0.0, 850.0)
     """
-    values = _named(printed, {name.lower(): name for name in "ABC"}, _cvd_hint)
+    values = _named(printed, _CVD_SPELLINGS, _cvd_hint)
+    if values.keys() & _GREEK.values():
+        values = _from_greek(values, below_zero=min_c is not None and min_c < 0)
     if min_c is None:
         min_c = cvd.MIN_C if "C" in values else 0.0
     if max_c is None:
@@ -84,6 +90,25 @@ def read_cvd(
         )
     coefficients = dict(sorted(values.items()))
     return CallendarVanDusen(r0_ohm=r0_ohm, coefficients=coefficients, min_c=min_c, max_c=max_c)
+
+
+def _from_greek(values: Mapping[str, float], below_zero: bool) -> dict[str, float]:
+    if latin := sorted(values.keys() - _GREEK.values()):
+        raise CalrecError(
+            f"{latin[0]} does not go with alpha, delta and beta. Give those, or A, B, C and D."
+        )
+    _require(("alpha", "delta"), values, "This form of the Callendar–Van Dusen equation")
+    if below_zero:
+        _require(("beta",), values, "Below 0 °C the Callendar–Van Dusen equation")
+    (low, high), delta, beta = _PLATINUM_DELTA, values["delta"], values.get("beta", 0.0)
+    if not low < delta < high:
+        advice = (
+            f"With beta at {beta:g}, the two look swapped, as some manuals print them. Swap them."
+            if low < beta < high
+            else "Check it, or give A, B and C instead."
+        )
+        raise CalrecError(f"delta is {delta:g}, but platinum's is about 1.5. {advice}")
+    return cvd.from_greek(values)
 
 
 def _plain(name: str) -> str:
@@ -107,6 +132,8 @@ def _its90_hint(name: str) -> str:
             f" Add the sub-range's number, as in {_plain(name)}7, or give R0 instead of Rtpw for "
             "the Callendar–Van Dusen equation."
         )
+    if _plain(name) in (*_GREEK, *_GREEK.values()):
+        return " It belongs to the Callendar–Van Dusen equation: give R0 instead of Rtpw."
     if _plain(name) in ("c1", "c2", "c3", "c4", "c5"):
         return f" If it belongs to sub-range 1, 2 or 3, say which, as in {_plain(name)}_sr1."
     return suggestion(name, _NUMBER_OF) or " Names are like a7, b7, c7, a4 and b4."
@@ -115,7 +142,7 @@ def _its90_hint(name: str) -> str:
 def _cvd_hint(name: str) -> str:
     if _plain(name) in _its90_spellings(()):
         return " It belongs to the ITS-90: give Rtpw instead of R0."
-    return " With R0 the coefficients are A, B and C."
+    return " With R0 the coefficients are A, B, C and D, or alpha, delta and beta."
 
 
 def _named(

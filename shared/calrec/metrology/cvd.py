@@ -1,5 +1,6 @@
 """The Callendar–Van Dusen equation of IEC 60751."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -10,26 +11,59 @@ from calrec.metrology.its90 import HIGHEST_C, LOWEST_C
 from calrec.metrology.numerics import Floats, flat, newton, rising_part
 
 MIN_C, MAX_C = -200.0, 850.0
+IEC_60751 = {"A": 3.9083e-3, "B": -5.775e-7, "C": -4.183e-12}
 
 _T_GRID = np.linspace(LOWEST_C, HIGHEST_C, 246)
 
 
 def terms(t90_c: Floats) -> dict[str, Floats]:
-    """What A, B and C multiply at temperatures in °C: t, t², and (t − 100) t³ below 0 °C.
+    """What A to D multiply at t in °C: t, t², (t − 100) t³ below 0 °C, and t³ above.
 
     >>> {name: term.item() for name, term in terms(flat(-10)).items()}
-    {'A': -10.0, 'B': 100.0, 'C': 110000.0}
+    {'A': -10.0, 'B': 100.0, 'C': 110000.0, 'D': 0.0}
     """
-    cold = np.minimum(t90_c, 0)
-    return {"A": t90_c, "B": t90_c * t90_c, "C": (cold - 100) * cold * cold * cold}
+    cold, hot = np.minimum(t90_c, 0), np.maximum(t90_c, 0)
+    return {
+        "A": t90_c,
+        "B": t90_c * t90_c,
+        "C": (cold - 100) * cold * cold * cold,
+        "D": hot * hot * hot,
+    }
+
+
+def from_greek(greek: Mapping[str, float]) -> dict[str, float]:
+    """A, B and, given β, C from R/R0 = 1 + α [t − δ x (x − 1) − β x³ (x − 1)], with x = t / 100.
+
+    IEC 60751's curve:
+
+    >>> found = from_greek({"alpha": 0.00385055, "delta": 1.499786, "beta": 0.108634})
+    >>> [f"{value:.4e}" for value in found.values()]
+    ['3.9083e-03', '-5.7750e-07', '-4.1830e-12']
+    """
+    alpha, delta = greek["alpha"], greek["delta"]
+    cold = {"C": -alpha * greek["beta"] / 1e8} if "beta" in greek else {}
+    return {"A": alpha * (1 + delta / 100), "B": -alpha * delta / 1e4, **cold}
+
+
+def to_greek(coefficients: Mapping[str, float]) -> dict[str, float]:
+    """α, δ and β from A, B and C. Without C, β is 0.
+
+    >>> [f"{value:.6g}" for value in to_greek(IEC_60751).values()]
+    ['0.00385055', '1.49979', '0.108634']
+    """
+    a, b, c = (coefficients.get(name, 0.0) for name in "ABC")
+    alpha = a + 100 * b
+    return {"alpha": alpha, "delta": -1e4 * b / alpha, "beta": -1e8 * c / alpha}
 
 
 class CallendarVanDusen(Frozen):
     """R = R0 × (1 + A t + B t² + C (t − 100) t³), with the C term below 0 °C only.
 
+    Some labs add D t³, above 0 °C only. calrec reads that term, but does not fit it.
+
     Attributes:
         r0_ohm: The resistance at 0 °C.
-        coefficients: A in /°C, B in /°C² and, optionally, C in /°C⁴.
+        coefficients: A in /°C, B in /°C² and, optionally, C in /°C⁴ and D in /°C³.
         min_c, max_c: The valid range. `Scale` enforces it; the methods here do not.
         u_fit_mk, fit_dof: The scatter about a least-squares fit beyond the points' own, and the
             number of spare points that it rests on.
@@ -58,8 +92,8 @@ class CallendarVanDusen(Frozen):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if set(self.coefficients) not in ({"A", "B"}, {"A", "B", "C"}):
-            raise ValueError("the coefficients are A, B and, below 0 °C, C")
+        if set(self.coefficients) - {"C", "D"} != {"A", "B"}:
+            raise ValueError("the coefficients are A and B, with C below 0 °C and D above")
         if not LOWEST_C <= self.min_c < self.max_c <= HIGHEST_C:
             raise ValueError(f"the valid range must lie within {LOWEST_C:g} to {HIGHEST_C:g} °C")
         return self
@@ -82,9 +116,9 @@ class CallendarVanDusen(Frozen):
 
     def slope(self, t90_c: Floats) -> Floats:
         """d(R/R0)/dt per kelvin, at temperatures in °C."""
-        a, b, c = (self.coefficients.get(name, 0.0) for name in "ABC")
-        cold = np.minimum(t90_c, 0)
-        return flat(a + 2 * b * t90_c + c * (4 * cold - 300) * cold * cold)
+        a, b, c, d = (self.coefficients.get(name, 0.0) for name in "ABCD")
+        cold, hot = np.minimum(t90_c, 0), np.maximum(t90_c, 0)
+        return flat(a + 2 * b * t90_c + c * (4 * cold - 300) * cold * cold + 3 * d * hot * hot)
 
     def sensitivities(self, t90_c: Floats) -> dict[str, Floats]:
         """∂t90/∂parameter in kelvin at a fixed resistance; under "w", for a relative change."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from calrec.metrology.cvd import MAX_C, MIN_C, CallendarVanDusen
+from calrec.metrology.cvd import IEC_60751, MAX_C, MIN_C, CallendarVanDusen
 
 
 def nominal_curve(r0_ohm: float) -> CallendarVanDusen:
@@ -14,8 +14,7 @@ def nominal_curve(r0_ohm: float) -> CallendarVanDusen:
     >>> round((nominal_curve(100).ratio(np.array([100.0])).item() - 1) / 100, 8)
     0.00385055
     """
-    coefficients = {"A": 3.9083e-3, "B": -5.775e-7, "C": -4.183e-12}
-    return CallendarVanDusen(r0_ohm=r0_ohm, coefficients=coefficients, min_c=MIN_C, max_c=MAX_C)
+    return CallendarVanDusen(r0_ohm=r0_ohm, coefficients=IEC_60751, min_c=MIN_C, max_c=MAX_C)
 
 
 @dataclass(frozen=True)

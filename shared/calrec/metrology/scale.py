@@ -99,7 +99,8 @@ class Scale(Frozen):
         """A scale as a certificate prints it.
 
         Args:
-            coefficients: a7, b7, c7 and so on with `rtpw_ohm`, or A, B and C with `r0_ohm`.
+            coefficients: a7, b7, c7 and so on with `rtpw_ohm`, or with `r0_ohm` either A to D
+                or alpha, delta and beta.
             rtpw_ohm, r0_ohm: The resistance at 0.01 °C or at 0 °C. Give one of them.
             current_ma: The current at which the coefficients hold.
             u_mk: A standard uncertainty for the whole range.
@@ -137,7 +138,8 @@ class Scale(Frozen):
             if not is_platinum(equation):
                 raise CalrecError(
                     f"The coefficients of {equation.label} do not describe a platinum "
-                    "thermometer. Check their signs and exponents."
+                    f"thermometer from {equation.min_c:.7g} to {equation.max_c:.7g} °C. Check "
+                    "their signs and exponents, and give the certificate's range if it is narrower."
                 )
         return scale
 

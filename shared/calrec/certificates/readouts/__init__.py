@@ -1,0 +1,1 @@
+"""A certificate's coefficients in the forms that instruments take."""
