@@ -6,6 +6,7 @@ import math
 import os
 import re
 import shlex
+import socket
 import socketserver
 import subprocess
 import sys
@@ -165,7 +166,7 @@ def test_the_manuals_example_steps_as_it_settles_and_skips_bad_replies(
     shown = opened.json("run", "show", answer["run"])
     assert answer["skipped"] == done.stderr.count("Settled") == 3
     dropped = 3 + 2 if model == "millik" else 0  # after each change, and after two faults
-    assert shown["readings"] == instrument.asked - 3 - dropped
+    assert shown["readings"] == instrument.asked - 1 - 3 - dropped  # the first is a trial
     assert shown["zero_power_ohm"] == pytest.approx(R0_OHM, abs=3e-6)
     assert [command for command in instrument.commands if "?" not in command] == set_up
 
@@ -175,7 +176,13 @@ def test_a_broken_connection_closes_the_run_with_what_it_has(opened, clock):
         options = ("--timeout", 0.5, "--json")
         done = opened.run("capture", "bridge", "microk", resource, *WHERE, *options, status=1)
     assert "no connection" in done.stderr
-    assert json.loads(done.stdout)["readings"] == opened.list("runs")[0]["readings"] == 15
+    assert json.loads(done.stdout)["readings"] == opened.list("runs")[0]["readings"] == 14
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        refusing = f"TCPIP::127.0.0.1::{deaf.getsockname()[1]}::SOCKET"
+        assert refusing in opened.error("capture", "bridge", "microk", refusing, *WHERE)
+    assert "Invalid resource" in opened.error("capture", "bridge", "microk", "nonsense", *WHERE)
+    assert len(opened.list("runs")) == 1
 
 
 def test_a_driver_in_one_file_brings_its_options_line_end_and_serial_settings(opened, tmp_path):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from calrec.base.errors import unknown
 from calrec.bench import Bench, Run
 from calrec.capture.clock import Clock
-from calrec.capture.driver import BridgeSettings, ConnectionLost
+from calrec.capture.driver import BadReply, BridgeSettings, ConnectionLost
 from calrec.capture.drivers import all_drivers
 from calrec.capture.stepping import Stepping, check_plan, step_through
 from calrec.capture.visa import connected
@@ -96,6 +96,9 @@ def drive_bridge(
     check_plan(driver, plan, tell)
     skipped = fault = None
     with connected(driver):
+        # A refused connection shows only once it is used, and must not leave an empty run.
+        with contextlib.suppress(BadReply):
+            driver.measure(plan.currents_ma[0])
         for earlier in bench.open_runs():
             if (earlier.calibration, earlier.cell) == (target.calibration, target.cell):
                 tell(f"Closing {earlier.id}, which was left open.")

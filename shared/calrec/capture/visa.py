@@ -19,12 +19,11 @@ def connected(driver: BridgeDriver) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         try:
             manager = stack.enter_context(contextlib.closing(pyvisa.ResourceManager()))
-            instrument = manager.open_resource(
-                resource,
-                read_termination=driver.LINE_END,
-                write_termination=driver.LINE_END,
-                timeout=1000 * driver.settings.timeout_s,
-            )
+            instrument = manager.open_resource(resource)
+            if not isinstance(instrument, pyvisa.resources.MessageBasedResource):
+                raise ValueError("give a VISA name, such as ASRL3::INSTR or GPIB0::4::INSTR.")
+            instrument.timeout = 1000 * driver.settings.timeout_s
+            instrument.read_termination = instrument.write_termination = driver.LINE_END
             if isinstance(instrument, pyvisa.resources.SerialInstrument):
                 instrument.baud_rate = serial.baud_rate
                 instrument.data_bits = serial.data_bits
