@@ -9,6 +9,7 @@ import typer
 from calrec.base.table import Column, Table
 from calrec_cli.command import By, Invocation, command
 from calrec_cli.commands.calibration_open import open_
+from calrec_cli.consequences import affects_certificates
 from calrec_cli.output import Block, Heading, Report, count
 
 if TYPE_CHECKING:
@@ -34,6 +35,23 @@ def show(cx: Invocation, calibration: Calibration) -> Report:
     shown = query.calibration(cx.lab, calibration)
     advice = way_to_complete(cx.lab, shown.calibration) if shown.gaps else ""
     return Report(shown, [*_blocks(shown), advice], points_table(shown).rows)
+
+
+@command(group, "anneal")
+@affects_certificates
+def anneal(
+    cx: Invocation,
+    calibration: Calibration,
+    start: Annotated[str, typer.Option(metavar="TIME", help="Such as 2026-03-02T14:00.")],
+    temperature_c: Annotated[float, typer.Option(help="The furnace's, in °C.")],
+    hours: Annotated[float, typer.Option(help="How long it was held there.")],
+) -> Report:
+    """Record an anneal. Only the runs after the last one count."""
+    from calrec.actions.annealing import record_anneal
+
+    done = record_anneal(cx.lab, calibration, start, temperature_c, hours)
+    text = f"Recorded anneal {done.number}." if done.added else "The record already says that."
+    return Report(done, [text, f"Next: calrec calibration show {quote(calibration)}"])
 
 
 @command(group, "review")
@@ -107,6 +125,7 @@ def _blocks(shown: "CalibrationDetails") -> Iterator[Block]:
         f"method {shown.method}"
     )
     yield display.runs_table(shown)
+    yield display.anneals_table(shown)
     yield display.points_table(shown)
     yield display.coefficients_table(shown)
     if shown.conformity:

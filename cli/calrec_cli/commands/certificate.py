@@ -291,6 +291,7 @@ def _blocks(content: "Content", status: str, note: str | None) -> Iterator[Block
     )
     yield Table(columns, stated.points)
     yield f"U is for a coverage probability of {100 * result.budget.coverage_probability:.4g} %."
+    yield "\n".join(f"{label}: {said}" for label, said in wording.found_and_left(content))
     for each in stated.sets:
         lines = [
             ", ".join(f"{n} = {v}" for n, v in each.values.items() if n.endswith(("ohm", "al")))

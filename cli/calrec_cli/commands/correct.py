@@ -89,6 +89,29 @@ def calibration_(
     )
 
 
+@command(group, "anneal")
+def anneal(
+    cx: Invocation,
+    calibration: Annotated[str, typer.Argument(help="The calibration's id.")],
+    number: Annotated[int, typer.Argument(min=1, max=1000, help="As in `calibration show`.")],
+    reason: Reason,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="The right one.")] = None,
+    temperature_c: Annotated[float | None, typer.Option(help="The right one, in °C.")] = None,
+    hours: Annotated[float | None, typer.Option(help="The right duration.")] = None,
+    void: Annotated[bool, typer.Option("--void", help="It never took place.")] = False,
+    by: By = None,
+) -> Report:
+    """Change an anneal's time or temperature, or strike it out."""
+    from calrec.actions.annealing import correct_anneal, void_anneal
+
+    values, which = (start, temperature_c, hours), (cx.lab, calibration, number)
+    if void == any(value is not None for value in values):
+        raise typer.BadParameter("give either --void, or --start, --temperature-c or --hours")
+    if void:
+        return recording(cx, partial(void_anneal, *which, cx.who(by), reason))
+    return recording(cx, partial(correct_anneal, *which, *values, cx.who(by), reason))
+
+
 @command(group, "equipment")
 @affects_certificates
 def equipment(

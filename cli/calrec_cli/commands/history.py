@@ -7,6 +7,7 @@ import typer
 from calrec.base.answers import to_json
 from calrec.base.table import Column, Table, day
 from calrec.queries import history as query
+from calrec.queries.display.history import found_and_left_table
 from calrec.queries.history import HistoryLine
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Block, Heading, Report
@@ -49,6 +50,7 @@ def history(
     blocks: list[Block] = [
         Heading(f"Thermometer {found.thermometer}"),
         water,
+        found_and_left_table(found),
         others,
         "" if lines else "It has no results yet.",
     ]

@@ -76,6 +76,11 @@ def trace_blocks(traced: Trace) -> Iterator[Block]:
         f"Calibration {certificate.calibration} opened {_stamp(traced.opened)}",
         f"Result by method {traced.method.name}, calrec {result.software} {_stamp(result.stamp)}",
         *(f"Accepted {each.check}: {each.reason}" for each in certificate.accepted),
+        *(
+            f"Anneal {each.number} at {each.anneal.temperature_c:g} °C for {each.anneal.duration_h:g} "
+            f"h from {minute(each.anneal.started_at)} UTC {_stamp(each.stamp)}"
+            for each in traced.anneals
+        ),
         *map(_correction, traced.corrections),
     ]
     yield "\n".join(lines)

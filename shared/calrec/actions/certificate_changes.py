@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from calrec.audit.comparison import compare
 from calrec.certificates.content import Content
+from calrec.certificates.wording import found_and_left
 from calrec.domain.method.parameters import differences
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.standing.particulars import changed_particulars
@@ -15,6 +16,12 @@ def changes(ledger: Ledger, old: Content, new: Content) -> Iterator[str]:
         listed = "; ".join(f"{each.parameter} from {each.old} to {each.new}" for each in parameters)
         yield f"The method is {new.method} in place of {old.method}: {listed or 'no parameter differs'}."
     yield from changed_particulars(old.particulars, new.particulars)
+    were = list(found_and_left(old))
+    if old.result.anneals and not new.result.anneals:
+        yield "No anneal is stated any longer."
+    for label, said in found_and_left(new) if were or new.result.anneals else ():
+        if (label, said) not in were:
+            yield f"{label}, as now stated: {said}"
     details, earlier = dict(new.lab or ()), dict(old.lab or ())
     if keys := [key.replace("_", " ") for key in details if details[key] != earlier.get(key)]:
         which = f"have changed: {', '.join(keys)}" if old.lab else "are now given"

@@ -10,7 +10,7 @@ from calrec.base.readings import from_us
 from calrec.base.version import __version__
 from calrec.certificates.content import Content, PrintedReview
 from calrec.certificates.issued import issued_content
-from calrec.certificates.stated_figures import state
+from calrec.certificates.stated_figures import state, state_rtpw
 from calrec.compute.calibration_result import Calibration
 from calrec.lab.lab import Lab, Progress, Refused
 from calrec.queries.certificates import find_issued
@@ -22,6 +22,7 @@ from calrec.record.ledger.derive import recorded_calibrations
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
+from calrec.record.ledger.previous_rtpw import previous_rtpw
 from calrec.record.recording.issuance import (
     check_complete,
     check_reasons,
@@ -195,6 +196,7 @@ def _content(
         chain_hash=head.hash,
         lab=details,
         timezone=lab.timezone or "UTC",
+        rtpw=state_rtpw(current, result, previous_rtpw(ledger, current)),
         figures=state(result, cmcs, current.bath_runs),
     )
 
@@ -235,5 +237,6 @@ def _drafts(
         doubts=content.doubts,
         review=review.id if review else None,
         enrolled_as=content.enrolled_as,
+        previous_rtpw=content.rtpw.previous if content.rtpw else None,
     )
     return [*(draft for _, drafts in kept.values() for draft in drafts), Draft(issued)]

@@ -151,8 +151,13 @@
   #c.coverage #star-note(points)
 ]
 #if figures.rtpw_start_ohm != none [
-  #rtpw was #figures.rtpw_start_ohm~Ω at the start and #figures.rtpw_end_ohm~Ω at the end, a change
+  #if c.annealed [After the last anneal,] #rtpw was #figures.rtpw_start_ohm~Ω at the start and #figures.rtpw_end_ohm~Ω at the end, a change
   of #num(figures.rtpw_change_mk)~mK.
+]
+
+#if c.found_and_left != () [
+  = As found and as left
+  #facts(..c.found_and_left)
 ]
 
 #if c.remarks != () [

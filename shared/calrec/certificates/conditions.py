@@ -8,6 +8,7 @@ from calrec.base.errors import CalrecError
 from calrec.certificates import dcc_elements as x
 from calrec.certificates import wording
 from calrec.certificates.content import Content
+from calrec.certificates.dcc_anneals import anneal_conditions
 from calrec.domain.conditions import Span
 
 _CURRENT_ALLOWANCE = 0.02  # a lab may write 1.4 for 1.414
@@ -61,7 +62,7 @@ def influence_conditions(content: Content) -> x.Element:
     given = [_condition(kind, span) for kind, span in _given(content)]
     if content.job.measuring_current_ma is None:
         given.append(current(content.result.current_ma))
-    return x.node("influenceConditions", *given)
+    return x.node("influenceConditions", *given, *anneal_conditions(content))
 
 
 def current(current_ma: float) -> x.Element:

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from calrec.base.errors import CalrecError
 from calrec.base.model import Frozen, Time, added, explain
-from calrec.certificates.figures import Figures
+from calrec.certificates.figures import Figures, RtpwFigures
 from calrec.compute.calibration_result import Calibration
 from calrec.domain.equipment import Thermometer
 from calrec.domain.laboratory import Laboratory
@@ -64,6 +64,7 @@ class Content(Frozen):
     review: PrintedReview | None = added(None)
     doubts: tuple[Doubt, ...] = added(())
     after_withdrawn: str | None = added(None)  # the calibration's previous certificate
+    rtpw: RtpwFigures | None = added(None)
 
     @property
     def particulars(self) -> Particulars:

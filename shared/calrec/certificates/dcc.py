@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from calrec.certificates import conditions, dcc_scales, wording
+from calrec.certificates import conditions, dcc_anneals, dcc_scales, wording
 from calrec.certificates import dcc_elements as x
 from calrec.certificates.content import Content
 from calrec.certificates.conversion_table import scales_of
@@ -200,6 +200,7 @@ def _measurement(content: Content) -> Element:
             "results",
             _points(content),
             _stability(content),
+            dcc_anneals.found_and_left(content),
             *map(dcc_scales.write_scale, scales, refs),
             dcc_scales.write_cmc(content.stated.cmc),
             _budget(content),

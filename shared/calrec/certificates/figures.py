@@ -1,6 +1,7 @@
 """A certificate's numbers as they are printed. Every document and the CLI show these strings."""
 
 from calrec.base.model import Frozen
+from calrec.compute.as_found import PreviousRtpw
 from calrec.compute.calibration_result import Verdict
 from calrec.compute.cmc import Floor
 
@@ -49,6 +50,16 @@ class JudgedPoint(Frozen):
     expanded_u_k: str
     tolerance_k: str
     verdict: Verdict
+
+
+class RtpwFigures(Frozen):
+    """Rtpw as found and as left, for the current of the results."""
+
+    found_ohm: str | None
+    left_ohm: str | None
+    change_mk: str | None  # as left minus as found
+    previous: PreviousRtpw | None
+    shift_mk: str | None  # as found minus the previous Rtpw, at that one's current
 
 
 class Figures(Frozen):

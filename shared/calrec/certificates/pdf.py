@@ -54,6 +54,8 @@ def render(content: Content, artwork: Artwork, dcc: bytes | None) -> bytes:
             dict.fromkeys(map(content.day, (content.first_run_at, content.last_run_at)))
         ),
         "conditions": conditions.printed(content),
+        "found_and_left": list(wording.found_and_left(content)),
+        "annealed": bool(content.result.anneals),
         "signed": wording.signed(content),
         "authorised_by": wording.authorised_by(content),
         "reviewed_by": wording.reviewed_by(content),

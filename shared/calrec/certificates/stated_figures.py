@@ -1,13 +1,21 @@
 """From a result to the figures that are stated: expanded, held to the CMC, and then rounded."""
 
 from collections.abc import Container, Sequence
+from decimal import Decimal
 
 import numpy as np
 
 from calrec.base.errors import CalrecError
 from calrec.certificates import conversion_table
-from calrec.certificates.figures import BudgetColumn, Figures, JudgedPoint, PointFigures
+from calrec.certificates.figures import (
+    BudgetColumn,
+    Figures,
+    JudgedPoint,
+    PointFigures,
+    RtpwFigures,
+)
 from calrec.certificates.rounding import matching, two_digits
+from calrec.compute.as_found import PreviousRtpw, found_and_left
 from calrec.compute.budget import Propagation
 from calrec.compute.calibration_result import Calibration, Conformity, PointResult, Verdict
 from calrec.compute.cmc import Floor, cmc_mk, expanded_mk, floors_of, point_cmc_mk, stated_points
@@ -15,6 +23,7 @@ from calrec.compute.uncertainty import uncertainty_mk
 from calrec.domain.laboratory import Cmc
 from calrec.metrology.its90 import FIXED_POINTS
 from calrec.queries.budget import telling_temperatures
+from calrec.record.ledger.plan import Plan
 
 
 def state(result: Calibration, cmcs: Sequence[Cmc], bath_runs: Container[str] = ()) -> Figures:
@@ -86,15 +95,39 @@ def _point(
 
 
 def _rtpw(result: Calibration) -> tuple[str | None, str | None, str | None]:
-    """To the resolution of about 0.001 mK, since their difference shares most of their uncertainty."""
     start, end, water = result.rtpw_start_ohm, result.rtpw_end_ohm, result.water
     if start is None or end is None or water is None:
         return None, None, None
-    if sum(run.point == water.point and run.resistance_ohm is not None for run in result.runs) < 2:
+    valued = [run for run in result.runs if run.resistance_ohm is not None]
+    since_anneal = valued[sum(anneal.runs_before for anneal in result.anneals) :]
+    if sum(run.point == water.point for run in since_anneal) < 2:
         return None, None, None  # one value shows no stability
-    last_digit = two_digits(2e-5 * water.slope_ohm_per_k)
+    last_digit = _last_digit_ohm(water)
     change_mk = 1e3 * (end - start) / water.slope_ohm_per_k
     return matching(start, last_digit), matching(end, last_digit), f"{change_mk:+z.2f}"
+
+
+def state_rtpw(
+    plan: Plan, result: Calibration, previous: PreviousRtpw | None
+) -> RtpwFigures | None:
+    """None where there is nothing to say beyond the results."""
+    rtpw = found_and_left(result, plan.method, plan.job.working_current_ma, previous)
+    wanted = result.anneals or (plan.method.issuing.as_found and rtpw.found_ohm)
+    if not wanted or result.water is None:
+        return None
+    last_digit = _last_digit_ohm(result.water)
+    return RtpwFigures(
+        found_ohm=None if rtpw.found_ohm is None else matching(rtpw.found_ohm, last_digit),
+        left_ohm=None if rtpw.left_ohm is None else matching(rtpw.left_ohm, last_digit),
+        change_mk=None if rtpw.change_mk is None else f"{rtpw.change_mk:+z.2f}",
+        previous=None if rtpw.shift_mk is None else previous,
+        shift_mk=None if rtpw.shift_mk is None else f"{rtpw.shift_mk:+z.2f}",
+    )
+
+
+def _last_digit_ohm(water: PointResult) -> Decimal:
+    """About 0.001 mK, since two values of Rtpw share most of their uncertainty."""
+    return two_digits(2e-5 * water.slope_ohm_per_k)
 
 
 def _budget(result: Calibration, floors: tuple[Floor, ...]) -> tuple[BudgetColumn, ...]:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 
 from calrec.certificates.content import Content
+from calrec.certificates.figures import RtpwFigures
 from calrec.metrology.scale import Equation, Scale
 from calrec.metrology.subranges import SUBRANGES, Deviation, DeviationTerm
 from calrec.metrology.validity import months_after
@@ -130,6 +131,31 @@ def remarks(content: Content) -> Iterator[str]:
         yield f"U does not include these, which have no size: {', '.join(result.budget.missing)}."
     if content.lab and content.lab.cmc and (points := content.stated.without_cmc):
         yield f"The laboratory has registered no CMC that covers {', '.join(points)}."
+
+
+def found_and_left(content: Content) -> Iterator[tuple[str, str]]:
+    """What was found, what was done, and what was left: a label and a text for each."""
+    rtpw, at = content.rtpw, basis(content.result.current_ma)
+    if rtpw:
+        found = f"Rtpw = {rtpw.found_ohm} Ω for {at}." if rtpw.found_ohm else "Not measured."
+        yield "As found", " ".join(filter(None, (found, since_previous(rtpw))))
+    for anneal in content.result.anneals:
+        moved = "" if anneal.shift_mk is None else f" Rtpw changed by {anneal.shift_mk:+z.2f} mK."
+        yield "Annealed", f"At {anneal}.{moved}"
+    if rtpw and rtpw.left_ohm:
+        change = f" That is {rtpw.change_mk} mK from the value as found." if rtpw.change_mk else ""
+        yield "As left", f"Rtpw = {rtpw.left_ohm} Ω for {at}.{change}"
+    if content.result.anneals:
+        yield "Results", "All other results are for the thermometer after the last anneal."
+
+
+def since_previous(rtpw: RtpwFigures) -> str | None:
+    if (previous := rtpw.previous) is None:
+        return None
+    return (
+        f"Compared at {basis(previous.current_ma)}, that is {rtpw.shift_mk} mK from certificate "
+        f"{previous.certificate}, for the calibration of {previous.date}."
+    )
 
 
 def signed(content: Content) -> str | None:

@@ -1,9 +1,10 @@
 """From runs' zero-power resistances to a calibration with its covariance."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from calrec.compute.annealing import anneal_flags, anneal_gaps, anneal_results
 from calrec.compute.budget import Budget
 from calrec.compute.calibration_result import (
     Calibration,
@@ -16,13 +17,14 @@ from calrec.compute.checks import results as result_checks
 from calrec.compute.checks import runs as run_checks
 from calrec.compute.conformity import conformity, conformity_flags
 from calrec.compute.facts import CalibrationFacts
-from calrec.compute.fitting import fitting
+from calrec.compute.fitting import Fitting, fitting
 from calrec.compute.pairing import Pairing
 from calrec.compute.point_results import point_and_visits, water_result, water_visits
-from calrec.compute.points import WATER, Measured, Unusable, same_current
+from calrec.compute.points import WATER, same_current
 from calrec.compute.run_results import ZeroPower
 from calrec.compute.scales import FittedScale, ScaleFitter
 from calrec.compute.sources.readout import ohms_from
+from calrec.domain.anneal import anneals_before
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats
 from calrec.metrology.scale import Scale
@@ -71,12 +73,14 @@ def _calibrate(
         *conformity_flags(verdict),
         *run_checks.water_after(pairing, method.water),
         *run_checks.current(pairing, current_ma),
-        *run_checks.without_value(unusable, measured),
-        *run_checks.carried_up(pairing),
+        *run_checks.without_value(unusable, [*work.before_anneal, *measured]),
+        *run_checks.carried_up(pairing, [r for r in work.before_anneal if r.point == WATER]),
+        *anneal_flags(work),
         *_budget_flags(budget),
     )
     gaps = (
-        *(() if measured else ("No run has a value yet.",)),
+        *(() if measured or facts.anneals else ("No run has a value yet.",)),
+        *anneal_gaps(work),
         *pairing.gaps,
         *fitted.gaps,
         *(
@@ -95,7 +99,8 @@ def _calibrate(
         points=points,
         scale=fitted.scale,
         working_scale=_working_scale(fitter, pairing, fitted.scale, working_ma),
-        runs=_runs(measured, unusable, pairing, current_ma, working_ma),
+        runs=_runs(work),
+        anneals=anneal_results(work),
         flags=flags,
         gaps=gaps,
         conformity=verdict,
@@ -115,14 +120,9 @@ def _working_scale(
     return fitter.fit(ohm, working_ma).scale if (ohm > 0).all() else None
 
 
-def _runs(
-    measured: Sequence[Measured],
-    unusable: Sequence[Unusable],
-    pairing: Pairing,
-    current_ma: float,
-    working_ma: float,
-) -> tuple[RunResult, ...]:
-    counted = {run.order for run in pairing.counted}
+def _runs(work: Fitting) -> tuple[RunResult, ...]:
+    current_ma, working_ma = work.current_ma, work.facts.working_current_ma
+    counted = {run.order for run in work.pairing.counted}
     results = {
         run.order: RunResult(
             run=run.facts.id,
@@ -131,12 +131,19 @@ def _runs(
             role=run.role,
             reason=run.reason,
         )
-        for run in unusable
+        for run in work.unusable
     }
-    for run in measured:
-        role: Role = "counted" if run.order in counted else "superseded"
-        if role != "counted" and run.point == WATER:
-            role = "as received" if run is measured[0] else "stability"
+    for place, run in enumerate((*work.before_anneal, *work.measured)):
+        untouched = not place and not anneals_before(run.facts.started_at, work.facts.anneals)
+        role: Role
+        if run.order in counted:
+            role = "counted"
+        elif run.point == WATER and untouched:
+            role = "as received"
+        elif place < len(work.before_anneal):
+            role = "before anneal"
+        else:
+            role = "stability" if run.point == WATER else "superseded"
         ohm = run.at(current_ma)
         results[run.order] = RunResult(
             run=run.id,

@@ -8,9 +8,19 @@ from pydantic import AliasChoices, Field, SerializerFunctionWrapHandler, model_s
 from calrec.base.model import Frozen, added
 from calrec.compute.budget import Budget
 from calrec.compute.run_results import Flag
+from calrec.domain.anneal import Anneal
 from calrec.metrology.scale import Scale
 
-Role = Literal["counted", "as received", "stability", "superseded", "open", "no value", "voided"]
+Role = Literal[
+    "counted",
+    "as received",
+    "stability",
+    "superseded",
+    "before anneal",
+    "open",
+    "no value",
+    "voided",
+]
 
 OhmsFrom = Literal["resistor", "readout", "both"]
 
@@ -56,6 +66,11 @@ class RunResult(Frozen):
     resistor_correction_mk: float | None = added(None)  # to a certificate dated after the run
     alternative: int | None = added(None)  # which of its levels the other points showed to be right
     ohms_from: OhmsFrom | None = added(None)  # the standard that its readings rest on
+
+
+class AnnealResult(Anneal):
+    runs_before: int  # with a value, since the anneal before it
+    shift_mk: float | None  # of Rtpw, where water runs stand on both sides of it
 
 
 class Visit(Frozen):
@@ -128,6 +143,7 @@ class Calibration(Frozen):
     flags: tuple[CalibrationFlag, ...] = ()
     gaps: tuple[str, ...] = ()  # any of these blocks a certificate
     conformity: Conformity | None = None
+    anneals: tuple[AnnealResult, ...] = added(())  # all other fields are for after the last
     budget: Budget = Field(default_factory=Budget)
 
     def with_flags(self, flags: Iterable[CalibrationFlag]) -> "Calibration":

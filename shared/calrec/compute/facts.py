@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from calrec.domain.anneal import Anneal
 from calrec.domain.equipment import (
     BenchWiring,
     Bridge,
@@ -63,6 +64,7 @@ class CalibrationFacts:
     tolerance_class: Literal["AA", "A", "B", "C"] | None = None  # IEC 60751
     element: Literal["wire", "film"] = "wire"
     correlations: tuple[Correlation, ...] = ()
+    anneals: tuple[Anneal, ...] = ()  # in order of time
     # These two are given only under a method that uses them.
     resistor_histories: Mapping[str, tuple[ResistorCertificate, ...]] = field(default_factory=dict)
     reference_checks: tuple[RunFacts, ...] = ()  # its references' water runs, in order of time

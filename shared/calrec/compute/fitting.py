@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from calrec.compute.sources.assembly import draw_up
 from calrec.compute.sources.evidence import Evidence
 from calrec.compute.sources.readout import without_idle_resistor
 from calrec.compute.sources.run_terms import RunTerms
+from calrec.domain.anneal import anneals_before
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats
 
@@ -28,12 +30,14 @@ class Fitting(NamedTuple):
 
     facts: CalibrationFacts
     method: Method
-    measured: Sequence[Measured]
+    measured: Sequence[Measured]  # since the last anneal
+    before_anneal: Sequence[Measured]
     unusable: Sequence[Unusable]
     reference_checks: Sequence[Measured]
     pairing: Pairing
     current_ma: float
     ohm: Floats  # of the counted runs
+    terms: Sequence[RunTerms]  # of the counted runs
     budget: Budget
     fitter: ScaleFitter
 
@@ -45,6 +49,9 @@ def fitting(
     measured = [without_idle_resistor(run) for run in measured]
     if method.resistor.new_certificate == "whole_calibration":
         measured = on_one_certificate(facts, measured, method)
+    stage = partial(anneals_before, anneals=facts.anneals)
+    earlier = [run for run in measured if stage(run.facts.started_at) < len(facts.anneals)]
+    measured = measured[len(earlier) :]
     checks = [
         run
         for check in facts.reference_checks  # each alone, since they are of other thermometers
@@ -56,10 +63,22 @@ def fitting(
     ohm = np.array([run.at(current_ma) or run.resistance_ohm for run in pairing.counted])
     entries = {run.id: RunTerms.of(run) for run in pairing.counted}
     add_sources(Evidence(facts, method, pairing, current_ma, ohm, checks, entries))
-    budget = draw_up(list(entries.values()), facts.correlations, method.uncertainty)
+    terms = list(entries.values())
+    budget = draw_up(terms, facts.correlations, method.uncertainty)
     fitter = ScaleFitter(facts, method, pairing, budget)
     return Fitting(
-        facts, method, measured, unusable, checks, pairing, current_ma, ohm, budget, fitter
+        facts,
+        method,
+        measured,
+        earlier,
+        unusable,
+        checks,
+        pairing,
+        current_ma,
+        ohm,
+        terms,
+        budget,
+        fitter,
     )
 
 

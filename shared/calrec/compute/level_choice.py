@@ -15,6 +15,7 @@ from calrec.compute.platinum import (
 from calrec.compute.plausibility import cell_t90_c
 from calrec.compute.points import WATER, Measured
 from calrec.compute.run_results import Flag, ZeroPower
+from calrec.domain.anneal import anneals_before
 from calrec.domain.method import Method
 from calrec.metrology.its90 import dwr_dt
 
@@ -29,14 +30,17 @@ def chosen_levels(
     chosen = {}
     for order, run in enumerate(facts.runs):
         undecided = zero_powers.get(run.id)
-        waters = [each for each in certain if each.point == WATER]
-        if undecided is None or not undecided.alternatives or not waters:
+        if undecided is None or not undecided.alternatives:
+            continue
+        stage = anneals_before(run.started_at, facts.anneals)
+        alike = [r for r in certain if anneals_before(r.facts.started_at, facts.anneals) == stage]
+        if not (waters := [each for each in alike if each.point == WATER]):
             continue
         water = min(waters, key=lambda each: (abs(each.order - order), -each.order))
         possible = [
             number
             for number, alternative in enumerate(undecided.alternatives)
-            if not _ruled_out(run, alternative, water, certain, method)
+            if not _ruled_out(run, alternative, water, alike, method)
         ]
         if len(possible) == 1 and undecided.alternatives[possible[0]].resistance_ohm is not None:
             chosen[run.id] = possible[0]

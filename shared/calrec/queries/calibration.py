@@ -10,6 +10,7 @@ from calrec.metrology.scale import Scale
 from calrec.queries.flags import HistoryFlag, history_flags
 from calrec.queries.lookup import find_calibration
 from calrec.record.events.derived import CalibrationComputed
+from calrec.record.ledger.anneals import anneals_of
 from calrec.record.store.interface import fetch
 from calrec.views.calibrations import CalibrationRow, Status
 from calrec.views.runs import RunRow
@@ -20,6 +21,14 @@ class EquationRange(Answer):
     min_c: float
     max_c: float
     coefficients: list[str]  # their names
+
+
+class NumberedAnneal(Answer):
+    number: int  # by which it is corrected
+    started_at: datetime
+    temperature_c: float
+    duration_h: float
+    shift_mk: float | None  # of Rtpw across it
 
 
 class CalibrationDetails(Answer):
@@ -58,6 +67,7 @@ class CalibrationDetails(Answer):
     ranges: list[EquationRange]
     missing_sources: list[str]
     reviewed_by: str | None
+    anneals: list[NumberedAnneal]
 
 
 def result_of(lab: Lab, name: str) -> tuple[CalibrationRow, CalibrationComputed]:
@@ -77,6 +87,7 @@ def calibration(lab: Lab, name: str) -> CalibrationDetails:
     row, computed = result_of(lab, name)
     result = computed.result
     scale, working = result.scale, result.working_scale
+    numbers = anneals_of(lab.ledger(), row.calibration) if result.anneals else {}
     return CalibrationDetails(
         calibration=row.calibration,
         thermometer=row.thermometer,
@@ -116,4 +127,8 @@ def calibration(lab: Lab, name: str) -> CalibrationDetails:
         ],
         missing_sources=list(result.budget.missing),
         reviewed_by=row.reviewed_by,
+        anneals=[
+            NumberedAnneal(number=number, **each.model_dump(exclude={"runs_before"}))
+            for number, each in zip(numbers, result.anneals, strict=False)
+        ],
     )

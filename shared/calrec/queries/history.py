@@ -1,8 +1,11 @@
 """A thermometer's Rtpw and W over time."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from calrec.base.answers import Answer
 from calrec.lab.lab import Lab
@@ -10,6 +13,7 @@ from calrec.metrology.point_shift import point_shift_mk
 from calrec.queries.lookup import find_equipment
 from calrec.views.calibrations import CalibrationRow, Status
 from calrec.views.points import PointRow
+from calrec.views.rtpw import RtpwRow
 
 
 class HistoryPoint(Answer):
@@ -33,6 +37,12 @@ class HistoryEntry(Answer):
     rtpw_shift_mk: float | None
     current_ma: float | None
     points: list[HistoryPoint]
+    as_found_ohm: float | None = None  # Rtpw, before anything was done to the thermometer
+    as_found_shift_mk: float | None = None  # from Rtpw as `previous` left it
+    previous: str | None = None  # a calibration or, before the first, another lab's certificate
+    anneals: int = 0
+    as_left_ohm: float | None = None
+    as_left_change_mk: float | None = None  # from as found
 
 
 class History(Answer):
@@ -81,7 +91,36 @@ def history(lab: Lab, thermometer: str) -> History:
                 points=points,
             )
         )
-    return History(thermometer=name, calibrations=entries)
+    rtpw = {row.calibration: row for row in lab.rows(RtpwRow, thermometer=name)}
+    return History(thermometer=name, calibrations=list(_found_and_left(entries, rtpw, measured)))
+
+
+def _found_and_left(
+    entries: list[HistoryEntry], rtpw: dict[str, RtpwRow], measured: dict[str, list[PointRow]]
+) -> Iterator[HistoryEntry]:
+    left: dict[float, tuple[str, float]] = {}  # by current: which calibration left it, and how
+    for entry in entries:
+        if (row := rtpw.get(entry.calibration)) is None:
+            yield entry
+            continue
+        previous, mk = row.previous_certificate, row.certificate_shift_mk
+        water = [point for point in measured[entry.calibration] if point.point == "H2O"]
+        if (last := left.get(current_ma := round(row.current_ma, 1))) and row.found_ohm and water:
+            previous, mk = (
+                last[0],
+                point_shift_mk(row.found_ohm - last[1], water[0].slope_ohm_per_k),
+            )
+        if row.left_ohm and not entry.failed:
+            left[current_ma] = (entry.calibration, row.left_ohm)
+        yield replace(
+            entry,
+            as_found_ohm=row.found_ohm,
+            as_found_shift_mk=mk,
+            previous=None if mk is None else previous,
+            anneals=row.anneals,
+            as_left_ohm=row.left_ohm,
+            as_left_change_mk=row.change_mk,
+        )
 
 
 def _point(row: PointRow, before: list[PointRow]) -> HistoryPoint:

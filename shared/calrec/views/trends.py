@@ -101,13 +101,14 @@ def _series(runs: list[RunRow], nominal_ohm: float) -> list[list[_Charted]]:
     from calrec.metrology.its90 import dwr_dt
 
     series: dict[tuple[object, ...], list[_Charted]] = defaultdict(list)
-    water_ohm: dict[str, float] = {}  # by calibration: of the water run that follows
+    water_ohm: dict[tuple[str, bool], float] = {}  # of the water run that follows
     for run in reversed(runs):
         assert run.resistance_ohm and run.t90_c is not None and run.current_ma is not None
         quantity, value, per_k = "R", run.resistance_ohm, nominal_ohm * dwr_dt(run.t90_c)
+        state = (run.calibration, run.role == "before anneal")
         if run.point == "H2O":
-            water_ohm[run.calibration], per_k = value, per_k * value / nominal_ohm
-        elif following_ohm := water_ohm.get(run.calibration):
+            water_ohm[state], per_k = value, per_k * value / nominal_ohm
+        elif following_ohm := water_ohm.get(state):
             quantity, value, per_k = "W", value / following_ohm, per_k / nominal_ohm
         key = (run.cell, run.bench, run.point, quantity, round(run.current_ma, 1))
         series[key].insert(0, _Charted(run, quantity, value, per_k, run.t90_c, run.current_ma))

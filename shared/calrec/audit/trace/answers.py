@@ -45,6 +45,12 @@ class TracedCorrection(Composite):
     decision: Inline[payloads.StoredDecision]
 
 
+class TracedAnneal(Composite):
+    stamp: Inline[EventStamp]  # of its latest version
+    number: int
+    anneal: Inline[payloads.StoredAnneal]
+
+
 class TracedZeroPower(Composite):
     stamp: Inline[EventStamp]
     value: Inline[payloads.StoredZeroPower]
@@ -103,6 +109,7 @@ class Trace(Answer):
     references: list["Trace"]  # of reference thermometers that were calibrated here
     gaps: list[TraceGap]
     notes: list[str]  # what would be a gap under the recommended method
+    anneals: list[TracedAnneal]
 
 
 class CertificateGaps(Composite):

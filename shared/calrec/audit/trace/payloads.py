@@ -79,6 +79,17 @@ class StoredOpening(Answer):
     started_at: dt.datetime
 
 
+class StoredAnneal(Answer):
+    started_at: dt.datetime
+    temperature_c: float
+    duration_h: float
+
+
+class AnnealPayload(Answer):
+    number: int
+    anneal: StoredAnneal | None = None
+
+
 class StoredImport(Answer):
     name: str
     sha256: str

@@ -17,7 +17,13 @@ from calrec.record.store.interface import Record, fetch
 from calrec.views.certificates import CertificateRow
 
 Find = Callable[[Lab, str], CertificateRow]
-_CORRECTIONS = ("run.voided", "run.restored", "run.corrected", "calibration.corrected")
+_CORRECTIONS = (
+    "run.voided",
+    "run.restored",
+    "run.corrected",
+    "calibration.corrected",
+    "anneal.corrected",
+)
 
 
 def evidence(record: Record, ids: Iterable[str]) -> dict[str, Event]:
@@ -139,7 +145,21 @@ class _Walk:
             references=list(self.references.values()),
             gaps=list(self.gaps.values()),
             notes=list(dict.fromkeys(self.notes)),
+            anneals=self._anneals(),
         )
+
+    def _anneals(self) -> list[answers.TracedAnneal]:
+        latest = {
+            said.number: (event, said.anneal)
+            for event in self._inputs(self.computed, ("anneal.recorded", "anneal.corrected"))
+            if event.subject == self.computed.subject
+            for said in [read(event, payloads.AnnealPayload)]
+        }
+        return [
+            answers.TracedAnneal(stamp=_stamp(event), number=number, anneal=anneal)
+            for number, (event, anneal) in latest.items()
+            if anneal
+        ]
 
     def _corrections(self, event: Event) -> list[answers.TracedCorrection]:
         return [

@@ -13,9 +13,9 @@ from calrec.metrology.validity import due_date
 _SHORT_REDUCTION_MK = 20.0  # an ice bath's 10 mK is harmless with any platinum's slope
 
 
-def carried_up(pairing: Pairing) -> Iterator[CalibrationFlag]:
+def carried_up(pairing: Pairing, reported: Sequence[Measured]) -> Iterator[CalibrationFlag]:
     """The flags of the runs that the results rest on, each said once with the runs it is about."""
-    in_use = {run.order: run for run in (*pairing.counted, *pairing.waters)}
+    in_use = {run.order: run for run in (*pairing.counted, *pairing.waters, *reported)}
     runs_of: dict[Flag, dict[str, None]] = defaultdict(dict)
     for _, run in sorted(in_use.items()):
         for flag in (*run.zero_power.flags, *_cell_flags(run, pairing)):

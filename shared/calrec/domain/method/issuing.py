@@ -14,3 +14,8 @@ class Issuing(Frozen):
         description="A standard that is expired, affected or replaced is printed as a remark, or "
         "also blocks the certificate until a signatory accepts it.",
     )
+    as_found: Later[bool] = Field(
+        default=False,
+        description="State Rtpw as found, against the previous certificate, and as left. After an "
+        "anneal they are stated in any case.",
+    )

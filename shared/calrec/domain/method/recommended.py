@@ -151,6 +151,12 @@ IMPROVEMENTS: list[Improvement] = [
         0.5,
         "It lets a range reach the round set point that a bath fell just short of.",
     ),
+    Improvement(
+        "issuing.as_found",
+        False,
+        True,
+        "It states Rtpw as found, against the previous certificate, and as left.",
+    ),
 ]
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 from typing import ClassVar, Literal
 
 from calrec.base.model import Frozen, Name, Text, Time, added
+from calrec.compute.as_found import PreviousRtpw
 from calrec.domain.method import Method
 from calrec.domain.method.later import unused
 from calrec.metrology.scale import Scale
@@ -111,6 +112,7 @@ class CertificateIssued(Payload):
     doubts: tuple[Doubt, ...] = added(())  # as printed
     review: str | None = added(None)  # id of the calibration.reviewed event that is printed
     enrolled_as: Name | None = added(None)  # printed beside `by`, where the two differ
+    previous_rtpw: PreviousRtpw | None = added(None)  # that Rtpw as found is printed against
 
     @property
     def subject(self) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from calrec.base.model import Frozen, Name, Positive, Text, Time, added
+from calrec.domain.anneal import Anneal
 from calrec.domain.conditions import (
     AmbientCelsius,
     CurrentMilliamperes,
@@ -67,6 +68,30 @@ class CalibrationOpened(CalibrationEvent):
 
 class CalibrationCorrected(CalibrationEvent, Decision):
     TYPE = "calibration.corrected"
+
+
+class AnnealEvent(Payload):
+    DUTY = "manage"
+    calibration: Name
+    number: Annotated[int, Field(ge=1, le=1000)]  # within the calibration, in order of recording
+    anneal: Anneal | None = None  # None, in a correction: it never took place
+
+    @property
+    def subject(self) -> str:
+        return f"calibration/{self.calibration}"
+
+
+class AnnealRecorded(AnnealEvent):
+    TYPE = "anneal.recorded"
+    anneal: Anneal
+
+    @property
+    def natural_id(self) -> str:
+        return f"anneal:{self.calibration}:{self.number}"
+
+
+class AnnealCorrected(AnnealEvent, Decision):
+    TYPE = "anneal.corrected"
 
 
 class RunEvent(Payload):

@@ -30,6 +30,7 @@ from calrec.record.events.measurement import (
     RunOpened,
     RunSetup,
 )
+from calrec.record.ledger.anneals import anneals_of
 from calrec.record.ledger.ledger import Fact, Ledger
 from calrec.record.ledger.plan import Plan, RunPlan
 from calrec.record.ledger.standards import (
@@ -98,6 +99,7 @@ def _plan(ledger: Ledger, calibration: str, method: MethodRegistered, only_run: 
         tolerance_class=job.tolerance_class,
         element=job.element,
         correlations=tuple(fact.payload.correlation for fact in correlations),
+        anneals=tuple(anneals_of(ledger, calibration).values()),
         resistor_histories={
             name: tuple(fact.payload.certificate for fact in history)
             for name, history in histories.items()

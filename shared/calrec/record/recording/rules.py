@@ -36,6 +36,8 @@ from calrec.record.events.equipment import (
     ThermometerRegistered,
 )
 from calrec.record.events.measurement import (
+    AnnealCorrected,
+    AnnealEvent,
     CalibrationCorrected,
     CalibrationEvent,
     CalibrationOpened,
@@ -49,6 +51,7 @@ from calrec.record.events.measurement import (
 )
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.payload import Payload
+from calrec.record.ledger.anneals import anneals_of
 from calrec.record.ledger.certificates import last_issued
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import outside_scale
@@ -232,6 +235,23 @@ def _(payload: RunSetup, ledger: Ledger) -> bool:
             getattr(before, name) != getattr(payload, name) for name in RunSetup.model_fields
         )
     return True
+
+
+@admit.register
+def _(payload: AnnealEvent, ledger: Ledger) -> bool:
+    ledger.get("calibration", payload.calibration, CalibrationEvent)
+    numbers = {fact.payload.number for fact in ledger.facts(payload.subject, AnnealEvent)}
+    if isinstance(payload, AnnealCorrected) and payload.number not in numbers:
+        raise CalrecError(f"{payload.calibration!r} has no anneal {payload.number}.")
+    others, new = anneals_of(ledger, payload.calibration), payload.anneal
+    old = others.pop(payload.number, None)
+    for number, other in others.items():
+        if new and new.started_at < other.ended_at and other.started_at < new.ended_at:
+            raise CalrecError(
+                f"This anneal overlaps anneal {number}, at {other}. If that one is wrong: calrec "
+                f"correct anneal {shlex.quote(payload.calibration)} {number}"
+            )
+    return new != old
 
 
 @admit.register

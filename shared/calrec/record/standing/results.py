@@ -1,10 +1,12 @@
 """How today's result differs from the one on a certificate."""
 
+from calrec.compute.as_found import PreviousRtpw, found_run
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.shift import Shift
 from calrec.record.events.equipment import ResistorCertified
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
+from calrec.record.ledger.previous_rtpw import previous_rtpw
 
 LAST_DIGIT_MK = 5e-4
 
@@ -19,8 +21,12 @@ def changed_result(then: Calibration, now: Calibration, moved: Shift | None) -> 
         return f"The result has moved by {moved.shift_mk:+.3f} mK at {moved.t90_c:.0f} °C."
     if then.conformity and now.conformity and then.conformity.verdict != now.conformity.verdict:
         return f"The IEC 60751 verdict is now '{now.conformity.verdict}'."
+    if then.anneals != now.anneals:
+        return "Its anneals, or the shifts across them, have changed."
     if _figures(then) != _figures(now):
         return "Its uncertainty, range or last digits have changed."
+    if _as_found(then) != _as_found(now):
+        return "Its Rtpw as found has changed."
     if warning := _checks(now, "warn") - _checks(then, "warn"):
         return next(f"It lacks a warning: {f.message}" for f in now.flags if f.check in warning)
     if _remarked(then) != _remarked(now):
@@ -39,6 +45,24 @@ def _remarked(result: Calibration) -> list[tuple[str, str]]:
 
 def _figures(result: Calibration) -> object:
     return result.model_dump(exclude={"flags": True, "runs": True, "conformity": {"rule_text"}})
+
+
+def _as_found(result: Calibration) -> tuple[float | None, float | None] | None:
+    run = found_run(result)
+    return (run.resistance_ohm, run.self_heating_mk) if run else None
+
+
+def changed_previous(ledger: Ledger, plan: Plan, printed: PreviousRtpw | None) -> str | None:
+    """A reissue of the previous certificate that keeps its Rtpw leaves the shift true."""
+    if printed is None:
+        return None
+    now = previous_rtpw(ledger, plan)
+    if now and now.model_copy(update={"certificate": printed.certificate}) == printed:
+        return None
+    return (
+        f"It gives Rtpw as found against {printed.certificate}, which has since been corrected, "
+        "replaced or withdrawn, or is no longer the previous certificate."
+    )
 
 
 def revalued_resistor(ledger: Ledger, plan: Plan, result: Calibration, since: int) -> str | None:

@@ -27,7 +27,7 @@ from calrec.record.standing.particulars import (
     changed_particulars,
     particulars_of,
 )
-from calrec.record.standing.results import changed_result, revalued_resistor
+from calrec.record.standing.results import changed_previous, changed_result, revalued_resistor
 from calrec.record.store.interface import Record
 
 TRACEABILITY = "traceability"  # the name under which a signatory accepts doubts
@@ -122,6 +122,7 @@ class Standings:
         if not note and (note := _unsettled(issued, then, doubts)):
             shift_mk = None if any(each.kind == "superseded" for each in doubts) else shift_mk
         note = note or _other_cmcs(ledger, current, issued, then) or _misdated(ledger, issued)
+        note = note or changed_previous(ledger, current, issued.previous_rtpw)
         if note:
             return Standing("affected", note, shift_mk, printed, doubts)
         note = "It states a gap in its trace." if issued.doubts else None
