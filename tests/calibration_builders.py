@@ -9,6 +9,7 @@ from calrec.compute.calibration import calibrate
 from calrec.compute.calibration_result import Calibration, CalibrationFlag
 from calrec.compute.facts import CalibrationFacts, RunFacts
 from calrec.compute.run_results import Term, ZeroPower
+from calrec.domain.anneal import Anneal
 from calrec.domain.equipment import (
     BenchWiring,
     Bridge,
@@ -34,6 +35,7 @@ class Job:
     equation: Any = "its90"
     correlations: tuple[Correlation, ...] = ()
     bridge_lines: tuple[Contribution, ...] = ()
+    anneals: tuple[Anneal, ...] = ()
     runs: list[RunFacts] = field(default_factory=list)
     zero_powers: dict[str, ZeroPower] = field(default_factory=dict)
 
@@ -75,16 +77,25 @@ class Job:
             self.add("H2O", RTPW_OHM, **options)
         return self
 
-    def calibrate(self, **method: Any) -> Calibration:
-        facts = CalibrationFacts(
+    def anneal(self) -> "Job":
+        """Between the last run and the next."""
+        start = START + dt.timedelta(hours=len(self.runs) - 0.75)
+        self.anneals += (Anneal(started_at=start, temperature_c=450, duration_h=0.5),)
+        return self
+
+    def facts(self) -> CalibrationFacts:
+        return CalibrationFacts(
             id="CAL",
             thermometer=self.thermometer,
             runs=tuple(self.runs),
             subranges=self.subranges,
             equation=self.equation,
             correlations=self.correlations,
+            anneals=self.anneals,
         )
-        return calibrate(facts, self.zero_powers, Method.model_validate(method))
+
+    def calibrate(self, **method: Any) -> Calibration:
+        return calibrate(self.facts(), self.zero_powers, Method.model_validate(method))
 
 
 def cell(point: str, **fields: Any) -> Cell:

@@ -1,4 +1,4 @@
-"""The options that `import` and `batch import` share."""
+"""The options that the commands which record runs share."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 Bench = Annotated[str, typer.Option(help="The bench that measured it.")]
 Cell = Annotated[str | None, typer.Option(help="The cell or bath, unless a column says.")]
 Summary = Annotated[bool, typer.Option("--summary", help="Each row is already the mean of a step.")]
+PressureKpa = Annotated[
+    float | None, typer.Option(help="The absolute gas pressure in an open cell, in kPa.")
+]
+UPressureKpa = Annotated[float | None, typer.Option(help="Its standard uncertainty, in kPa.")]
 Replace = Annotated[
     bool, typer.Option("--replace", help="Void the runs that were recorded for the same times.")
 ]

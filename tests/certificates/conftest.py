@@ -2,6 +2,10 @@
 
 import pytest
 
+from calrec.certificates import dcc
+from calrec.certificates.content import read_content
+from calrec.compute.as_found import PreviousRtpw
+from calrec.compute.calibration_result import AnnealResult
 from keys import PASSPHRASE, write_keys
 from labs import BATH, TRUTH
 
@@ -77,3 +81,19 @@ def issued(built_once, _certified):
     cli = built_once("issued", issue_each_kind, _certified)
     cli.customer = CUSTOMER
     return cli
+
+
+@pytest.fixture(scope="session")
+def annealed_dcc(issued):
+    """The SPRT's, as if it had been certified before, and annealed after its first run."""
+    content = read_content(issued.files / "replacement.json")
+    start = content.first_run_at
+    anneal = AnnealResult(
+        started_at=start, temperature_c=450, duration_h=4, runs_before=1, shift_mk=-4
+    )
+    previous = PreviousRtpw(certificate="P", date=start.date(), rtpw_ohm=25.5, current_ma=1)
+    changes = {
+        "result": content.result.model_copy(update={"anneals": (anneal,)}),
+        "rtpw": content.rtpw.model_copy(update={"previous": previous, "shift_mk": "+4.00"}),
+    }
+    return dcc.render(content.model_copy(update=changes))

@@ -54,6 +54,10 @@ def test_every_kind_passes_signed_or_not_and_so_do_the_demo_labs(issued, _demo, 
         assert broken_rules(path.read_bytes()) == []
 
 
+def test_one_with_an_anneal_passes(annealed_dcc, broken_rules):
+    assert b"beforeAdjustment" in annealed_dcc and broken_rules(annealed_dcc) == []
+
+
 def test_only_the_country_is_lacking_without_a_lab_table_and_the_user_is_told(issued, broken_rules):
     broken = broken_rules((issued.files / "sprt.xml").read_bytes())
     assert [rule.partition(":")[0] for rule in broken] == 2 * ["contains($cc, text())"]

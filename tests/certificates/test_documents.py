@@ -23,7 +23,7 @@ def figures(cli, name):
     return json.loads((cli.files / f"{name}.json").read_text())["figures"]
 
 
-def test_every_kind_of_xml_validates_against_ptbs_schema(issued):
+def test_every_kind_of_xml_validates_against_ptbs_schema(issued, annealed_dcc):
     folder = shared("dcc/schema")
 
     class Offline(etree.Resolver):
@@ -35,6 +35,7 @@ def test_every_kind_of_xml_validates_against_ptbs_schema(issued):
     schema = etree.XMLSchema(etree.parse(folder / "dcc/v3.3.0/dcc.xsd", parser))
     for name in NAMES:
         schema.assertValid(etree.parse(issued.files / f"{name}.xml"))
+    schema.assertValid(etree.fromstring(annealed_dcc))
 
 
 @pytest.mark.parametrize("name", NAMES)

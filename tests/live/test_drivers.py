@@ -326,4 +326,4 @@ def test_a_setting_that_the_model_lacks_is_refused_before_it_is_connected(
     plan = Stepping((current_ma,), 0.01, CRITERIA, 20, 3600)
     wiring = BridgeSettings("unreachable", 1, **settings)
     with pytest.raises(CalrecError, match=says):
-        capturing.drive_bridge(None, None, model, wiring, plan, print)
+        capturing.drive_bridge(None, None, model, wiring, plan, None, print)

@@ -153,6 +153,19 @@ def tabled(cli):
     load(cli, "TABLED", header, rows, "--summary", "--cell", "Bath")
 
 
+def annealed(cli):
+    """An anneal that moves Rtpw, and then a freeze in an open cell."""
+    cli.run("calibration", "open", "ANNEALED", "--thermometer", "SPRT-2", "--subrange", 10)
+    furnace = ("--start", stamp(241), "--temperature-c", 450, "--hours", 2)
+    cli.run("calibration", "anneal", "ANNEALED", *furnace)
+    header = "time,cell,current_mA,resistance_ohm"
+    waters = [(stamp(240), "H2O-1", 0, 25.5004), (stamp(250), "H2O-1", 0, 25.5)]
+    load(cli, "ANNEALED", header, waters[:1], "--summary")
+    freeze = [(stamp(245), "In-1", 0, f"{TRUTH.resistance_ohm(156.5985):.6f}")]
+    load(cli, "ANNEALED", header, freeze, "--summary", "--pressure-kpa", 97, "--u-pressure-kpa", 1)
+    load(cli, "ANNEALED", header, waters[1:], "--summary")
+
+
 def build(folder):
     cli, random = Cli(folder / "lab"), np.random.default_rng(90)
     cli.run("init", cli.path)
@@ -161,6 +174,7 @@ def build(folder):
     summarised(cli, random)
     compared(cli, random)
     tabled(cli)
+    annealed(cli)
     settings = [word for setting in OTHER_CHOICES.split() for word in ("--set", setting)]
     cli.run("method", "register", "other", *settings, "--reason", "To take the other paths.")
     cli.run("method", "adopt", "other", "--by", "signatory", "--reason", "To take the other paths.")

@@ -8,9 +8,9 @@ import random
 import pytest
 
 from busless import BuslessLab
-from calrec.actions import correcting, issuing
+from calrec.actions import annealing, correcting, issuing
 from calrec.base.errors import CalrecError
-from calrec.certificates import documents
+from calrec.certificates import documents, wording
 from calrec.certificates.issued import issued_content
 from calrec.domain.laboratory import Cmc, Laboratory
 from calrec.domain.method.parameters import with_parameters
@@ -18,6 +18,7 @@ from calrec.queries.certificates import certificate_from_events
 from calrec.record.events.decisions import MethodAdopted, MethodRegistered
 from calrec.record.events.drafts import Draft
 from calrec.record.events.equipment import LabRegistered
+from calrec.record.ledger.anneals import anneals_of
 from calrec.views.certificates import CertificateRow
 from calrec.views.runs import RunRow
 
@@ -76,6 +77,22 @@ def void_readings(lab, chance):
         correcting.void_run(lab, run, [chance.choice(["0-2", "300-340"])], **WHO)
 
 
+def anneal(lab, chance):
+    """Before the first run, so that the results stay."""
+    if not (numbers := list(anneals_of(lab.ledger(), "CAL-1"))):
+        annealing.record_anneal(lab, "CAL-1", "2026-03-01T08:00Z", 450, 4)
+    elif hours := chance.choice([0, 2, 4]):
+        annealing.correct_anneal(lab, "CAL-1", numbers[0], None, None, hours, **WHO)
+    else:
+        annealing.void_anneal(lab, "CAL-1", numbers[0], **WHO)
+
+
+def state_pressure(lab, chance):
+    run = chance.choice(lab.rows(RunRow, calibration="CAL-1", point=["Sn", "Zn"])).run
+    changes = correcting.SetupChanges(pressure_kpa=chance.choice([98.0, 101.325]))
+    correcting.correct_run(lab, run, changes, **WHO)
+
+
 def adopt(lab, chance):
     name = f"method-{(number := chance.randrange(len(METHODS)))}"
     parameters = with_parameters(lab.ledger().method("default").parameters, METHODS[number])
@@ -114,6 +131,7 @@ def what_it_states(content):
         "figures": content.stated.model_dump(exclude={"cmc", "without_cmc"}),
         "customer and job": content.job,
         "item": (item.id, item.kind, item.manufacturer, item.model, item.serial),
+        "as found and as left": list(wording.found_and_left(content)),
         "standards": content.standards,
         "dates": (content.first_run_at, content.last_run_at),
         "remarks": sorted((f.check, f.status) for f in flags if f.status != "pass"),
@@ -127,7 +145,7 @@ def test_a_valid_certificate_states_what_reissuing_it_now_would(chain, monkeypat
     monkeypatch.setattr(documents, "render", lambda c, *_: {"json": c.model_dump_json().encode()})
     monkeypatch.setattr(documents, "render_draft", lambda *_: b"")
     changes = [correct_equipment] * 4 + [correct_job] * 2
-    changes += [void_readings, adopt, adopt, register_cmc, withdraw]
+    changes += [void_readings, adopt, adopt, register_cmc, withdraw, anneal, state_pressure]
     chance, judged, as_issued = random.Random(seed), collections.Counter(), {}
     with contextlib.closing(BuslessLab(chain.path)) as lab:
         for step in range(STEPS):

@@ -8,6 +8,7 @@ import typer
 
 from calrec.base.table import Column, Table
 from calrec_cli.command import By, Invocation, command
+from calrec_cli.commands.calibration_compare import compare
 from calrec_cli.commands.calibration_open import open_
 from calrec_cli.consequences import affects_certificates
 from calrec_cli.output import Block, Heading, Report, count
@@ -98,23 +99,7 @@ def quality(cx: Invocation, calibration: Calibration) -> Report:
     return Report(found, blocks, found.pairs, ("from", "to", "residual_mk"))
 
 
-@command(group, "compare", table=True)
-def compare(cx: Invocation, first: Calibration, second: Calibration) -> Report:
-    """Two calibrations, such as on two instruments, in mK."""
-    from calrec.queries import differences as query
-
-    found = query.compare(cx.lab, first, second)
-    columns: list[Column[query.PointDifference]] = [
-        Column("Point", lambda r: r.point),
-        Column("Of", lambda r: r.quantity),
-        Column(first, lambda r: r.first, ".8f"),
-        Column(second, lambda r: r.second, ".8f"),
-        Column("Difference / mK", lambda r: r.difference_mk, "+z.3f"),
-        Column("u, first", lambda r: r.first_u_mk, ".2f"),
-        Column("u, second", lambda r: r.second_u_mk, ".2f"),
-    ]
-    table = Table(columns, found.points, empty="They have no point in common.")
-    return Report(found, [table, *found.notes], found.points, ("point", "difference_mk"))
+command(group, "compare", table=True)(compare)
 
 
 def _blocks(shown: "CalibrationDetails") -> Iterator[Block]:

@@ -8,6 +8,7 @@ import typer
 from msgspec import UNSET, UnsetType
 
 from calrec.base.answers import Composite, Inline
+from calrec.base.pressure import Pressure
 from calrec.bench import Bench, Run
 from calrec.capture.delivery import Delivery, deliver
 from calrec.capture.driver import BridgeSettings
@@ -16,6 +17,7 @@ from calrec.site.location import Location
 from calrec.tables.options import ReadOptions
 from calrec_cli.command import Invocation, command
 from calrec_cli.driver_options import takes_driver_options
+from calrec_cli.import_options import PressureKpa, UPressureKpa
 from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import reads_log
 
@@ -101,12 +103,15 @@ def log(
     idle: Annotated[
         float | None, typer.Option(min=0.1, help="End once it has not grown for so many seconds.")
     ] = None,
+    pressure_kpa: PressureKpa = None,
+    u_pressure_kpa: UPressureKpa = None,
 ) -> Report:
     """Follow a log until Ctrl-C. Started again, it goes on where it was."""
     from calrec.actions import following
     from calrec.actions.capturing import CaptureTarget
     from calrec_services.session import open_lab
 
+    pressure = Pressure(pressure_kpa, u_pressure_kpa)
     if (calibration is None) == (batch is None):
         raise typer.BadParameter("give either --calibration or --batch")
     if has_folder := Location.open(cx.path).folder is not None:
@@ -119,7 +124,7 @@ def log(
     else:
         probes = [following.LoggedProbe(CaptureTarget(calibration, cell), options, reference)]
     with _bench(cx, bench) as client:
-        tail = following.follow_log(client, probes, file, idle, say)
+        tail = following.follow_log(client, probes, file, idle, pressure, say)
         report = _finish(cx, client, [s.run for each in tail.probes for s in each.runs.values()])
         if has_folder and not (report.failed or client.waiting):
             following.keep_source(cx.lab, tail)
@@ -159,15 +164,18 @@ def bridge(
     reference_channel: Annotated[int, typer.Option(help="The standard resistor's, likewise.")] = 2,
     range_ohm: Annotated[float, typer.Option("--range", help="In Ω, if there are several.")] = 100,
     timeout: Annotated[float, typer.Option(min=0.05, help="Seconds to wait for a reply.")] = 60,
+    pressure_kpa: PressureKpa = None,
+    u_pressure_kpa: UPressureKpa = None,
 ) -> Report:
     """Drive a bridge through 1, √2, 1 mA. The drivers have not met hardware."""
     from calrec.actions.capturing import drive_bridge, plan_steps
 
     target = _target(cx, calibration, cell, bench)
+    pressure = Pressure(pressure_kpa, u_pressure_kpa)
     plan = plan_steps(target, point, current, readings, 60 * minutes, resistor_temp)
     settings = BridgeSettings(resource, timeout, channel, reference_channel, range_ohm, options)
     with _bench(cx, bench) as client:
-        run, skipped, fault = drive_bridge(client, target, model, settings, plan, say)
+        run, skipped, fault = drive_bridge(client, target, model, settings, plan, pressure, say)
         report = _finish(cx, client, [run], skipped)
     if fault:
         say(f"Error: The run ended early. {fault}")

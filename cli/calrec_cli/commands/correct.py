@@ -15,6 +15,7 @@ from calrec_cli.consequences import (
     recording,
     with_consequences,
 )
+from calrec_cli.import_options import PressureKpa, UPressureKpa
 from calrec_cli.origin_notice import given_up
 from calrec_cli.output import Report
 
@@ -64,12 +65,22 @@ def run_(
     bridge: Right = None,
     resistor: Right = None,
     reference: Right = None,
+    pressure_kpa: PressureKpa = None,
+    u_pressure_kpa: UPressureKpa = None,
+    no_pressure: Annotated[
+        bool, typer.Option("--no-pressure", help="Remove its pressure.")
+    ] = False,
     by: By = None,
 ) -> Report:
     """Say which calibration a run belongs to, or what it was measured with."""
     from calrec.actions.correcting import SetupChanges, correct_run
 
-    changes = SetupChanges(calibration, cell, bench, bridge, resistor, reference)
+    pressure = (pressure_kpa, u_pressure_kpa)
+    if no_pressure and pressure != (None, None):
+        raise typer.BadParameter("give either a pressure or --no-pressure")
+    changes = SetupChanges(
+        calibration, cell, bench, bridge, resistor, reference, *pressure, no_pressure
+    )
     return recording(cx, partial(correct_run, cx.lab, run, changes, cx.who(by), reason))
 
 

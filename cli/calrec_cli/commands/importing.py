@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from calrec.base.pressure import Pressure
 from calrec.base.table import Column, Table
 from calrec.tables.options import ReadOptions
 from calrec_cli import import_options as shared
@@ -35,6 +36,8 @@ def import_(
     reference: Annotated[
         str | None, typer.Option(help="The reference thermometer of a comparison.")
     ] = None,
+    pressure_kpa: shared.PressureKpa = None,
+    u_pressure_kpa: shared.UPressureKpa = None,
     replace: shared.Replace = False,
     reason: shared.ReplaceReason = None,
     dry_run: shared.DryRun = False,
@@ -45,7 +48,8 @@ def import_(
     from calrec.actions.imports.reports import profile_drafts, report_import
     from calrec.actions.imports.runs_in_log import Destination
 
-    to, files = Destination(calibration, bench, cell, reference, summary), [file, *(more or ())]
+    pressure, files = Pressure(pressure_kpa, u_pressure_kpa), [file, *(more or ())]
+    to = Destination(calibration, bench, cell, reference, summary, pressure)
     replacement = shared.replacement(cx, replace, reason)
     names = f"{len(files)} files" if more else file.name
     with cx.progress(f"Reading {names}") as progress:

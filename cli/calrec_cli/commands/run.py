@@ -52,6 +52,11 @@ def close(cx: Invocation, run: Run) -> Report:
 
 def _blocks(run: "RunDetails") -> Iterator[Block]:
     yield Heading(f"Run {run.run}: {run.thermometer} in {run.cell} on {run.bench}, {run.role}")
+    if run.pressure_kpa is not None:
+        u = "not stated" if run.u_pressure_kpa is None else f"{run.u_pressure_kpa:g} kPa"
+        mk = run.pressure_correction_mk
+        corrected = "" if mk is None else f" The correction to 101.325 kPa is {mk:+z.3f} mK."
+        yield f"The cell was at {run.pressure_kpa:g} kPa (u {u}).{corrected}"
     steps: list[Column[StepDetails]] = [
         Column("I / mA", lambda r: r.current_ma, ".4g"),
         Column("First", lambda r: r.plateau_first, "d"),

@@ -112,6 +112,9 @@ def _run(run: TracedRun) -> Iterator[str]:
     if zero_power.resistance_ohm:
         corrections_mk = {"head": part.head_correction_mk, "offset": part.offset_correction_mk}
         corrections_mk["resistor's new certificate"] = part.resistor_correction_mk or None
+        if part.pressure_kpa:
+            label = f"pressure of {part.pressure_kpa:g} kPa"
+            corrections_mk[label] = part.pressure_correction_mk or None
         applied = "".join(f", {label} {mk:+.3f} mK" for label, mk in corrections_mk.items() if mk)
         yield (
             f"├ {zero_power.resistance_ohm:.7f} Ω at {zero_power.current_ma:g} mA by "

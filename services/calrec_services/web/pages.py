@@ -17,6 +17,7 @@ from calrec.queries.charts import charts
 from calrec.queries.display import budget as budget_tables
 from calrec.queries.display import calibration as calibration_tables
 from calrec.queries.display.batches import batches_table, probe_notes, probes_table
+from calrec.queries.display.history import found_and_left_table
 from calrec.queries.display.lists import calibrations_table, runs_table
 from calrec.queries.flags import HistoryFlag, flags
 from calrec.queries.history import HistoryLine, history
@@ -78,6 +79,7 @@ def _calibration(lab: Lab, asked: Asked) -> Contents:
         "coefficients": calibration_tables.coefficients_table(found),
         "conformity": found.conformity and calibration_tables.conformity_table(found.conformity),
         "runs": calibration_tables.runs_table(found),
+        "anneals": calibration_tables.anneals_table(found),
         "pairs": quality(lab, asked.id).pairs,
         "budget": budget,
         "by_run": budget_tables.by_run_table(budget),
@@ -148,7 +150,8 @@ def _history(lab: Lab, asked: Asked) -> Contents:
         [HistoryLine(entry, point) for entry in found.calibrations[::-1] for point in entry.points],
         empty="It has no results yet.",
     )
-    return found, {"item": to_json(find_equipment(lab, asked.id, "thermometer")), "table": table}
+    item = to_json(find_equipment(lab, asked.id, "thermometer"))
+    return found, {"item": item, "table": table, "rtpw": found_and_left_table(found)}
 
 
 def _chart(lab: Lab, asked: Asked) -> Contents:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from calrec.base.errors import unknown
+from calrec.base.pressure import Pressure
 from calrec.bench import Bench, Run
 from calrec.capture.clock import Clock
 from calrec.capture.driver import BadReply, BridgeSettings, ConnectionLost
@@ -86,6 +87,7 @@ def drive_bridge(
     model: str,
     settings: BridgeSettings,
     plan: Stepping,
+    pressure: Pressure,
     tell: Callable[[str], None],
 ) -> tuple[Run, int | None, str | None]:
     """Gives the closed run, how many replies were no readings, and what ended it early.
@@ -103,7 +105,12 @@ def drive_bridge(
             if (earlier.calibration, earlier.cell) == (target.calibration, target.cell):
                 tell(f"Closing {earlier.id}, which was left open.")
                 earlier.close()
-        run = bench.open_run(target.calibration, target.cell)
+        run = bench.open_run(
+            target.calibration,
+            target.cell,
+            pressure_kpa=pressure.kpa,
+            u_pressure_kpa=pressure.u_kpa,
+        )
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 skipped = step_through(driver, run, plan, tell)

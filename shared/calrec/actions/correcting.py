@@ -56,6 +56,9 @@ class SetupChanges:
     bridge: str | None = None
     resistor: str | None = None
     reference: str | None = None
+    pressure_kpa: float | None = None
+    u_pressure_kpa: float | None = None
+    no_pressure: bool = False  # takes back the one that was stated
 
 
 @contextlib.contextmanager
@@ -121,6 +124,8 @@ def correct_run(
 ) -> bool:
     ledger = lab.ledger()
     given = {key: value for key, value in asdict(changes).items() if value is not None}
+    if given.pop("no_pressure"):
+        given |= {"pressure_kpa": None, "u_pressure_kpa": None}
     if run in ledger.tallies and not ledger.latest(f"run/{run}", RunSetup):
         # Its bench's opening was refused, and its readings have been waiting for one.
         started_at = from_us(ledger.tallies[run].first_us)

@@ -12,6 +12,7 @@ from calrec.actions.imports.checks import check_reference_current, check_stated_
 from calrec.actions.imports.planning import provenance
 from calrec.actions.imports.runs_in_log import NEVER_STEADY, fingerprint
 from calrec.base.errors import CalrecError
+from calrec.base.pressure import Pressure
 from calrec.base.readings import Readings, from_us
 from calrec.bench import Bench, Run
 from calrec.capture.log_tail import FollowedProbe, LogTail
@@ -62,6 +63,7 @@ def follow_log(
     probes: Sequence[LoggedProbe],
     path: Path,
     idle_s: float | None,
+    pressure: Pressure,
     tell: Callable[[str], None],
 ) -> LogTail:
     """Until Ctrl-C, or `idle_s` without growth. All runs are then closed."""
@@ -81,6 +83,8 @@ def follow_log(
             reference=probe.reference,
             name=name,
             started_at=started_at,
+            pressure_kpa=pressure.kpa,
+            u_pressure_kpa=pressure.u_kpa,
         )
 
     followed = [

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from calrec.base.errors import CalrecError
 from calrec.base.identity import token
+from calrec.base.pressure import Pressure
 from calrec.bench.outbox import CheckedReading, Outbox, RunOpening
 from calrec.bench.sender import OutboxSender
 from calrec.site.location import Location
@@ -74,6 +75,8 @@ class Bench:
         reference: str | None = None,
         name: str | None = None,
         started_at: datetime | None = None,
+        pressure_kpa: float | None = None,
+        u_pressure_kpa: float | None = None,
     ) -> "Run":
         """Begin a run, or go on with the one of that `name`.
 
@@ -82,11 +85,13 @@ class Bench:
             reference: In a comparison, the id of the reference thermometer.
             name: Up to 100 characters with no slash. By default it is made from the time.
             started_at: A datetime with a zone. By default it is now.
+            pressure_kpa, u_pressure_kpa: The absolute gas pressure in an open cell, and its
+                standard uncertainty.
 
         Raises:
             CalrecError: The recorder is within reach, and knows no such calibration or cell.
         """
-        started = _utc(started_at)
+        started, pressure = _utc(started_at), Pressure(pressure_kpa, u_pressure_kpa)
         if name is None:
             name = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
         if "/" in name or not name.isprintable() or not 0 < len(name.strip()) == len(name) <= 100:
@@ -100,6 +105,10 @@ class Bench:
         )
         if reference:
             opening["reference"] = reference
+        if pressure.kpa is not None:
+            opening["pressure_kpa"] = float(pressure.kpa)
+        if pressure.u_kpa is not None:
+            opening["u_pressure_kpa"] = float(pressure.u_kpa)
         if number := self._outbox.open_run(opening):
             self._sender.nudge()
             self._sender.wait(

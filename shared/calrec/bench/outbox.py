@@ -33,6 +33,8 @@ class RunOpening(TypedDict):
     cell: str
     started_at: str
     reference: NotRequired[str]
+    pressure_kpa: NotRequired[float]
+    u_pressure_kpa: NotRequired[float]
 
 
 CheckedReading = dict[str, float | str]  # the time in ISO 8601, and what was measured by name
@@ -97,7 +99,8 @@ class Outbox:
             if known := db.execute("SELECT opening FROM runs WHERE id = ?", (run,)).fetchone():
                 if json.loads(known[0]) | {"started_at": ""} != {**opening, "started_at": ""}:
                     raise CalrecError(
-                        f"Run {run!r} was opened with another calibration or cell. Go on with those "
+                        f"Run {run!r} was opened with another calibration or cell, or another "
+                        "pressure. Go on with those "
                         "that it was opened with; a correction made in the record still holds."
                     )
                 db.execute("UPDATE runs SET closed = 0 WHERE id = ?", (run,))

@@ -40,9 +40,9 @@ def found_and_left(content: Content) -> Element | None:
             node("data", current),
         )
         members = [
-            node("influenceConditions", condition),
             x.real("basic_measuredValue", "Rtpw", ohm, OHM),
             x.real("calrec_rtpwShift", since, mk.lstrip("+"), MILLIKELVIN) if mk else None,
+            node("influenceConditions", condition),
         ]
         return x.group(ref, name, members)
 

@@ -41,12 +41,14 @@ def anneal_gaps(work: Fitting) -> Iterator[str]:
 def anneal_flags(work: Fitting) -> Iterator[CalibrationFlag]:
     for anneal in work.facts.anneals:
         for run in work.before_anneal:
-            if anneal.started_at <= run.facts.started_at < anneal.ended_at:
+            began, ended = run.facts.started_at, run.facts.last_read_at or run.facts.started_at
+            if began < anneal.ended_at and ended > anneal.started_at:
                 yield CalibrationFlag(
                     check="anneal",
                     status="fail",
-                    message=f"Run {run.id} began during the anneal at {anneal}, so one of their "
-                    "times is wrong. Put it right with `calrec correct anneal`, or void the run.",
+                    message=f"Run {run.id} overlaps the anneal at {anneal}. If it holds readings from "
+                    "both sides, import its file again with --replace. Otherwise a time is wrong: "
+                    "use `calrec correct anneal`, or void the run.",
                     runs=(run.id,),
                 )
     again = {WATER, *(run.point for run in work.measured)}

@@ -160,6 +160,8 @@ def _runs(work: Fitting) -> tuple[RunResult, ...]:
             resistor_correction_mk=run.resistor_correction_mk,
             alternative=run.alternative,
             ohms_from=ohms_from(run),
+            pressure_kpa=run.facts.pressure.kpa,
+            pressure_correction_mk=run.pressure_correction_mk,
         )
     return tuple(results[order] for order in sorted(results))
 

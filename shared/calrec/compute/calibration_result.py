@@ -66,6 +66,8 @@ class RunResult(Frozen):
     resistor_correction_mk: float | None = added(None)  # to a certificate dated after the run
     alternative: int | None = added(None)  # which of its levels the other points showed to be right
     ohms_from: OhmsFrom | None = added(None)  # the standard that its readings rest on
+    pressure_kpa: float | None = added(None)  # as stated for an open cell
+    pressure_correction_mk: float | None = added(None)  # to 101.325 kPa
 
 
 class AnnealResult(Anneal):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from calrec.base.pressure import Pressure
 from calrec.domain.anneal import Anneal
 from calrec.domain.equipment import (
     BenchWiring,
@@ -46,8 +47,10 @@ class RunFacts:
     bridge_certificate: BridgeCertificate | None = None  # likewise
     reference_id: str | None = None
     reference: Reference | None = None  # None with a reference_id: it had no certificate
+    pressure: Pressure = field(default_factory=Pressure)  # in an open cell
     summary: bool = False  # each reading is the mean of a step
     recorded: int = 0  # readings in the record
+    last_read_at: dt.datetime | None = None
     stated: int | None = None  # readings the run was closed with; None while it is open
     voided: str | None = None  # why the whole run no longer counts
     voided_readings: tuple[tuple[int, int], ...] = ()  # first and last index, inclusive

@@ -12,7 +12,15 @@ from calrec.compute.run_results import ZeroPower
 from calrec.domain.equipment import Cell
 from calrec.domain.method import Method
 from calrec.domain.method.calibration import Fit
-from calrec.metrology.its90 import FIXED_POINTS, HIGHEST_C, LOWEST_C, WATER_C, dwr_dt, wr
+from calrec.metrology.its90 import (
+    FIXED_POINTS,
+    HIGHEST_C,
+    LOWEST_C,
+    STANDARD_KPA,
+    WATER_C,
+    dwr_dt,
+    wr,
+)
 
 WATER = "H2O"
 
@@ -35,6 +43,7 @@ class Measured:
     reduction_mk: float
     resistor_correction_mk: float | None = None
     alternative: int | None = None
+    pressure_correction_mk: float | None = None
 
     @property
     def id(self) -> str:
@@ -90,6 +99,11 @@ def head_mk_per_m(cell: Cell) -> float | None:
     if cell.head_mk_per_m is None and cell.point in FIXED_POINTS:
         return FIXED_POINTS[cell.point].head_mk_per_m
     return cell.head_mk_per_m
+
+
+def pressure_mk_per_kpa(cell: Cell) -> float | None:
+    """None where a gas pressure does not set the cell's temperature."""
+    return FIXED_POINTS[cell.point].pressure_mk_per_kpa if cell.point in FIXED_POINTS else None
 
 
 def place_runs(
@@ -166,6 +180,8 @@ def _corrected(raw: Sequence[_Raw], method: Method) -> list[Measured]:
         ohm_per_wr = _ohm_per_wr(run, reference, latest.values())
         slope = ohm_per_wr * reference_per_k
         head_mk, offset_mk = _cell_corrections_mk(run, method)
+        pressure_mk = _pressure_correction_mk(run)
+        cell_mk = head_mk + offset_mk + (pressure_mk or 0.0)
         # Other points keep their own temperature, but W is defined at 0.01 °C only.
         reduced = run.point == WATER and run.t90_c != WATER_C
         reduction_ohm = ohm_per_wr * (wr(WATER_C) - reference) if reduced else 0.0
@@ -176,10 +192,11 @@ def _corrected(raw: Sequence[_Raw], method: Method) -> list[Measured]:
                 order=run.order,
                 point=run.point,
                 t90_c=WATER_C if reduced else run.t90_c,
-                resistance_ohm=run.ohm + 1e-3 * (head_mk + offset_mk) * slope + reduction_ohm,
+                resistance_ohm=run.ohm + 1e-3 * cell_mk * slope + reduction_ohm,
                 slope_ohm_per_k=slope,
                 head_correction_mk=head_mk,
                 offset_correction_mk=offset_mk,
+                pressure_correction_mk=pressure_mk,
                 reduction_mk=1e3 * (WATER_C - run.t90_c) if reduced else 0.0,
             )
         )
@@ -199,6 +216,13 @@ def _ohm_per_wr(run: _Raw, reference: float, points: Iterable[tuple[_Raw, float]
     least = 0.8 if run.t90_c > -200 else 0.02
     sound = [secant for secant in secants if least < secant[1] / ideal < 1.2]
     return min(sound)[1] if sound else ideal
+
+
+def _pressure_correction_mk(run: _Raw) -> float | None:
+    kpa, per_kpa = run.facts.pressure.kpa, pressure_mk_per_kpa(run.facts.cell)
+    if kpa is None or per_kpa is None or run.zero_power.temperature_c is not None:
+        return None
+    return per_kpa * (STANDARD_KPA - kpa)
 
 
 def _cell_corrections_mk(run: _Raw, method: Method) -> tuple[float, float]:

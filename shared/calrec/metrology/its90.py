@@ -19,6 +19,7 @@ from calrec.metrology.numerics import (
 ZERO_C_K = 273.15
 WATER_K = 273.16
 WATER_C = 0.01
+STANDARD_KPA = 101.325
 
 # The functions are defined from 13.8033 K to 961.78 °C. They are used a little beyond, for
 # points measured near the ends, and give NaN further out.
@@ -32,6 +33,8 @@ class FixedPoint:
 
     Attributes:
         head_mk_per_m: The hydrostatic head dT/dl, with l the depth below the liquid's surface.
+        pressure_mk_per_kpa: dT/dp, only for the melting and freezing points. Their temperatures are
+            for 101.325 kPa, while a triple point sets its own pressure.
         defining: False for a secondary point, which the ITS-90 does not use.
         window_c: The limits within which the scale lets the lab choose t90.
 
@@ -43,6 +46,7 @@ class FixedPoint:
     head_mk_per_m: float | None = None
     defining: bool = True
     window_c: tuple[float, float] | None = None
+    pressure_mk_per_kpa: float | None = None
 
 
 FIXED_POINTS: dict[str, FixedPoint] = {
@@ -54,12 +58,12 @@ FIXED_POINTS: dict[str, FixedPoint] = {
     "Ar": FixedPoint(-189.3442, 3.3),
     "Hg": FixedPoint(-38.8344, 7.1),
     "H2O": FixedPoint(WATER_C, -0.73),
-    "Ga": FixedPoint(29.7646, -1.2),
-    "In": FixedPoint(156.5985, 3.3),
-    "Sn": FixedPoint(231.928, 2.2),
-    "Zn": FixedPoint(419.527, 2.7),
-    "Al": FixedPoint(660.323, 1.6),
-    "Ag": FixedPoint(961.78, 5.4),
+    "Ga": FixedPoint(29.7646, -1.2, pressure_mk_per_kpa=-0.020),
+    "In": FixedPoint(156.5985, 3.3, pressure_mk_per_kpa=0.049),
+    "Sn": FixedPoint(231.928, 2.2, pressure_mk_per_kpa=0.033),
+    "Zn": FixedPoint(419.527, 2.7, pressure_mk_per_kpa=0.043),
+    "Al": FixedPoint(660.323, 1.6, pressure_mk_per_kpa=0.070),
+    "Ag": FixedPoint(961.78, 5.4, pressure_mk_per_kpa=0.060),
     # Secondary triple points, as Gwilliam and Keene give them.
     "phenoxybenzene": FixedPoint(26.8625, defining=False),
     "ethylene-carbonate": FixedPoint(36.3135, defining=False),

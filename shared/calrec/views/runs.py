@@ -38,6 +38,9 @@ class RunRow(ViewRow):
     self_heating_mk: float | None  # at the working current
     self_heating_mk_per_ma2: float | None
     alternative: int | None  # which of its levels the other points showed to be the plateau
+    pressure_kpa: float | None  # in an open cell
+    u_pressure_kpa: float | None
+    pressure_correction_mk: float | None
 
 
 def rows(state: State) -> Iterator[RunRow]:
@@ -84,6 +87,9 @@ def rows(state: State) -> Iterator[RunRow]:
             self_heating_mk=heating_mk,
             self_heating_mk_per_ma2=None if heating_mk is None else heating_mk / working_ma**2,
             alternative=part.alternative if part else None,
+            pressure_kpa=facts.pressure.kpa,
+            u_pressure_kpa=facts.pressure.u_kpa,
+            pressure_correction_mk=part.pressure_correction_mk if part else None,
         )
 
 

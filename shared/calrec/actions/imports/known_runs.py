@@ -66,6 +66,9 @@ class KnownRuns:
                 f"on {setup.bench!r}. To change that, use `calrec correct run {run}`"
                 + (", or add --replace." if setup.calibration == to.calibration else "."),
             )
+        if to.pressure.kpa is not None and to.pressure != setup.pressure:
+            cause = f"these readings are already run {run}, but not with this pressure."
+            return rows.error(0, f"{cause} Use `calrec correct run {run} --pressure-kpa`.")
         if self._ledger.get("run", run, RunOpened).payload.summary != to.summary:
             how = f"with{'out' if to.summary else ''} --summary"
             return rows.error(0, f"these rows are run {run}, imported {how}. {_to_replace(run)}")

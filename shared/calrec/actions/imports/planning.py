@@ -175,6 +175,8 @@ class _Importer:
                 bench=to.bench,
                 cell=rows.cell.id,
                 reference=to.reference,
+                pressure_kpa=to.pressure.kpa,
+                u_pressure_kpa=to.pressure.u_kpa,
                 started_at=started_at,
                 summary=to.summary,
                 sequence=sequence,

@@ -3,19 +3,21 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calrec.base.errors import CalrecError
+from calrec.base.pressure import Pressure
 from calrec.base.readings import Readings
 from calrec.domain.equipment import Cell, Resistor
 from calrec.metrology.dwells import LEAST_READINGS, Dwell
 from calrec.metrology.numerics import Floats
 from calrec.record.events.drafts import checked
 from calrec.record.events.equipment import CellRegistered
+from calrec.record.ledger.anneals import anneals_of
 from calrec.record.ledger.ledger import Ledger
 from calrec.tables.log import Log
 from calrec.tables.set_points import brief_pauses, set_points
@@ -31,6 +33,7 @@ class Destination:
     cell: str | None = None
     reference: str | None = None
     summary: bool = False
+    pressure: Pressure = field(default_factory=Pressure)
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class Cutter:
         if log.cells is None and self.to.cell is None:
             raise CalrecError(f"{path} has no column 'cell'. Name the cell with --cell.")
         found = False
-        for start, stop in log.stretches():
+        for start, stop in self._stretches(log):
             cell = self._cell(path, log.cells[start] if log.cells else None, log.lines[start])
             whole = RunRows(path, cell, log.readings[start:stop], log.lines[start:stop])
             for first, last in self._spans(whole, scanned=log.reference_ma is not None):
@@ -97,6 +100,15 @@ class Cutter:
                 yield RunRows(path, cell, checked(readings), whole.lines[first:last])
         if not found:
             raise CalrecError(f"{path}: {NEVER_STEADY} Nothing was recorded.")
+
+    def _stretches(self, log: Log) -> Iterator[tuple[int, int]]:
+        """Rows in one cell are two runs if the thermometer was annealed between them."""
+        anneals = anneals_of(self.ledger, self.to.calibration).values()
+        ends_us = [round(anneal.ended_at.timestamp() * 1e6) for anneal in anneals]
+        for start, stop in log.stretches():
+            stages = np.searchsorted(ends_us, log.readings["time_us"][start:stop], side="right")
+            cuts = start + 1 + np.flatnonzero(np.diff(stages))
+            yield from itertools.pairwise([start, *cuts.tolist(), stop])
 
     def _cell(self, path: Path, named: str | None, line: int) -> Cell:
         if named and self.to.cell and named != self.to.cell:

@@ -161,6 +161,8 @@ class StoredRun(Answer):
     resistor_correction_mk: float | UnsetType = UNSET
     alternative: int | UnsetType = UNSET
     ohms_from: str | UnsetType = UNSET
+    pressure_kpa: float | UnsetType = UNSET
+    pressure_correction_mk: float | UnsetType = UNSET
 
 
 class _Visit(Answer):

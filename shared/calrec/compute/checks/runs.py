@@ -97,6 +97,11 @@ def _cell_flags(run: Measured, pairing: Pairing) -> Iterator[Flag]:
     if alone and abs(run.reduction_mk) > _SHORT_REDUCTION_MK:
         message = "Reduced to 0.01 °C with an ideal slope, as no other point gives the real one."
         yield Flag(check="water_reduction", status="warn", message=message)
+    if run.facts.pressure.kpa is not None and run.pressure_correction_mk is None:
+        message = (
+            f"The stated pressure is not used, as it does not set the temperature in {cell.id}."
+        )
+        yield Flag(check="gas_pressure", status="warn", message=message)
     if not run.at_cell_temperature:
         return
     if cell.immersion_depth_m and head_mk_per_m(cell) is None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from calrec.base.errors import CalrecError
-from calrec.compute.points import Measured, head_mk_per_m
+from calrec.compute.points import Measured, head_mk_per_m, pressure_mk_per_kpa
 from calrec.compute.run_results import Term
 from calrec.domain.equipment import Contribution
 
@@ -68,6 +68,9 @@ def _temperature_sources(run: Measured) -> Iterator[tuple[str, float | None, str
             yield "hydrostatic_head", per_m * cell.u_depth_m, cell.id
         elif cell.immersion_depth_m:
             yield "hydrostatic_head", None, cell.id
+        if run.pressure_correction_mk is not None:
+            u_kpa, per_kpa = run.facts.pressure.u_kpa, pressure_mk_per_kpa(cell) or 0.0
+            yield "gas_pressure", None if u_kpa is None else abs(per_kpa) * u_kpa, None
     elif reference is None:
         yield "reference_thermometer", None, None
     else:

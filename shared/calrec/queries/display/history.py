@@ -14,5 +14,5 @@ def found_and_left_table(history: History) -> Table[HistoryEntry]:
         Column("As left / Ω", lambda e: e.as_left_ohm, ".7f"),
         Column("Change / mK", lambda e: e.as_left_change_mk, "+z.2f"),
     ]
-    rows = [entry for entry in history.calibrations if entry.as_found_ohm]
+    rows = [entry for entry in history.calibrations if entry.as_found_ohm or entry.anneals]
     return Table(columns, rows, "Rtpw as found and as left")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from calrec.base.model import Frozen, Name, Positive, Text, Time, added
+from calrec.base.pressure import Pressure
 from calrec.domain.anneal import Anneal
 from calrec.domain.conditions import (
     AmbientCelsius,
@@ -109,6 +110,16 @@ class RunSetup(RunEvent):
     reference: Name | None = Field(None, description="Reference thermometer of a comparison.")
     resistor: Name | None = Field(None, description="Only where it is not the bench's own.")
     bridge: Name | None = Field(None, description="Only where it is not the bench's own.")
+    pressure_kpa: Annotated[
+        float | None, Field(description="Absolute gas pressure in an open cell, from 50 to 150.")
+    ] = added(None)
+    u_pressure_kpa: Annotated[float | None, Field(description="Its standard uncertainty.")] = added(
+        None
+    )
+
+    @property
+    def pressure(self) -> Pressure:
+        return Pressure(self.pressure_kpa, self.u_pressure_kpa)
 
 
 class RunOpened(RunSetup):

@@ -6,6 +6,7 @@ from functools import singledispatch
 
 from calrec.base.errors import CalrecError, unknown
 from calrec.compute.correlations import impossible_sources
+from calrec.compute.points import pressure_mk_per_kpa
 from calrec.domain.equipment import Thermometer
 from calrec.record.events.batches import BatchListed
 from calrec.record.events.custody import LabRestored
@@ -229,12 +230,24 @@ def _(payload: RunSetup, ledger: Ledger) -> bool:
     _require(ledger, "thermometer", payload.reference)
     if payload.reference == job.thermometer:
         raise CalrecError(f"Thermometer {payload.reference!r} cannot be its own reference.")
+    if payload.pressure.kpa is not None:
+        _check_open_cell(payload, ledger)
     if isinstance(payload, RunCorrected):
         before = ledger.get("run", payload.run, RunSetup).payload
         return any(
             getattr(before, name) != getattr(payload, name) for name in RunSetup.model_fields
         )
     return True
+
+
+def _check_open_cell(setup: RunSetup, ledger: Ledger) -> None:
+    cell = ledger.get("cell", setup.cell, CellRegistered).payload.item
+    if setup.reference or pressure_mk_per_kpa(cell) is None:
+        what = "a comparison" if setup.reference else f"{cell.id!r}, whose point is {cell.point}"
+        raise CalrecError(
+            f"A pressure corrects an open cell of Ga, In, Sn, Zn, Al or Ag, and not {what}. Leave "
+            "it out. `calrec correct run` gives one run a pressure, or with --no-pressure removes it."
+        )
 
 
 @admit.register
