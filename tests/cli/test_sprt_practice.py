@@ -157,6 +157,9 @@ def test_cells_benches_and_labs_are_compared(equipped):
     assert zinc["expanded_u_mk"] == pytest.approx(2 * math.hypot(0.2, 0.3), rel=0.02)
 
     lab.run(*means(lab, "C", [(5, "H2O-1", WATER + 1e-4)], bench="B2"))
+    [later] = compared("--cells", "Zn-1", "Zn-2").values()  # Rtpw's change is common to both.
+    assert later["first_u_mk"] > zinc["first_u_mk"] + 0.01
+    assert later["expanded_u_mk"] == pytest.approx(zinc["expanded_u_mk"], rel=1e-3)
     [water] = compared("--benches", "B1", "B2").values()
     assert water["difference_mk"] == pytest.approx(-0.1, abs=1e-3)
     assert water["covariance_mk2"] >= 0.2**2
@@ -169,9 +172,10 @@ def test_cells_benches_and_labs_are_compared(equipped):
 
     typed = f"zn={W_ZINC:.10f}+-1mK"
     zinc = compared("--value", typed, "--shared-u-mk", 0.3)["Zn"]
-    assert zinc["difference_mk"] == pytest.approx(0.5, abs=1e-3)  # Ours is the mean of both cells.
+    # Ours is the mean of both cells. The two reference functions part by 5e-9 in W at water.
+    assert zinc["difference_mk"] == pytest.approx(0.5, abs=5e-3)
     u_mk = math.sqrt(zinc["first_u_mk"] ** 2 + 0.5**2 - 2 * 0.3**2)
-    assert zinc["en"] == pytest.approx(0.5 / (zinc["k"] * u_mk), rel=1e-2)
+    assert zinc["en"] == pytest.approx(zinc["difference_mk"] / (zinc["k"] * u_mk))
     heated = compared("--value", f"H2O={TRUTH.rtpw_ohm + 8e-5}±1mK", "--current-ma", 1)["H2O"]
     assert heated["first"] - water["first"] == pytest.approx(8e-5, rel=1e-6)
     for words, cause in [

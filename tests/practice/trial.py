@@ -75,10 +75,11 @@ def run_trial(number: int, seed: int, method: str, only: str | None = None) -> T
     evidence = bool(mishap and mishap.happen(setting_up, scenario, size))
 
     ledger, readings = record(measuring, scenario, _registered(method))
-    result = from_readings(plan(ledger, CALIBRATION), readings)
+    planned = plan(ledger, CALIBRATION)
+    result = from_readings(planned, readings)
     refusal = errors = None
     try:
-        check_result(CALIBRATION, result, accepted=())
+        check_result(planned, result, doubts=(), accepted=())
     except CalrecError as error:
         refusal = str(error)
     else:

@@ -81,4 +81,9 @@ def compare(
         Table(columns, found.points, empty="They have no point in common."),
         Table(judged, found.points),
     )
-    return Report(found, [*tables, *found.notes], found.points, ("point", "difference_mk"))
+    notes = list(found.notes)
+    if unknown_at := [point.point for point in found.points if point.covariance_mk2 is None]:
+        notes.append(f"The budgets give no U for the difference at {', '.join(unknown_at)}.")
+    if found.points and found.missing_sources:
+        notes.append(f"U lacks these, which have no size: {', '.join(found.missing_sources)}.")
+    return Report(found, [*tables, *notes], found.points, ("point", "difference_mk"))

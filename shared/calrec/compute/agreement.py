@@ -22,8 +22,8 @@ from calrec.metrology.its90 import WATER_C
 from calrec.metrology.numerics import Floats
 from calrec.metrology.point_shift import point_shift_mk
 
-# These are estimated from a calibration's own runs, and say nothing of another's errors.
-_OWN_SOURCES = ("rtpw_change", "prediction", "repeats", "bath_ramp")
+# These are estimated from the runs themselves, and say nothing of another result's errors.
+_OF_CALIBRATION, _OF_SIDE = ("rtpw_change", "bath_ramp"), ("prediction", "repeats")
 
 
 class Estimate(NamedTuple):
@@ -164,6 +164,7 @@ def _for_joint_budget(work: Fitting, side: str) -> Iterator[RunTerms]:
         for run in runs
         if run.resistor and run.resistor_certificates
     }
+    own = dict.fromkeys(_OF_CALIBRATION, work.facts.id) | dict.fromkeys(_OF_SIDE, side)
     for entry in work.terms:
         seen: Counter[str] = Counter()
         terms, run = [], entry.run.facts
@@ -173,6 +174,6 @@ def _for_joint_budget(work: Fitting, side: str) -> Iterator[RunTerms]:
             shared_by = term.shared_by or f"run {entry.run.id} {seen[term.source]}"
             if term.source == "bridge_linearity" and shared_by.startswith("bridge:"):
                 shared_by = ratio  # Two cells of one point give the same ratio, and so one error.
-            scope = side if term.source in _OWN_SOURCES else numbers.get((term.source, shared_by))
+            scope = own.get(term.source) or numbers.get((term.source, shared_by))
             terms.append(term.model_copy(update={"shared_by": repr((scope, shared_by))}))
         yield dataclasses.replace(entry, terms=terms)
