@@ -168,11 +168,12 @@ def _for_joint_budget(work: Fitting, side: str) -> Iterator[RunTerms]:
     for entry in work.terms:
         seen: Counter[str] = Counter()
         terms, run = [], entry.run.facts
-        ratio = repr((run.bridge.id, run.resistor and run.resistor.id, run.cell.point))
+        certificate = run.bridge_certificate and run.bridge_certificate.number
+        ratio = repr((run.bridge.id, certificate, run.resistor and run.resistor.id, run.cell.point))
         for term in entry.terms:
             seen[term.source] += 1
             shared_by = term.shared_by or f"run {entry.run.id} {seen[term.source]}"
-            if term.source == "bridge_linearity" and shared_by.startswith("bridge:"):
+            if shared_by == f"bridge:{run.bridge.id}/cell:{run.cell.id}":
                 shared_by = ratio  # Two cells of one point give the same ratio, and so one error.
             scope = own.get(term.source) or numbers.get((term.source, shared_by))
             terms.append(term.model_copy(update={"shared_by": repr((scope, shared_by))}))
