@@ -153,6 +153,7 @@ def test_ptbs_example_gives_its_own_table():
         (">273<", ">233<", "needs C"),
         (" 175.856<", "<", "differ in length"),
         ("138.5055", "NaN", "not a number"),
+        ("0.0036773", "1e308", "usable size"),
         ("gp_current", "other", "no measuring current"),
         ("gp_coefficients", "other", "does not hold coefficients"),
         ("2026-01-05", "5.1.2026", "not a date"),

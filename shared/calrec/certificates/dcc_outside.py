@@ -213,8 +213,10 @@ def _numbers(real: Element, tag: str) -> list[float]:
         numbers = [float(word) for word in words]
     except ValueError:
         numbers = [math.nan]
-    if not all(map(math.isfinite, numbers)):
-        raise ValueError(f"line {real.sourceline} has a value that is not a number")
+    if not all(each == 0 or 1e-30 < abs(each) < 1e30 for each in numbers):
+        raise ValueError(
+            f"line {real.sourceline} has a value that is not a number of a usable size"
+        )
     return numbers
 
 
