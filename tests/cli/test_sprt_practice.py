@@ -92,7 +92,10 @@ def test_an_annealed_thermometer_from_receipt_to_certificate(certified):
         stated = tree.find(f".//*[@refType='calrec_as{ref}']")
         assert stated.findtext(".//dcc:status", None, NS) == f"{status}Adjustment"
         assert stated.findtext("dcc:quantity/si:real/si:value", None, NS) == rtpw[key]
-    assert "Anneal 1 at 450 °C for 4 h" in lab.run("trace", "CERT-00002").stdout
+    traced = lab.run(
+        "trace", "CERT-00002", status=1
+    )  # The readout of these ohms has no certificate.
+    assert "Anneal 1 at 450 °C for 4 h" in traced.stdout
     lab.run("certificate", "bundle", "CERT-00002", "--output", lab.files / "b.zip")
     lab.run("verify", "--bundle", lab.files / "b.zip")
 
