@@ -117,3 +117,10 @@ def test_a_calibration_waits_for_one_thing_after_another(calibrated):
         ]
         with pytest.raises(calrec.CalrecError, match="whole number of days"):
             lab.due(within_days=-1)
+
+
+def test_a_batch_is_taken_on_by_its_own_commands(demo):
+    items = demo.json("due", status=1)["items"]
+    waiting = {item["id"]: item["next"] for item in items if item["needs"] == "signature"}
+    assert waiting["DAY-1-PT-1"] == "calrec batch issue DAY-1 --by NAME --output FOLDER"
+    assert waiting["DURIS-1"] == "calrec certificate issue DURIS-1 --by NAME"

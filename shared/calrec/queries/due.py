@@ -12,6 +12,7 @@ from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Lab
 from calrec.metrology.validity import due_date, months_after
+from calrec.views.batches import BatchRow
 from calrec.views.bridge_history import BridgeTestRow
 from calrec.views.certificates import CertificateRow
 from calrec.views.intervals import IntervalRow
@@ -29,6 +30,10 @@ _WAITING: dict[Awaited, tuple[str, str]] = {
     "decision": ("a decision", "calrec calibration show {}"),
     "review": ("a review", "calrec calibration review {} --by NAME"),
     "signature": ("a signature", "calrec certificate issue {} --by NAME"),
+}
+_FOR_BATCH = {
+    "run": "calrec batch import {} FILE --bench BENCH --cell CELL",
+    "signature": "calrec batch issue {} --by NAME --output FOLDER",
 }
 
 
@@ -77,7 +82,7 @@ def due(lab: Lab, within_days: int = HORIZON_DAYS, today: dt.date | None = None)
         *_checks(lab, standards, today),
         *_recalibrations(list(ours.values()), ZoneInfo(lab.timezone or "UTC"), today),
         *_readouts(lab, intervals),
-        *map(_waiting, lab.rows(WaitingRow)),
+        *_waiting(lab),
     ]
     items = [
         item
@@ -219,15 +224,21 @@ def _readouts(lab: Lab, intervals: Sequence[IntervalRow]) -> Iterator[DueItem]:
         )
 
 
-def _waiting(row: WaitingRow) -> DueItem:
-    what, command = _WAITING[row.awaits]
-    return DueItem(
-        status="waiting",
-        date=row.since,
-        kind="calibration",
-        id=row.calibration,
-        needs=row.awaits,
-        customer=row.customer,
-        message=f"{row.thermometer} waits for {what}. {row.cause or ''}".strip(),
-        next=command.format(quote(row.calibration)),
-    )
+def _waiting(lab: Lab) -> Iterator[DueItem]:
+    rows = lab.rows(WaitingRow)
+    members = lab.rows(BatchRow, calibration=[row.calibration for row in rows]) if rows else []
+    batches = {member.calibration: member.batch for member in members}
+    for row in rows:
+        (what, command), name = _WAITING[row.awaits], row.calibration
+        if name in batches and row.awaits in _FOR_BATCH:
+            command, name = _FOR_BATCH[row.awaits], batches[name]
+        yield DueItem(
+            status="waiting",
+            date=row.since,
+            kind="calibration",
+            id=row.calibration,
+            needs=row.awaits,
+            customer=row.customer,
+            message=f"{row.thermometer} waits for {what}. {row.cause or ''}".strip(),
+            next=command.format(quote(name)),
+        )
