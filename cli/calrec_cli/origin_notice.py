@@ -18,7 +18,7 @@ def origin_notice(origin: str) -> str:
 def given_up(loss: "Loss") -> list[str]:
     return [
         str(loss),
-        "That is now recorded. Those numbers stay used, and certificates that had been withdrawn "
-        "or replaced are withdrawn. Lost readings and corrections must be entered again. If still "
-        f"later numbers were used: {_TELL}",
+        "That is now recorded. Lost certificates are void, and their numbers stay used. Those that "
+        "had been withdrawn or replaced are withdrawn, and affected ones stay so. Lost readings and "
+        f"corrections must be entered again. If still later numbers were used: {_TELL}",
     ]

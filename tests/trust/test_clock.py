@@ -50,13 +50,26 @@ def test_a_jump_is_challenged_before_it_does_harm_and_there_is_a_way_back(calibr
     assert "days before" in cli.error(*opening("A"))
     assert "calrec correct clock" in cli.spawn("up").communicate()[1]
     [misdated] = cli.json(*confirming(now()))["certificates_affected"]
-    assert misdated["status"] == "affected" and "wrong clock" in misdated["note"]
+    assert misdated["status"] == "affected" and "ran ahead" in misdated["note"]
     cli.run(*opening("A"))
     last = cli.list("events", "--limit", 1)[0]
     assert abs(dt.datetime.fromisoformat(last["recorded_at"]) - now()) < dt.timedelta(minutes=5)
     assert cli.list("events", "--limit", 1, "--as-of", now().date() + dt.timedelta(1)) == [last]
     assert cli.json("certificate", "reissue", "CERT-00001", "--by", "s", *WHY)["status"] == "valid"
     cli.run("verify", "--recompute")
+
+
+@pytest.mark.parametrize("minutes", [40, 20 * 60])
+def test_a_clock_that_was_a_little_ahead_is_no_dead_end(calibrated, monkeypatch, minutes):
+    with monkeypatch.context() as patch:
+        set_clock(patch, dt.timedelta(minutes=minutes))
+        calibrated.run(*ISSUE)
+    reissue = ("certificate", "reissue", "CERT-00001", "--by", "s", *WHY)
+    if minutes > 60:
+        assert "dated in the future" in calibrated.run("list", "certificates").stdout
+        assert "calrec correct clock" in calibrated.error(*reissue)
+        assert calibrated.json(*confirming(now()))["certificates_affected"]
+    assert calibrated.json(*reissue)["status"] == "valid"
 
 
 @pytest.mark.parametrize("error", [TEN_YEARS, -TEN_YEARS])
@@ -80,7 +93,7 @@ def test_a_running_recorder_takes_readings_through_a_jump_and_dates_them_rightly
 
 def test_a_certificate_is_dated_by_the_recorder_and_never_before_its_runs(calibrated, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(Lab, "now", lambda _: dt.datetime(2026, 3, 1, tzinfo=dt.UTC))
+        patch.setattr(ReadingSession, "now", lambda _: dt.datetime(2026, 3, 1, tzinfo=dt.UTC))
         assert "is dated 2026-03-02" in calibrated.error(*ISSUE)
     with calibrated.running():
         with monkeypatch.context() as patch:  # a client that would not ask the recorder

@@ -40,8 +40,23 @@ def test_an_older_record_stops_every_command_until_its_loss_is_recorded(_put_bac
     assert resumed == {"lost_certificates": ["CERT-00002"], "next_number": "CERT-00003"}
     [row] = cli.list("certificates")
     assert row["status"] == "withdrawn" and "Wrong probe." in row["note"]
-    assert cli.issue("CAL-1")["number"] == "CERT-00003"
+    for words in (("certificate", "show"), ("certificate", "withdraw", *WHY), ("trace",)):
+        assert "it is void" in cli.error(*words, "CERT-00002")
+    assert "CERT-00002, of CAL-1" in cli.run("list", "certificates").stdout
+    issued = cli.issue("CAL-1")
+    assert (issued["number"], issued["after_withdrawn"]) == ("CERT-00003", "CERT-00002")
     cli.run("verify", "--recompute")
+
+
+def test_a_lost_correction_is_named_and_its_certificate_stays_affected(certified):
+    shutil.copy(events := certified.path / "events.duckdb", older := certified.files / "older")
+    offset = ("--certificate", "C-Sn", "--set", "offset_mk=50", "--reason", "Mistyped.")
+    certified.run("correct", "equipment", "Sn-1", *offset)
+    shutil.copy(older, events)
+    refusal = certified.error("list", "certificates")
+    assert "made CERT-00001 affected" in refusal and "cell/Sn-1: Mistyped." in refusal
+    certified.run("correct", "record", *WHY)
+    assert certified.list("certificates")[0]["status"] == "affected"
 
 
 def test_putting_the_later_record_back_is_all_that_it_takes(_put_back, tmp_path):

@@ -14,7 +14,9 @@ def test_a_required_review_is_by_someone_else_lapses_with_its_result_and_is_prin
     cli = calibrated
     cli.run(*REVIEW)  # by whoever imported the runs, which does until the lab requires more
     assert cli.list("calibrations")[0]["reviewed_by"] == os_user()
-    cli.register(REQUIRED)
+    cli.register(REQUIRED.replace("true", "false"))
+    [change] = cli.register(REQUIRED)["recorded"]
+    assert change["changed"] == {"require_review": {"old": False, "new": True}}
     assert cli.list("calibrations")[0]["reviewed_by"] is None
     assert "no longer counts" in cli.error(*ISSUE)
     assert "measured 'CAL-1'" in cli.error(*REVIEW)

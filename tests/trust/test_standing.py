@@ -45,6 +45,16 @@ def test_doubt_passes_down_the_chain_and_blocks_issuing_until_it_is_accepted(cha
     chain.run("verify", "--recompute")
 
 
+def test_a_gap_that_was_accepted_for_one_cause_does_not_cover_another(chain):
+    chain.run("correct", "calibration", "CAL-1", "--set", "customer=A secret", *WHY)
+    [doubt] = chain.json("certificate", "reissue", "CERT-00002", *SIGN, *ACCEPT)["doubts"]
+    assert "results have not changed" in doubt["message"] and "secret" not in doubt["message"]
+    chain.run("correct", "calibration", "CAL-1", "--set", "customer=Another", *WHY)
+    assert statuses(chain)[-1] == "valid"
+    chain.run("correct", "equipment", "Sn-1", "--certificate", "C-Sn", "--set", "u_mk=30", *WHY)
+    assert statuses(chain)[-1] == "affected"
+
+
 def test_under_an_earlier_method_a_gap_is_a_remark_and_the_doubt_stays(chain):
     chain.run("method", "register", "earlier", "--set", "issuing.trace_gap=remark", *WHY)
     chain.run("method", "adopt", "earlier", *SIGN)

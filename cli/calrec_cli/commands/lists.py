@@ -1,6 +1,7 @@
 """Listings."""
 
 import json
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
 import typer
@@ -8,6 +9,7 @@ import typer
 from calrec.base.table import Column, Table, day, joined, minute
 from calrec.queries import lists
 from calrec.queries.display.lists import calibrations_table, runs_table
+from calrec.queries.lost import lost_certificates
 from calrec.record.store.interface import RefusedMessage
 from calrec.views.calibrations import CalibrationRow
 from calrec.views.certificates import CertificateRow
@@ -61,11 +63,17 @@ def certificates(cx: Invocation, thermometer: Only = None) -> Report:
         Column("Note", lambda r: r.note),
     ]
     rows = lists.certificates(cx.lab, thermometer)
-    return list_report(
-        "certificates",
-        CertificateRow,
-        Table(columns, rows, empty="None yet. See `calrec certificate issue`."),
-    )
+    table = Table(columns, rows, empty="None yet. See `calrec certificate issue`.")
+    report = list_report("certificates", CertificateRow, table)
+    if cx.for_people:
+        ahead = [
+            row.number for row in rows if row.issued_at > datetime.now(UTC) + timedelta(hours=1)
+        ]
+        advice = (
+            f"{joined(ahead)}: dated in the future. See `calrec correct clock`." if ahead else ""
+        )
+        report.blocks = [table, "\n".join(lost_certificates(cx.lab).values()), advice]
+    return report
 
 
 @command(group, "equipment", table=True)

@@ -71,9 +71,10 @@ def verify(
             cx.despite_loss = True
             found = verify_lab(cx.lab, anchors, recompute, progress)
             if copies:
-                from calrec.audit.copies import with_statuses
+                from calrec.audit.copies import with_losses, with_statuses
 
                 found = with_statuses(found, cx.lab.record, copies, cx.lab.as_of)
+                found = with_losses(found, cx.lab, copies)
     if not found.ok:
         return Report(found, [str(found.fault), _ADVICE.get(str(found.cause), "")], failed=True)
     unpinned = (

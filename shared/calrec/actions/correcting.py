@@ -180,12 +180,12 @@ def _record(lab: Lab, correction: Payload, progress: Progress | None) -> bool:
 
 
 def _changed(model: M, settings: Sequence[str]) -> M:
-    values = model.model_dump()
+    values, fields = model.model_dump(), type(model).model_fields
     for setting in settings:
         key, value = parse_setting(setting)
         if key in ("id", "number"):
             raise CalrecError(f"The {key} names the thing, and cannot be corrected.")
-        is_text = key in values and "str" in str(type(model).model_fields[key].annotation)
+        is_text = key in fields and "str" in str(fields[key].annotation)
         typed = setting.partition("=")[2].strip()
         values[key] = typed if is_text and isinstance(value, int | float) else value
     try:

@@ -17,7 +17,11 @@ from calrec.queries.certificates import find_issued
 from calrec.queries.methods import way_to_complete
 from calrec.record.events.decisions import Acceptance, CertificateIssued, CertificateWithdrawn
 from calrec.record.events.drafts import Draft
-from calrec.record.ledger.certificates import in_force, issued_for, laboratory, next_number
+from calrec.record.ledger.certificates import (
+    laboratory,
+    next_number,
+    void_predecessor,
+)
 from calrec.record.ledger.derive import recorded_calibrations
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
@@ -72,7 +76,7 @@ def reissue(
 
 def withdraw(lab: Lab, number: str, by: str, reason: str, progress: Progress | None = None) -> bool:
     """False if it already was."""
-    withdrawn = CertificateWithdrawn(number=number, by=by, reason=reason)
+    withdrawn = CertificateWithdrawn(number=find_issued(lab, number).number, by=by, reason=reason)
     return bool(lab.submit([Draft(withdrawn)], progress))
 
 
@@ -172,7 +176,6 @@ def _content(
 ) -> Content:
     head, details = lab.record.head(ledger.position), laboratory(ledger)
     cmcs = details.cmcs_for(current.facts.thermometer.kind) if details else []
-    previous = [each.number for each in issued_for(ledger, current.facts.id)[-1:]]
     return Content(
         **dict(particulars_of(current, result)),
         number=number,
@@ -180,9 +183,7 @@ def _content(
         enrolled_as=enrolled_as(by, lab.identity),
         review=_printed(review_of(ledger, current)),
         doubts=Standings(ledger, lab.record).doubts(current, result),
-        after_withdrawn=previous[0]
-        if previous and not in_force(ledger, current.facts.id)
-        else None,
+        after_withdrawn=void_predecessor(ledger, current.facts.id),
         accepted=accepted,
         replaces=replaces,
         reason=reason,

@@ -92,6 +92,7 @@ def decide_loss(
             )
             for each in loss.issued
         ),
+        affected=tuple(loss.affected),
         last_sequence=last_sequence,
         by=by,
         reason=reason,

@@ -6,6 +6,8 @@ from msgspec.structs import replace
 
 from calrec.audit.verify import KnownStatus, Verification
 from calrec.certificates.content import Content
+from calrec.lab.lab import Lab
+from calrec.queries.lost import lost_certificates
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.standing.standings import Standings
@@ -45,3 +47,10 @@ def with_statuses(
             fault = f"{each.number} is not a certificate of this record. {each.note}"
             return replace(report, ok=False, position=None, fault=fault, cause="altered")
     return report
+
+
+def with_losses(report: Verification, lab: Lab, copies: Sequence[Content]) -> Verification:
+    """A certificate from lost events cannot fit the chain, and the record knows why."""
+    lost = {} if report.ok else lost_certificates(lab)
+    notes = [lost[copy.number] for copy in copies if copy.number in lost]
+    return replace(report, fault=" ".join([*notes, str(report.fault)])) if notes else report

@@ -1,5 +1,6 @@
 """Whether the record in a folder is the one that was last there, and what it lacks if it is not."""
 
+import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -10,10 +11,10 @@ from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.record.store.interface import Head, Record
 from calrec.site.folder import Folder
-from calrec.site.witness import Seen, SeenIssue, SeenWithdrawal, Witness, seen_in
+from calrec.site.witness import Seen, SeenChange, SeenIssue, SeenWithdrawal, Witness, seen_in
 from calrec.views.store import ViewStore
 
-_NAMED = 20  # certificates in a message
+_NAMED = 20  # lines in a message
 _BEFORE_WITNESS = ("0.1.0", "0.2.0")
 
 
@@ -23,8 +24,9 @@ class Sighting:
 
     source: str
     head: Head
-    certificates: Sequence[Seen]
+    decisions: Sequence[Seen]
     diverged: bool = False  # known to be, even if the record is also shorter
+    affected: Sequence[str] = ()  # certificates
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Loss:
     diverged: bool  # it has other events in their place, and is not merely short
     issued: list[SeenIssue]
     withdrawn: list[SeenWithdrawal]
+    changes: list[SeenChange]
+    affected: list[str]  # certificates that are valid without the lost events
 
     def __str__(self) -> str:
         sources = " and ".join(self.sources)
@@ -47,8 +51,10 @@ class Loss:
         )
         lines = [f"certificate {each.number}, of {each.calibration}" for each in self.issued]
         lines += [f"the withdrawal of {each.number}" for each in self.withdrawn]
+        lines += [f"whatever had made {number} affected" for number in self.affected]
+        lines += [each.what for each in self.changes]
         if not lines:
-            return f"{lead} No certificate is known to be among the events that it lacks."
+            return f"{lead} No certificate or correction is known to be among the events that it lacks."
         more = [f"and {len(lines) - _NAMED:,} more"] if len(lines) > _NAMED else []
         listed = "".join(f"\n  - {line}" for line in (*lines[:_NAMED], *more))
         return f"{lead} Among the events that it lacks are:{listed}"
@@ -70,13 +76,13 @@ def find_loss(folder: Folder, record: Record, others: Sequence[Sighting] = ()) -
     seen = witness.last_seen()
     if not (seen and seen.head == record.head() and witness.origin(seen) is None):
         if seen and record.head(seen.position) != seen.head:
-            sightings.append(Sighting(str(witness.path), seen.head, list(witness.certificates())))
+            sightings.append(Sighting(str(witness.path), seen.head, list(witness.decisions())))
         sightings += _of_views(folder)
     unknown = [each for each in sightings if record.head(each.head.position) != each.head]
     if not unknown:
         return None
     ends_at, reached = record.head().position, max(each.head.position for each in unknown)
-    lacking = _lacking(record, [seen for each in unknown for seen in each.certificates])
+    lacking = _lacking(record, [seen for each in unknown for seen in each.decisions])
     return Loss(
         ends_at=ends_at,
         reached=reached,
@@ -84,16 +90,36 @@ def find_loss(folder: Folder, record: Record, others: Sequence[Sighting] = ()) -
         diverged=any(each.diverged or each.head.position <= ends_at for each in unknown),
         issued=sorted((e for e in lacking if isinstance(e, SeenIssue)), key=lambda e: e.sequence),
         withdrawn=[each for each in lacking if isinstance(each, SeenWithdrawal)],
+        changes=[each for each in lacking if isinstance(each, SeenChange)],
+        affected=_valid(record, [number for each in unknown for number in each.affected]),
     )
 
 
 def _lacking(record: Record, seen: Sequence[Seen]) -> list[Seen]:
     def key(each: Seen) -> tuple[str, str | None]:
+        if isinstance(each, SeenChange):
+            return "", each.id
         return each.number, each.sha256 if isinstance(each, SeenIssue) else None
 
-    subjects = sorted({f"certificate/{each.number}" for each in seen})
-    recorded = set(map(key, seen_in(record.about(subjects))))
-    return list({key(each): each for each in seen if key(each) not in recorded}.values())
+    keys = {key(each): each for each in seen}
+    subjects = sorted({f"certificate/{number}" for number, _ in keys if number})
+    events = record.about(subjects) + record.events(
+        [id for number, id in keys if id and not number]
+    )
+    recorded = set(map(key, seen_in(events)))
+    return [each for known, each in keys.items() if known not in recorded]
+
+
+def _valid(record: Record, numbers: Sequence[str]) -> list[str]:
+    if not numbers:
+        return []
+    from calrec.record.ledger.ledger import Ledger
+    from calrec.record.standing.standings import Standings
+
+    standings = Standings(ledger := Ledger.of(record), record)
+    return [
+        n for n in numbers if ledger.has("certificate", n) and standings.of(n).status == "valid"
+    ]
 
 
 class _Listed(Answer):
@@ -115,15 +141,21 @@ def _of_views(folder: Folder) -> list[Sighting]:
         found = ViewStore.salvage(folder.views, "certificates")
     finally:
         lock.release()
-    return [Sighting(str(folder.views), found[0], list(_seen(found[1])))] if found else []
+    if found is None:
+        return []
+    rows = list(_listed(found[1]))
+    affected = [row.number for row in rows if row.status == "affected"]
+    return [Sighting(str(folder.views), found[0], list(_seen(rows)), affected=affected)]
 
 
-def _seen(rows: Iterable[object]) -> Iterator[Seen]:
+def _listed(rows: Iterable[object]) -> Iterator[_Listed]:
     for stored in rows:
-        try:
-            row = msgspec.convert(stored, _Listed)
-        except msgspec.ValidationError:  # Somebody's edit. `verify` reports it.
-            continue
+        with contextlib.suppress(msgspec.ValidationError):  # Somebody's edit. `verify` reports it.
+            yield msgspec.convert(stored, _Listed)
+
+
+def _seen(rows: Iterable[_Listed]) -> Iterator[Seen]:
+    for row in rows:
         yield SeenIssue(
             number=row.number,
             sequence=row.sequence,

@@ -163,7 +163,9 @@ class ReadingSession(Lab):
     def now(self) -> dt.datetime:
         state = self.link().ping_recorder() if self.has_daemon else None
         if state is None or state.clock_us is None:
-            return super().now()
+            # A recorder of our own does not go back before its last event either.
+            [last] = self.record.search(None, None, None, 1)
+            return max(super().now(), dt.datetime.fromtimestamp(last.recorded_us / 1e6, dt.UTC))
         return dt.datetime.fromtimestamp(state.clock_us / 1e6, dt.UTC)
 
     def stored_views(self) -> StoredViews | None:

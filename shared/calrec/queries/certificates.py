@@ -2,7 +2,9 @@
 
 import unicodedata
 
+from calrec.base.errors import CalrecError
 from calrec.lab.lab import Lab
+from calrec.queries.lost import explained
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.standing.standings import Standings
 from calrec.views.certificates import CertificateRow, row_of
@@ -10,7 +12,11 @@ from calrec.views.certificates import CertificateRow, row_of
 
 def find_issued(lab: Lab, number: str) -> CertificateIssued:
     number = unicodedata.normalize("NFC", number).strip()
-    return lab.ledger().get("certificate", number, CertificateIssued).payload
+    ledger = lab.ledger()
+    try:
+        return ledger.get("certificate", number, CertificateIssued).payload
+    except CalrecError as error:
+        raise explained(lab, number, error) from None
 
 
 def certificate_from_events(lab: Lab, number: str) -> CertificateRow:

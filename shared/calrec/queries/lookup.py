@@ -4,6 +4,7 @@ import unicodedata
 
 from calrec.base.errors import CalrecError, unknown
 from calrec.lab.lab import Lab, V
+from calrec.queries.lost import explained
 from calrec.views.calibrations import CalibrationRow
 from calrec.views.certificates import CertificateRow
 from calrec.views.equipment import EquipmentRow
@@ -19,7 +20,10 @@ def find_run(lab: Lab, name: str) -> RunRow:
 
 
 def find_certificate(lab: Lab, number: str) -> CertificateRow:
-    return _find(lab, CertificateRow, "number", number, "certificate")
+    try:
+        return _find(lab, CertificateRow, "number", number, "certificate")
+    except CalrecError as error:
+        raise explained(lab, str(number), error) from None
 
 
 def find_equipment(lab: Lab, name: str, kind: str | None = None) -> EquipmentRow:

@@ -13,6 +13,7 @@ import msgspec
 
 from calrec.base.answers import Answer
 from calrec.record.events.envelope import Event
+from calrec.record.events.names import BULKY, READINGS
 from calrec.record.store.interface import Head
 from calrec.site.folder import Folder
 
@@ -41,7 +42,14 @@ class SeenWithdrawal(Answer, tag="withdrawn"):
     note: str
 
 
-Seen = SeenIssue | SeenWithdrawal
+class SeenChange(Answer, tag="changed"):
+    """Any other decision that has a reason, such as a correction."""
+
+    id: str
+    what: str
+
+
+Seen = SeenIssue | SeenWithdrawal | SeenChange
 
 
 def seen_in(events: Iterable[Event]) -> Iterator[Seen]:
@@ -58,13 +66,15 @@ def seen_in(events: Iterable[Event]) -> Iterator[Seen]:
         elif event.type == "certificate.withdrawn":
             note = f"Withdrawn by {event.fields['by']}: {event.fields['reason']}"
             yield SeenWithdrawal(number=event.fields["number"], note=note)
+        elif event.type not in (*BULKY, READINGS) and (reason := event.fields.get("reason")):
+            yield SeenChange(id=event.id, what=f"{event.type} of {event.subject}: {reason[:200]}")
 
 
 class Witness:
     def __init__(self, folder: Folder) -> None:
         self.path = folder.path / "witness"
         self._head, self._stamp = self.path / "head.json", self.path / "stamp"
-        self._log = self.path / "certificates.jsonl"
+        self._log = self.path / "decisions.jsonl"
 
     def last_seen(self) -> LastSeen | None:
         try:
@@ -81,7 +91,7 @@ class Witness:
                 return None
         return "copied"
 
-    def certificates(self) -> Iterator[Seen]:
+    def decisions(self) -> Iterator[Seen]:
         with contextlib.suppress(OSError):
             for line in self._log.read_bytes().splitlines():
                 with contextlib.suppress(msgspec.DecodeError):  # torn by a loss of power

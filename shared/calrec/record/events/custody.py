@@ -26,6 +26,7 @@ class LabRestored(Decision):
     origin: Origin
     reached: int | None = None  # the position that the other one is known to have reached
     lost: tuple[LostCertificate, ...] = ()  # known to have been issued there
+    affected: tuple[Name, ...] = ()  # certificates of this record that the lost events affected
     last_sequence: Count | None = None  # the last number used, as a person states it
 
     @property

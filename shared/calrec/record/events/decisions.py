@@ -68,7 +68,7 @@ class Doubt(Frozen):
     standard: str  # kind/id
     certificate: Name
     through: Name | None = None  # a reference thermometer, if the gap is in that one's trace
-    shift_mk: float | None = None  # how far the standard's own certificate is now known to be off
+    digest: str | None = None  # of that certificate's results as they are now known to be
     message: str
 
     def same_as(self, other: "Doubt") -> bool:

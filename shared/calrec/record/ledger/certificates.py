@@ -40,6 +40,15 @@ def in_force(ledger: Ledger, calibration: str) -> CertificateIssued | None:
     return None
 
 
+def void_predecessor(ledger: Ledger, calibration: str) -> str | None:
+    """Its latest certificate, if that was withdrawn or was lost in a restore."""
+    known = {each.sequence: each.number for each in issued_for(ledger, calibration)}
+    for fact in ledger.facts(LabRestored.SUBJECT, LabRestored):
+        known |= {e.sequence: e.number for e in fact.payload.lost if e.calibration == calibration}
+    current = in_force(ledger, calibration)
+    return None if not known or (current and current.sequence == max(known)) else known[max(known)]
+
+
 def with_dependants(ledger: Ledger, calibrations: set[str]) -> set[str]:
     """With the calibrations whose reference thermometers they certified, however indirectly."""
     found, waiting = set(calibrations), list(calibrations)

@@ -8,6 +8,7 @@ from calrec.base.errors import CalrecError
 from calrec.record.events.envelope import iso_time
 
 DAY_US = 86_400_000_000
+BEHIND_US = DAY_US // 24  # The clock may be set back this far; time then stands still meanwhile.
 # A mistyped year is the usual fault, and few labs record nothing for so long.
 MAX_IDLE_DAYS = 300
 
@@ -29,7 +30,7 @@ class Clock:
     def _read_us(self) -> int:
         (trusted_us, since_us), machine_us = self._trusted, _machine_us()
         expected_us = trusted_us + _elapsed_us() - since_us
-        if -DAY_US <= machine_us - expected_us <= self._limit_us:
+        if -BEHIND_US <= machine_us - expected_us <= self._limit_us:
             self.challenge, now_us = None, machine_us
             # Small steps back must not add up unnoticed.
             self._trusted = max(machine_us, self._latest_us), _elapsed_us()
@@ -53,13 +54,18 @@ class Clock:
 
 
 def _challenge(machine_us: int, expected_us: int) -> str:
-    days = round(abs(machine_us - expected_us) / DAY_US)
+    apart_us = abs(machine_us - expected_us)
+    unit, length_us = ("days", DAY_US) if apart_us > 2 * DAY_US else ("minutes", 60_000_000)
     return (
-        f"The recorder's clock says {_day(machine_us)}, which is {days:,} day{'s' * (days != 1)} "
-        f"{'after' if machine_us > expected_us else 'before'} the record's own date, "
-        f"{_day(expected_us)}. If the clock is wrong, set it right. If it is right, confirm that: "
-        "calrec correct clock --today YYYY-MM-DD --reason TEXT"
+        f"The recorder's clock says {_minute(machine_us)} UTC, which is "
+        f"{round(apart_us / length_us):,} {unit} {'after' if machine_us > expected_us else 'before'} "
+        f"the record's own time, {_minute(expected_us)}. If the clock is wrong, set it right. If it "
+        "is right, confirm that: calrec correct clock --today YYYY-MM-DD --reason TEXT"
     )
+
+
+def _minute(time_us: int) -> str:
+    return iso_time(time_us)[:16].replace("T", " ")
 
 
 def _day(time_us: int) -> str:

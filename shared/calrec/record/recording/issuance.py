@@ -1,6 +1,5 @@
 """When a certificate may be issued."""
 
-import datetime as dt
 from collections.abc import Sequence
 
 from calrec.base.errors import CalrecError
@@ -20,10 +19,8 @@ from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
 from calrec.record.recording.reviews import required_review
 from calrec.record.standing.expiry import flagged_as
-from calrec.record.standing.standings import TRACEABILITY, Standings
+from calrec.record.standing.standings import DATING_TOLERANCE, TRACEABILITY, Standings
 from calrec.record.store.interface import Record
-
-_DATING_TOLERANCE = dt.timedelta(minutes=10)  # for making the documents and sending them
 
 
 class ReasonMissing(CalrecError):
@@ -100,7 +97,7 @@ def check_issue(
         raise CalrecError(f"{payload.number} is not the next certificate number.")
     if payload.result != current.result_id or current.due(ledger.positions):
         raise CalrecError(f"The result of {payload.calibration!r} has changed. Review it again.")
-    if abs(payload.issued_at - from_us(now_us)) > _DATING_TOLERANCE:
+    if abs(payload.issued_at - from_us(now_us)) > DATING_TOLERANCE:
         raise CalrecError(
             f"{payload.number} is dated {payload.issued_at:%Y-%m-%d %H:%M}, but the recorder's "
             f"clock says {from_us(now_us):%Y-%m-%d %H:%M} UTC. Issue it again."

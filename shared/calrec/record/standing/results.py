@@ -1,5 +1,9 @@
 """How today's result differs from the one on a certificate."""
 
+import hashlib
+
+from pydantic_core import to_json
+
 from calrec.compute.as_found import PreviousRtpw, found_run
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.shift import Shift
@@ -34,6 +38,13 @@ def changed_result(then: Calibration, now: Calibration, moved: Shift | None) -> 
     return None
 
 
+def digest_of(plan: Plan, now: Calibration | None) -> str:
+    """It changes with anything that bears on the use of this calibration as a reference."""
+    values_ohm = [c.value_ohm for run in plan.facts.runs for c in run.resistor_certificates]
+    state = plan.job.thermometer, values_ohm, now and (_figures(now), _remarked(now))
+    return hashlib.sha256(to_json(state)).hexdigest()[:16]
+
+
 def _checks(result: Calibration, status: str) -> set[str]:
     return {flag.check for flag in result.flags if flag.status == status}
 
@@ -44,7 +55,9 @@ def _remarked(result: Calibration) -> list[tuple[str, str]]:
 
 
 def _figures(result: Calibration) -> object:
-    return result.model_dump(exclude={"flags": True, "runs": True, "conformity": {"rule_text"}})
+    return result.model_dump(
+        exclude={"flags": True, "runs": True, "gaps": True, "conformity": {"rule_text"}}
+    )
 
 
 def _as_found(result: Calibration) -> tuple[float | None, float | None] | None:

@@ -4,6 +4,7 @@ A certificate is `valid` only while reissuing it would state the same results, f
 and customer, on the same standards.
 """
 
+import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -12,7 +13,7 @@ from calrec.base.readings import from_us
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.cmc import state_the_same
 from calrec.compute.shift import shift
-from calrec.record.events.custody import ClockConfirmed
+from calrec.record.events.custody import ClockConfirmed, LabRestored
 from calrec.record.events.decisions import CertificateIssued, CertificateWithdrawn, Doubt
 from calrec.record.ledger.certificates import issued_for, laboratory
 from calrec.record.ledger.derive import recorded_calibrations
@@ -27,9 +28,15 @@ from calrec.record.standing.particulars import (
     changed_particulars,
     particulars_of,
 )
-from calrec.record.standing.results import changed_previous, changed_result, revalued_resistor
+from calrec.record.standing.results import (
+    changed_previous,
+    changed_result,
+    digest_of,
+    revalued_resistor,
+)
 from calrec.record.store.interface import Record
 
+DATING_TOLERANCE = dt.timedelta(minutes=10)  # for making the documents and sending them
 TRACEABILITY = "traceability"  # the name under which a signatory accepts doubts
 
 
@@ -40,6 +47,8 @@ class Standing:
     shift_mk: float | None  # to today's result; None if the two cannot be compared
     printed: Particulars
     doubts: tuple[Doubt, ...]  # as they are today
+    finding: str | None  # how its results have changed, in words that name no customer
+    digest: str | None  # of its results as they are today, if they have changed
 
 
 class Standings:
@@ -76,15 +85,13 @@ class Standings:
             return
         found = self.of(standard.certificate)
         if found.status != "valid":
-            mk = round(found.shift_mk, 3) if found.shift_mk else None
-            off = f", and its result has since moved by up to {abs(mk):.3f} mK" if mk else ""
             yield Doubt(
                 kind="superseded",
                 standard=f"thermometer/{standard.id}",
                 certificate=standard.certificate,
-                shift_mk=mk or None,
+                digest=found.digest,
                 message=f"Certificate {standard.certificate} of the reference {standard.id} is "
-                f"{found.status}{off}.",
+                f"{found.status}. {found.finding or 'Its own results have not changed.'}",
             )
         for doubt in found.doubts:
             message = f"Through reference {standard.id}: {doubt.message}"
@@ -100,33 +107,34 @@ class Standings:
         current = plan(ledger, issued.calibration)
         shift_mk: float | None = 0.0
         now: Calibration | None = then
+        finding = note = None
         if current.result_id == issued.result:
-            printed, note = particulars_of(current, then), None
+            printed = particulars_of(current, then)
         elif current.result_id not in ledger.positions:
             printed, now, shift_mk = as_issued(self._record, issued), None, None
-            note = "Its calibration has changed, and the new result is not yet computed."
+            finding = "Its calibration has changed, and the new result is not yet computed."
         else:
             printed, now = as_issued(self._record, issued), self._result(current.result_id)
             moved = shift(then, now)
             shift_mk = moved.shift_mk if moved else None
-            note = (
-                "The calibration now belongs to another thermometer."
-                if issued.thermometer != current.job.thermometer
-                else changed_result(then, now, moved)
-                or revalued_resistor(ledger, current, now, issued.chain_position)
-                or " ".join(changed_particulars(printed, particulars_of(current, now)))
-            )
+            if issued.thermometer != current.job.thermometer:
+                finding = "The calibration now belongs to another thermometer."
+            finding = finding or changed_result(then, now, moved)
+            finding = finding or revalued_resistor(ledger, current, now, issued.chain_position)
+            note = finding or " ".join(changed_particulars(printed, particulars_of(current, now)))
+        finding = finding or _lost_correction(ledger, issued)
         doubts = self._doubts(current, now, printed.standards)
+        rest = printed, doubts, finding, digest_of(current, now) if finding else None
         if ended := _ended(ledger, issued):
-            return Standing(*ended, shift_mk, printed, doubts)
-        if not note and (note := _unsettled(issued, then, doubts)):
+            return Standing(ended[0], ended[1], shift_mk, *rest)
+        if not (note := finding or note) and (note := _unsettled(issued, then, doubts)):
             shift_mk = None if any(each.kind == "superseded" for each in doubts) else shift_mk
         note = note or _other_cmcs(ledger, current, issued, then) or _misdated(ledger, issued)
         note = note or changed_previous(ledger, current, issued.previous_rtpw)
         if note:
-            return Standing("affected", note, shift_mk, printed, doubts)
+            return Standing("affected", note, shift_mk, *rest)
         note = "It states a gap in its trace." if issued.doubts else None
-        return Standing("valid", note, shift_mk, printed, doubts)
+        return Standing("valid", note, shift_mk, *rest)
 
 
 def _ended(
@@ -170,6 +178,13 @@ def _other_cmcs(
 def _misdated(ledger: Ledger, issued: CertificateIssued) -> str | None:
     for fact in ledger.facts(ClockConfirmed.SUBJECT, ClockConfirmed):
         after = fact.event.position > issued.chain_position
-        if after and (issued.issued_at - from_us(fact.event.recorded_us)).days >= 1:
-            return f"Its date of issue, {issued.issued_at:%Y-%m-%d}, came from a wrong clock."
+        if after and issued.issued_at - from_us(fact.event.recorded_us) > DATING_TOLERANCE:
+            return f"It is dated {issued.issued_at:%Y-%m-%d %H:%M} UTC, by a clock that ran ahead."
+    return None
+
+
+def _lost_correction(ledger: Ledger, issued: CertificateIssued) -> str | None:
+    for fact in ledger.facts(LabRestored.SUBJECT, LabRestored):
+        if issued.number in fact.payload.affected:
+            return "It was affected by events that a restored record has lost."
     return None
