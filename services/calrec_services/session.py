@@ -41,6 +41,7 @@ class Session(ReadingSession):
     ):
         self._hosts: list[Host] = []
         self._hosted: set[str] = set()
+        self._caught_up = False
         super().__init__(location, stack, on_wait)
 
     @property
@@ -128,8 +129,9 @@ class Session(ReadingSession):
         return " ".join(host.fault for host in self._hosts if host.fault)
 
     def _select(self, view: str, where: Where) -> Sequence[object]:
-        if self._store:
+        if self._store and not self._caught_up:
             self.settle()  # Work that a killed command or service left undone.
+            self._caught_up = self.as_of is None  # Nobody else records while we hold the files.
         return super()._select(view, where)
 
     def rebuild_views(self) -> None:

@@ -72,17 +72,22 @@ def state_the_same(
 ) -> bool:
     """Whether U comes out the same under two lists of CMCs, at each point and along the curve."""
     points = stated_points(result, bath_runs)
-    ends = [t for cmc in (*first, *second) for t in (cmc.min_c, cmc.max_c) if t is not None]
-    t90_c = [
-        t
-        for each in (result.scale.equations if result.scale else ())
-        for t in (*np.linspace(each.min_c, each.max_c, 101), *ends, *(p.t90_c for p in points))
-        if each.min_c <= t <= each.max_c
-    ]
-
-    def stated_mk(cmcs: Sequence[Cmc]) -> list[float]:
-        floors = floors_of(points, cmcs)
-        at_points = [((p.k or 0) * (p.u_mk or 0), point_cmc_mk(p, cmcs, floors)) for p in points]
-        return [max(pair) for pair in (*at_points, *expanded_mk(result, floors, t90_c))]
-
-    return first == second or stated_mk(first) == stated_mk(second)
+    floors = [floors_of(points, cmcs) for cmcs in (first, second)]
+    for point in points:
+        one, other = (
+            point_cmc_mk(point, *each) for each in zip((first, second), floors, strict=True)
+        )
+        if one != other and max(one, other) > (point.k or 0) * (point.u_mk or 0):
+            return False
+    ends = [t for each in (*floors[0], *floors[1]) for t in (each.min_c, each.max_c)]
+    for equation in result.scale.equations if result.scale else ():
+        t90_c = np.unique(
+            [*np.linspace(equation.min_c, equation.max_c, 21), *ends, *(p.t90_c for p in points)]
+        )
+        t90_c = t90_c[(t90_c >= equation.min_c) & (t90_c <= equation.max_c)]
+        before, after = (cmc_mk(each, t90_c) for each in floors)
+        differs = before != after
+        totals = uncertainty_mk(result, t90_c[differs].tolist())
+        if (np.maximum(before, after)[differs] > [total.k * total.u for total in totals]).any():
+            return False
+    return True

@@ -18,6 +18,7 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 }
 CACHE, TRIM_EVERY_S = "48MiB", 0.25
 _USUAL_LIMIT = "SELECT current_setting('memory_limit')"
+_SMALL_BYTES = 8 << 20  # A file of this size cannot fill the cache.
 _FEW = 16  # values
 
 
@@ -31,11 +32,11 @@ class Cursors:
     A standing memory limit would also bound the cache, but could make a large commit fail.
     """
 
-    def __init__(self, database: Connection, *, trim: bool) -> None:
+    def __init__(self, database: Connection, path: Path | None) -> None:
         self._database, self._lock, self._in_use = database, threading.Condition(), 0
-        self._closed = False
+        self._path, self._closed = path, False
         self._usual = ""
-        self._trim_at = time.monotonic() + TRIM_EVERY_S if trim else float("inf")
+        self._trim_at = time.monotonic() + TRIM_EVERY_S if path else float("inf")
 
     @contextlib.contextmanager
     def __call__(self) -> Iterator[Connection]:
@@ -63,7 +64,9 @@ class Cursors:
 
     def _trim(self) -> None:
         # A failure here must not hide the outcome of the work that has just ended.
-        with contextlib.suppress(duckdb.Error):
+        with contextlib.suppress(duckdb.Error, OSError):
+            if self._path is None or self._path.stat().st_size < _SMALL_BYTES:
+                return
             execute = self._database.execute
             self._usual = self._usual or execute(_USUAL_LIMIT).fetchall()[0][0]
             try:

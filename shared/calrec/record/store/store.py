@@ -13,6 +13,7 @@ from calrec.record.events.envelope import GENESIS, Event, iso_time
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.store.database import Cursors, among, connect
 from calrec.record.store.interface import Head, Page, RefusedMessage, Tally
+from calrec.record.store.recent import RecentEvents
 
 if TYPE_CHECKING:
     from calrec.base.readings import Readings
@@ -65,11 +66,12 @@ class Store:
         self._last: Head | None = None  # Nobody else can append while we have the file open.
         self._last_lock = threading.Lock()
         self._last_page: _PageRows | None = None
+        self._recent = RecentEvents()
         if path and not create and not path.exists():
             raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
         try:
             self._db = connect(path, read_only=read_only)
-            self._cursor = Cursors(self._db, trim=path is not None)
+            self._cursor = Cursors(self._db, path)
             if create:
                 self._db.execute(SCHEMA)
             [(stored_format,)] = self._rows("SELECT format FROM state")
@@ -113,6 +115,7 @@ class Store:
             if settled is not None:
                 cursor.execute("UPDATE state SET settled = ?", [settled])
             cursor.commit()
+        self._recent.add(events)
         if events:
             with self._last_lock:
                 self._last = Head(events[-1].position, events[-1].hash)
@@ -163,6 +166,13 @@ class Store:
         return _PageRows((after, until), through, rows, tallies)
 
     def events(self, ids: Sequence[str]) -> list[Event]:
+        found = list((known := self._recent.among(ids)).values())
+        if rest := [id for id in ids if id not in known]:
+            self._recent.add(stored := self._stored(rest))
+            found += stored
+        return sorted(found, key=lambda event: event.position)
+
+    def _stored(self, ids: Sequence[str]) -> list[Event]:
         if self.positions is None:
             test, values = among(ids)
             return self._few(f"id {test}", *values)
@@ -236,6 +246,7 @@ class Store:
                 params=[first, last],
             )
             attach_readings(events, found.to_arrow_table())
+        self._recent.add(events)
         return events
 
     def strays(self) -> int:
