@@ -22,7 +22,7 @@ demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
 
 test: $(DEV_INSTALLED) browser $(BEFORE_TESTS)
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -m "not statistics"
 
 # A test that cannot be imported is reported by the run that follows.
 bytecode: $(DEV_INSTALLED)
@@ -39,7 +39,7 @@ faults: $(DEV_INSTALLED)
 	cd tests && ../$(BIN)/python -m faults.harness 200 7
 
 practice: $(DEV_INSTALLED)
-	PRACTICE_TRIALS=2000 $(BIN)/pytest -q tests/practice
+	PRACTICE_TRIALS=2000 $(BIN)/pytest -q tests/practice tests/compute/test_rates.py
 
 lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check .

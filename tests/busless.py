@@ -1,5 +1,6 @@
 """A lab whose recorder, workers and views are called in turn, for tests that take many steps."""
 
+import engines
 from calrec.base.identity import Identity
 from calrec.lab.lab import Lab
 from calrec.record.events.drafts import Draft, encode
@@ -16,8 +17,9 @@ class BuslessLab(Lab):
     identity = Identity("owner", "tests")
 
     def __init__(self, path):
-        self._store = Store(path / "events.duckdb")
-        self._recorder, self._views = Recorder(self._store), Projection(None, self._store)
+        with engines.reused():
+            self._store = Store(path / "events.duckdb")
+            self._recorder, self._views = Recorder(self._store), Projection(None, self._store)
 
     def close(self):
         self._views.close()

@@ -13,6 +13,7 @@ from calrec_cli.main import tune_interpreter
 # Commands run in this process as they would in their own. It must precede the import of numpy.
 tune_interpreter()
 
+import installed  # noqa: E402
 from labs import EQUIPMENT, Cli  # noqa: E402
 
 # Long tests go first, and the many short ones fill the end, so that no core is left idle.
@@ -116,8 +117,16 @@ def _certified(built_once, _calibrated):
 
 
 @pytest.fixture(scope="session")
-def _demo(built_once):
-    cli = built_once("demo", lambda cli: cli.write("tour.txt", cli.run("demo", cli.path).stdout))
+def _demo(built_once, _equipped, tmp_path_factory):
+    def build(cli):
+        """It takes long, so this one run is from the wheel, and over what looks like an old demo."""
+        site = installed.unpacked(tmp_path_factory.mktemp("wheel"))
+        packages = (path.name for path in site.iterdir() if "dist-info" not in path.name)
+        cli.write("packages.txt", " ".join(packages))
+        (cli.path / "DEMO").touch()
+        cli.write("tour.txt", installed.run(site, "demo", cli.path))
+
+    cli = built_once("demo", build, _equipped)
     cli.tour = (cli.files / "tour.txt").read_text(encoding="utf-8")
     return cli
 

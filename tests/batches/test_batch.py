@@ -82,8 +82,8 @@ def test_a_column_a_channel_in_several_files_gives_the_truth(listed):
 
 
 def test_a_growing_log_gives_live_what_an_import_gives(listed):
-    imported, lines = listed.copy(listed.files / "other"), days.log().splitlines(True)
-    path = listed.write("scan.csv", "".join(lines[:700]))
+    imported, lines = listed.copy(listed.files / "other"), days.log(interval_s=20).splitlines(True)
+    path = listed.write("scan.csv", "".join(lines[:350]))
     imported.run("batch", "import", "DAY", path, *WHERE)  # in mid-ramp, and again below
     with listed.running():
         capture = listed.spawn("capture", "log", path, "--batch", "DAY", *WHERE)

@@ -28,7 +28,8 @@ def test_three_benches_published_at_the_same_time(demo):
 
 
 def test_the_demo_runs_again_but_never_over_a_real_lab(demo, tmp_path):
-    demo.run("demo", demo.path)
+    assert (demo.path / "DEMO").read_text()  # The fixture's earlier lab had an empty one.
+    assert "B3" in {row["id"] for row in demo.list("equipment")}
     assert len(demo.list("certificates")) == 3
     demo.run("init", tmp_path / "real")
     assert "not a demo lab" in demo.error("demo", tmp_path / "real")

@@ -54,6 +54,7 @@ def run_facts(n, point, cell_u_mk, resistor_u_ppm=0.0):
     )
 
 
+@pytest.mark.statistics
 @pytest.mark.parametrize(
     ("cell_u_mk", "resistor_u_ppm"), [(0, 0), (0.03, 0.1)], ids=["noise alone", "shared errors too"]
 )

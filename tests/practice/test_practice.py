@@ -41,12 +41,14 @@ def test_sound_calibrations_are_seldom_refused(outcomes):
     assert sound_refused_share(outcomes) < MOST_SOUND_REFUSED
 
 
+@pytest.mark.statistics
 def test_the_first_method_misses_the_criteria():
     first = run_trials(200, SEED, "first")
     assert rates(first).covered < LEAST_COVERED
     assert len({outcome.mishap for outcome in wrong_despite_evidence(first)}) >= 5
 
 
+@pytest.mark.statistics
 def test_sound_trials_hold_no_unstated_error():
     """Then even the first method issues them, and covers their truth."""
     sound = rates(run_trials(200, SEED, "first", only=SOUND))

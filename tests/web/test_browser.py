@@ -51,6 +51,10 @@ def assert_whole(browser):
 
 
 def test_every_page_is_reached_by_links_and_loads_whole(site, browser):
+    sheet = site.cli.write(
+        "day.csv", "channel,thermometer,kind,nominal_ohm\n1,PT-8,industrial,100\n"
+    )
+    site.cli.run("batch", "open", "DAY", sheet, "--equation", "cvd")
     browser.get("about:blank")
     browser.get_log("browser")
     waiting, seen = [site.url, site.address("search", q="1")], set()
