@@ -50,7 +50,7 @@ def test_a_replay_over_several_processes_equals_one_in_a_single_process(demo, mo
 def test_trimming_the_cache_leaves_no_limit_on_later_work(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "TRIM_EVERY_S", -1)
     with database.connect(tmp_path / "any.duckdb") as connection:
-        cursors = database.Cursors(connection, trim=True)
+        cursors = database.Cursors(connection, tmp_path / "any.duckdb")
         for name in ("a", "b"):
             with cursors() as cursor:
                 cursor.execute(f"CREATE TABLE {name} AS SELECT random() x FROM range(12000000)")
