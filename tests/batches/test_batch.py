@@ -64,6 +64,18 @@ def test_a_probe_that_fails_is_named_and_stops_no_other(listed):
     listed.run("verify", "--recompute")
 
 
+def test_a_set_point_that_a_probe_missed_is_named_and_swapped_channels_are_put_right(listed):
+    rows = [row.split(",") for row in days.log(interval_s=20).splitlines()]
+    hottest = [[*row[:3], "OVLD"] if row[1] == "4" and float(row[3]) > 150 else row for row in rows]
+    path = listed.write("scan.csv", "".join(",".join(row) + "\n" for row in hottest))
+    swapped = SHEET.replace("2,P2", "3,P2").replace("3,P3", "2,P3")
+    for sheet, options in ((swapped, ()), (SHEET, ("--replace",))):
+        listed.run("batch", "open", "DAY", listed.write("sheet.csv", sheet), *CVD)
+        imported = listed.json("batch", "import", "DAY", path, *WHERE, *options)["calibrations"]
+    assert imported[2]["notes"] == ["Only 4 of the 5 set points were found."]
+    assert error_mk(scale(listed, "DAY-P2"), PROBES["2"]) < 1
+
+
 def test_a_column_a_channel_in_several_files_gives_the_truth(listed):
     """Here all channels of a round share its time, so the bath's swing does not cancel so well."""
     rows = [row.split(",") for row in days.log(interval_s=2).splitlines()[1:]]

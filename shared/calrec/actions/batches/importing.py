@@ -103,6 +103,8 @@ def drafts_of(planned: Sequence[PlannedProbe]) -> list[Draft]:
 def report_batch(
     lab: Lab, name: str, planned: Sequence[PlannedProbe], *, recorded: bool
 ) -> BatchImport:
+    most = max(len(each.plan.runs) for each in planned if isinstance(each.plan, ImportPlan))
+
     def probe(each: PlannedProbe) -> ProbeImport:
         channel, thermometer, plan = each.channel, each.thermometer, each.plan
         if isinstance(plan, CalrecError):
@@ -121,9 +123,14 @@ def report_batch(
             added=report.added,
             runs=report.runs,
             left_out={why: n for why, n in report.left_out.items() if why != OTHER_CHANNEL},
-            notes=report.notes,
+            notes=[*report.notes, *_fewer(len(plan.runs), most)],
         )
 
     probes = list(map(probe, planned))
     added = sum(each.added for each in probes)
     return BatchImport(batch=name, dry_run=not recorded, added=added, calibrations=probes)
+
+
+def _fewer(count: int, most: int) -> list[str]:
+    """A probe that drops out for a whole set point would otherwise just get a shorter range."""
+    return [f"Only {count} of the {most} set points were found."] if count < most else []
