@@ -69,9 +69,15 @@ def test_a_set_point_that_a_probe_missed_is_named_and_swapped_channels_are_put_r
     hottest = [[*row[:3], "OVLD"] if row[1] == "4" and float(row[3]) > 150 else row for row in rows]
     path = listed.write("scan.csv", "".join(",".join(row) + "\n" for row in hottest))
     swapped = SHEET.replace("2,P2", "3,P2").replace("3,P3", "2,P3")
-    for sheet, options in ((swapped, ()), (SHEET, ("--replace",))):
-        listed.run("batch", "open", "DAY", listed.write("sheet.csv", sheet), *CVD)
-        imported = listed.json("batch", "import", "DAY", path, *WHERE, *options)["calibrations"]
+    listed.run("batch", "open", "DAY", listed.write("sheet.csv", swapped), *CVD)
+    listed.run("batch", "import", "DAY", path, *WHERE)
+    listed.issue("DAY-P2")
+    corrected = listed.json("batch", "open", "DAY", listed.write("sheet.csv", SHEET), *CVD)
+    assert len(corrected["voided"]) == 10 and corrected["certificates_affected"]
+    assert "not complete" in listed.error("certificate", "issue", "DAY-P3", "--by", "signatory")
+    imported = listed.json("batch", "import", "DAY", path, *WHERE)["calibrations"]
+    moved = listed.write("sheet.csv", SHEET.replace("2,P2", "9,P2"))
+    assert listed.json("batch", "open", "DAY", moved, *CVD, "--keep-runs")["voided"] == []
     assert imported[2]["notes"] == ["Only 4 of the 5 set points were found."]
     assert error_mk(scale(listed, "DAY-P2"), PROBES["2"]) < 1
 

@@ -68,6 +68,13 @@ def test_a_set_point_with_too_few_readings_is_named():
     assert (len(taken), [each[:2] for each in brief_pauses(readings, taken)]) == (2, [(13, 18)])
 
 
+def test_a_stay_that_never_settled_is_named_and_the_tails_of_ramps_are_not():
+    tail = 0.5 * np.exp(-np.arange(6) / 3)
+    t_c = [*[0.0] * 12, 30, *(50 - tail), 70, *(100 - tail), *[100.0] * 12]
+    readings = stated(t_c, 60)
+    assert [each[:2] for each in brief_pauses(readings, set_points(readings))] == [(13, 19)]
+
+
 def test_the_reference_is_interpolated_and_never_across_a_gap_a_jump_or_a_change_of_current():
     def at(seconds, **columns):
         us = [timedelta(seconds=each) // timedelta(microseconds=1) for each in seconds]

@@ -13,6 +13,7 @@ from calrec.tables.options import ReadOptions
 from calrec_cli import import_options as shared
 from calrec_cli.command import By, Invocation, command
 from calrec_cli.commands.certificate import Accept, Signatory, reason_as_option, signatory
+from calrec_cli.consequences import affects_certificates
 from calrec_cli.job_options import describes_job
 from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Block, Heading, Report, count
@@ -47,6 +48,7 @@ class ReviewedBatch(Answer):
 @command(group, "open")
 @reads_sheet
 @describes_job
+@affects_certificates
 def open_(
     cx: Invocation,
     batch: Name,
@@ -55,11 +57,14 @@ def open_(
     ],
     job_for: Callable[[str], "Job"],
     options: ReadOptions,
+    keep_runs: Annotated[
+        bool, typer.Option("--keep-runs", help="Probes were really moved to other channels.")
+    ] = False,
 ) -> Report:
     """Register the sheet's new probes, and open a calibration for each probe."""
     from calrec.actions.batches.opening import open_batch
 
-    opened = open_batch(cx.lab, batch, file, options, job_for, cx.who(None))
+    opened = open_batch(cx.lab, batch, file, options, job_for, cx.who(None), keep_runs=keep_runs)
     columns: list[Column[OpenedProbe]] = [
         Column("Channel", lambda r: r.channel),
         Column("Thermometer", lambda r: r.thermometer),
@@ -72,6 +77,10 @@ def open_(
         f"{'Opened' if opened.added else 'Already open:'} {opened.batch}, with "
         + (f"the reference {opened.reference}{channel}." if opened.reference else "no reference."),
         Table(columns, opened.calibrations),
+        f"Voided {count(len(opened.voided), 'run')} that the earlier sheet gave to the wrong probe or "
+        "reference. Import the log again."
+        if opened.voided
+        else "",
         f"These columns were not read: {opened.unread_columns}." if opened.unread_columns else "",
         ""
         if job.subranges or job.equation == "cvd"
@@ -122,7 +131,7 @@ def _import_blocks(done: "BatchImport") -> Iterator[Block]:
         Column("Thermometer", lambda r: r.thermometer),
         Column("Set points", lambda r: len(r.runs), "d"),
         Column("New readings", lambda r: r.added, ",d"),
-        Column("Rows left out", lambda r: sum(r.left_out.values()), ",d"),
+        Column("Rows left out", lambda r: None if r.reason else sum(r.left_out.values()), ",d"),
     ]
     yield Table(columns, probes)
     reasons = dict.fromkeys(why for each in probes for why in each.left_out)

@@ -14,7 +14,7 @@ from calrec.metrology.numerics import Floats
 LEAST_READINGS = 8
 _WINDOW_S = 120.0
 _RAMP_K_PER_S = 0.010 / 60  # A window that moves faster than this is part of a ramp.
-_APART_K = 0.25  # Set points are at least this far from each other.
+APART_K = 0.25  # Set points are at least this far from each other.
 _MOST_NOISE_K = 0.03
 
 
@@ -50,7 +50,7 @@ def find_dwells(
 
 def _departs(kelvin: Floats, stop: int, until: int) -> bool:
     """Whether it goes to another set point after a dwell's `stop`, and before `until`."""
-    return bool((np.abs(kelvin[stop:until] - kelvin[stop - 1]) > _APART_K).any())
+    return bool((np.abs(kelvin[stop:until] - kelvin[stop - 1]) > APART_K).any())
 
 
 def _completed(dwells: list[Dwell], kelvin: Floats, finished: bool) -> list[Dwell]:
@@ -58,7 +58,7 @@ def _completed(dwells: list[Dwell], kelvin: Floats, finished: bool) -> list[Dwel
     if not dwells:
         return []
     first, stop, _ = dwells[0]
-    if (np.abs(kelvin[:first] - kelvin[first]) <= 2 * _APART_K).all():
+    if (np.abs(kelvin[:first] - kelvin[first]) <= 2 * APART_K).all():
         dwells[0] = Dwell(0, stop, False)
     first, stop, _ = dwells.pop()
     ended = _departs(kelvin, stop, len(kelvin))
@@ -69,7 +69,7 @@ def _completed(dwells: list[Dwell], kelvin: Floats, finished: bool) -> list[Dwel
 def _steady(seconds: Floats, kelvin: Floats, least: int, finished: bool) -> list[tuple[int, int]]:
     """The stretches that steady windows cover. No window spans a jump."""
     count, index = len(kelvin), np.arange(len(kelvin))
-    jumps = np.flatnonzero(np.abs(np.diff(kelvin)) > _APART_K) + 1
+    jumps = np.flatnonzero(np.abs(np.diff(kelvin)) > APART_K) + 1
     piece_stop = np.append(jumps, count)[np.searchsorted(jumps, index, "right")]
     stop = np.maximum(index + least, np.searchsorted(seconds, seconds + _WINDOW_S) + 1)
     # A logger that is only started at each set point may stay for less than a window.

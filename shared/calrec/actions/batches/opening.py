@@ -15,11 +15,18 @@ from calrec.lab.lab import Lab
 from calrec.record.events.batches import BatchListed, BatchMember
 from calrec.record.events.drafts import Draft
 from calrec.record.events.equipment import ThermometerRegistered
-from calrec.record.events.measurement import CalibrationOpened, Job
+from calrec.record.events.measurement import (
+    CalibrationOpened,
+    FileImported,
+    Job,
+    RunSetup,
+    RunVoided,
+)
 from calrec.record.events.payload import Payload
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.recording.rules import dry_run
 from calrec.tables.options import ReadOptions
+from calrec.tables.splitting import channel_key
 
 
 class OpenedProbe(Answer):
@@ -36,15 +43,25 @@ class OpenedBatch(Answer):
     reference_channel: str | None
     calibrations: list[OpenedProbe]
     unread_columns: str | None
+    voided: list[str]  # runs that an earlier sheet gave to the wrong probe or reference
 
 
 def open_batch(
-    lab: Lab, name: str, path: Path, options: ReadOptions, job_for: Callable[[str], Job], by: str
+    lab: Lab,
+    name: str,
+    path: Path,
+    options: ReadOptions,
+    job_for: Callable[[str], Job],
+    by: str,
+    *,
+    keep_runs: bool = False,
 ) -> OpenedBatch:
     """All of it or none. A row's own cells take the place of what `job_for` its thermometer says."""
     sheet, ledger = read_sheet(path, options), lab.ledger()
     reference, probes = sheet.reference, list[OpenedProbe]()
     reason, place = f"Listed in {path.name}, for batch {name}.", str(path)
+
+    voided: list[str] = []
 
     def payloads() -> Iterator[Payload]:
         nonlocal place
@@ -68,7 +85,7 @@ def open_batch(
                 )
             )
         place = str(path)
-        yield BatchListed(
+        listed = BatchListed(
             batch=name,
             members=tuple(
                 BatchMember(calibration=p.calibration, channel=p.channel) for p in probes
@@ -76,6 +93,10 @@ def open_batch(
             reference=reference.thermometer if reference else None,
             reference_channel=reference.channel if reference else None,
         )
+        for run in () if keep_runs else list(_misattributed(ledger, listed)):
+            voided.append(run)
+            yield RunVoided(run=run, by=by, reason=f"Read by a sheet that {path.name} corrects.")
+        yield listed
 
     try:
         drafts = dry_run(ledger, map(Draft, payloads()))
@@ -89,7 +110,35 @@ def open_batch(
         reference_channel=reference.channel if reference else None,
         calibrations=probes,
         unread_columns=sheet.unread,
+        voided=voided,
     )
+
+
+def _misattributed(ledger: Ledger, listed: BatchListed) -> Iterator[str]:
+    """Runs from a channel, or against a reference, that the batch no longer has for that probe."""
+    if (earlier := ledger.latest(listed.subject, BatchListed)) is None:
+        return
+    old, channels = earlier.payload, {m.calibration: _key(m.channel) for m in listed.members}
+    other_reference = (old.reference, _key(old.reference_channel)) != (
+        listed.reference,
+        _key(listed.reference_channel),
+    )
+    for member in (each for each in old.members if each.calibration in channels):
+        moved = channels[member.calibration] != _key(member.channel)
+        for _, setup in ledger.members(f"calibration/{member.calibration}", "run", RunSetup):
+            imports = ledger.facts(setup.subject, FileImported)
+            # A bench does not say which channel it read.
+            of_batch = all(
+                _key(f.payload.options.get("channel")) == _key(member.channel) for f in imports
+            )
+            wrong = moved or (other_reference and setup.reference == old.reference is not None)
+            own = setup.calibration == member.calibration
+            if own and of_batch and wrong and not ledger.is_void(setup.run):
+                yield setup.run
+
+
+def _key(channel: str | None) -> str:
+    return channel_key(channel or "")
 
 
 def _new_thermometer(row: SheetRow) -> Thermometer:

@@ -11,6 +11,7 @@ from calrec.record.ledger.derive import recorded_plateaus
 from calrec.tables.set_points import rough_kelvin
 from calrec.views.runs import RunRow
 
+_FEW_READINGS = 20
 _AGAIN = "give the same command with --replace"
 
 
@@ -35,6 +36,8 @@ def _for_run(lab: Lab, plan: ImportPlan, row: RunRow) -> Iterator[str]:
             for level in levels
         )
         yield f"To keep one level of {row.run} alone, {_AGAIN} and its times:{windows}"
+    elif found and found.readings < _FEW_READINGS and not plan.to.summary:
+        yield f"Run {row.run} has only {found.readings} readings. Stay longer at that temperature."
     elif found and found.steps and not plan.to.summary:
         yield (
             "If the file holds more than this thermometer's stay at one temperature, "

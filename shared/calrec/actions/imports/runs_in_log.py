@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from calrec.base.errors import CalrecError
 from calrec.base.pressure import Pressure
-from calrec.base.readings import Readings
+from calrec.base.readings import Readings, from_us
 from calrec.domain.equipment import Cell, Resistor
 from calrec.metrology.dwells import LEAST_READINGS, Dwell
 from calrec.metrology.numerics import Floats
@@ -135,8 +135,12 @@ class Cutter:
         return [(each.first, each.stop) for each in dwells]
 
     def _note_pauses(self, rows: RunRows, dwells: list[Dwell]) -> None:
-        self.notes += [
-            f"The bath was steady from line {rows.lines[each.first]} of {rows.path.name}, but for "
-            f"only {each.stop - each.first} readings. A set point needs {LEAST_READINGS}."
-            for each in brief_pauses(rows.readings, dwells)
-        ]
+        for each in brief_pauses(rows.readings, dwells):
+            # To ten minutes, so that the probes of a batch mostly share the note.
+            around = from_us(
+                round(int(rows.readings["time_us"][each.stop - 1]) / 6e8) * 600_000_000
+            )
+            self.notes.append(
+                f"The bath paused around {around:%Y-%m-%d %H:%M} UTC, but was not steady for "
+                f"{LEAST_READINGS} readings, so that set point is left out."
+            )
