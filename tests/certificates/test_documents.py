@@ -1,4 +1,5 @@
 import hashlib
+import io
 import json
 import math
 import re
@@ -8,6 +9,8 @@ from lxml import etree
 from pypdf import PdfReader
 
 from calrec.certificates import pdf
+from calrec.certificates.content import read_content
+from calrec.certificates.typesetting import Artwork
 from run_builders import shared
 
 NAMES = ("sprt", "replacement", "cvd", "comparison")
@@ -146,3 +149,12 @@ def test_a_character_that_cannot_be_shown_spends_no_number(calibrated):
     calibrated.register('[lab]\nname = "L"\naddress = "bell \\u0007"\n')
     assert "U+0007" in calibrated.error(*issue, "signatory")
     assert calibrated.list("certificates") == []
+
+
+def test_pages_are_numbered_in_order_wherever_they_break(issued):
+    content = read_content(issued.files / "sprt.json")
+    for lines in range(0, 45, 3):
+        job = content.job.model_copy(update={"customer_address": "A street\n" * lines + "A town"})
+        made = pdf.render(content.model_copy(update={"job": job}), Artwork(), b"<dcc/>")
+        footers = [re.findall(r"Page \d+ of \d+", page) for page in pages(io.BytesIO(made))]
+        assert footers == [[f"Page {n + 1} of {len(footers)}"] for n in range(len(footers))]

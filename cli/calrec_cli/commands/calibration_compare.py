@@ -73,6 +73,7 @@ def compare(
         Column("u, first / mK", lambda r: r.first_u_mk, ".2f"),
         Column("u, second", lambda r: r.second_u_mk, ".2f"),
         Column("Covariance / mK²", lambda r: r.covariance_mk2, "z.4f"),
+        Column("k", lambda r: r.k, ".2f"),
         Column("U of difference / mK", lambda r: r.expanded_u_mk, ".3f"),
         Column("En", lambda r: r.en, "+z.2f"),
         Column("", lambda r: _VERDICTS[r.agrees], status=True),

@@ -94,7 +94,10 @@ def _time(text: str, lab: Lab) -> dt.datetime:
     if time.tzinfo is None:
         time = time.replace(tzinfo=ZoneInfo(lab.timezone)) if lab.timezone else time
         if time.tzinfo is None or time.utcoffset() != time.replace(fold=1).utcoffset():
-            raise CalrecError(f"--start {text}: add its offset from UTC, such as +01:00 or Z.")
+            raise CalrecError(
+                f"--start {text}: add its offset from UTC, such as +01:00 or Z. Only in a lab with a "
+                "`timezone` in its calrec.toml can that be left out."
+            )
     if time > lab.now() + dt.timedelta(days=1):
         raise CalrecError(f"--start {text} lies in the future. Record an anneal once it has begun.")
     return time

@@ -283,8 +283,7 @@
   #c.signed
 ]
 
-// The table begins a page, unless that would leave this one nearly empty.
-#context if here().position().y > 80mm { pagebreak(weak: true) }
+// No page break may depend on a position here: the layout could then swing between two states.
 = Conversion table
 #let rows = figures.table
 #block(sticky: true)[Calculated from the coefficients. The slope and _U_ are for #c.bases.first().]

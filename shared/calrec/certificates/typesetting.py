@@ -29,9 +29,15 @@ def typeset(source: bytes, inputs: dict[str, str], artwork: Artwork, at: datetim
         )
         try:
             # Tags would double the size of a file that the record keeps for ever.
-            pdf = compiler.compile(format="pdf", pdf_standards="a-3b", timestamp=at, pdf_tags=False)
+            pdf, warnings = compiler.compile_with_warnings(
+                format="pdf", pdf_standards="a-3b", timestamp=at, pdf_tags=False
+            )
         except typst.TypstError as error:
             raise CalrecError(_explained(error.message)) from None
+    if any(
+        "converge" in warning.message for warning in warnings
+    ):  # Its page numbers are then wrong.
+        raise CalrecError("The PDF's layout does not settle. Report this as a fault in calrec.")
     assert isinstance(pdf, bytes)
     return pdf
 

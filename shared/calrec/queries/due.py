@@ -117,7 +117,7 @@ def _affected(in_force: Sequence[CertificateRow]) -> Iterator[DueItem]:
                 id=row.number,
                 needs="reissue",
                 customer=row.customer,
-                message=row.note or "",
+                message=f"{row.note} If it cannot be reissued, withdraw it.",
                 next=f"calrec certificate reissue {quote(row.number)} --by NAME --reason TEXT",
             )
 
