@@ -73,10 +73,16 @@ CHANGES = f"""
     bridge linearity BR-1 linearity.csv --date 2026-01-05 | bridge history BR-1
     export out.jsonl | restore out.jsonl restored | rebuild | plot drift RS-1 --output d.svg
     checkpoint key k | checkpoint sign --key k --output signed.json | init another
-    capture flush --bench B1
+    capture flush --bench B1 | batch open DAY sheet.csv --equation cvd --tolerance-class A
+    batch import DAY scan.csv --summary --bench B1 --cell Bath | batch show DAY | list batches
+    calibration review DAY-PT | batch review DAY | batch issue DAY --by signatory --output day
+    correct record --last-number CERT-00020 --reason Restored
 """
 FILES = {
     "bath.toml": BATH,
+    "sheet.csv": "channel,thermometer\n1,PT\n",
+    "scan.csv": "time,channel,current_mA,resistance_ohm,temperature_c\n2026-04-01T08:00Z,1,1,100,0\n"
+    "2026-04-01T09:00Z,1,1,138.5055,100\n2026-04-01T10:00Z,1,1,175.856,200\n",
     "history.csv": "date,value_ohm,u_ohm\n2021-11-03,24.99988,5e-6\n2023-11-03,24.99989,5e-6\n",
     "sweep.csv": "temp_C,resistance_ohm\n18,24.9998\n20,24.9999\n22,25.0000\n24,25.00009\n",
     "linearity.csv": "combination,ratio\nR1,1\nR2,3\nR1+R2,4.0000001\nR1|R2,0.75\n",

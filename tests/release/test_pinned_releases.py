@@ -1,6 +1,6 @@
 """What a release offered must still be there. Later ones may add to it. Never make a pin again.
 
-release-1.json.xz is what commit f1bdcd9 gave, and release-2.json.xz is from version 0.2.0.
+release-1.json.xz is what commit f1bdcd9 gave. Pins 2 and 3 are from versions 0.2.0 and 0.3.0.
 """
 
 import json
