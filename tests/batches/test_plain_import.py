@@ -35,6 +35,17 @@ def test_an_import_without_its_reference_says_how_and_one_command_puts_it_right(
     assert "are for 1 mA" in listed.error("import", other, *right[2:], "--replace")
 
 
+def test_a_set_point_at_which_the_reference_dropped_out_is_named(listed):
+    rows = [row.split(",") for row in days.log(interval_s=20).splitlines()]
+    hottest = [
+        [*row[:3], "9.9E+37"] if row[1] == "1" and float(row[3]) > 38 else row for row in rows
+    ]
+    path = listed.write("scan.csv", "".join(",".join(row) + "\n" for row in hottest))
+    for probe in listed.json("batch", "import", "DAY", path, *WHERE, "--dry-run")["calibrations"]:
+        [note] = probe["notes"]
+        assert len(probe["runs"]) == 4 and "reference gave few or no readings" in note
+
+
 def test_thermometers_that_take_turns_on_one_freeze_are_imported_by_their_times(equipped):
     second = SimulatedThermometer(rtpw_ohm=25.51)
     steady = {"currents_ma": [1.0], "readings_per_step": 300, "settling_mk": 0}

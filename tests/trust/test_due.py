@@ -124,3 +124,11 @@ def test_a_batch_is_taken_on_by_its_own_commands(demo):
     waiting = {item["id"]: item["next"] for item in items if item["needs"] == "signature"}
     assert waiting["DAY-1-PT-1"] == "calrec batch issue DAY-1 --by NAME --output FOLDER"
     assert waiting["DURIS-1"] == "calrec certificate issue DURIS-1 --by NAME"
+
+
+def test_a_gap_in_the_trace_calls_for_a_decision_and_not_a_signature(lab):
+    issuing.withdraw(lab, "CERT-00003", **WHO)
+    assert list(listed(lab, "2026-09-01", "signature")) == ["CAL-3"]
+    lab.set("Zn-1", "interval_years=0.1")
+    assert listed(lab, "2026-09-01", "signature") == {}
+    assert list(listed(lab, "2026-09-01", "decision")) == ["CAL-3"]

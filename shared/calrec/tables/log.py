@@ -16,7 +16,7 @@ from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.parsed_table import ParsedTable, Progress, read_table
 from calrec.tables.probes import refuse_several_probes, refuse_split_rounds
-from calrec.tables.reference_channel import UNBRACKETED, with_reference
+from calrec.tables.reference_channel import UNBRACKETED, missed_dwells_us, with_reference
 from calrec.tables.row_filter import CUT_OFF, LeftOut, cut_off, left_out_too
 from calrec.tables.splitting import channel_key, name_key
 
@@ -95,6 +95,7 @@ class Log:
     left_out: dict[str, LeftOut]
     understood: tuple[tuple[str, str], ...]
     reference_ma: tuple[float, ...] | None = None  # the currents of a reference's own channel
+    unreferenced_us: tuple[int, ...] = ()  # set points at which that channel gave too little
 
     def stretches(self) -> list[tuple[int, int]]:
         """The rows that have the same cell and the same stated set point, from first to stop."""
@@ -147,6 +148,7 @@ def _compared(path: Path, log: Log, reference: Log, channel: str) -> Log:
         left_out_too(log.left_out, UNBRACKETED, log.lines[~usable]),
         (*log.understood, ("reference", how)),
         tuple(np.unique(reference.readings["current_ma"]).tolist()),
+        missed_dwells_us(log.readings, usable),
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calrec.base.readings import Readings
+from calrec.metrology.dwells import find_dwells
 from calrec.tables.set_points import kelvin_of
 
 UNBRACKETED = "the bath was moving, or the reference was not read just before and after"
@@ -32,3 +33,14 @@ def with_reference(readings: Readings, reference: Readings) -> tuple[Readings, N
     interpolated = values[before] + share * (values[after] - values[before])
     paired["reference_ratio" if by_ratio else "reference_ohm"] = interpolated
     return paired, usable
+
+
+def missed_dwells_us(readings: Readings, usable: NDArray[np.bool_]) -> tuple[int, ...]:
+    """The middle of each stretch in which the thermometer was steady, but mostly had no reference."""
+    time_us = readings["time_us"]
+    own_k = kelvin_of(np.fmax(readings["ratio"], readings["resistance_ohm"]))
+    return tuple(
+        int(time_us[(each.first + each.stop) // 2])
+        for each in find_dwells((time_us - time_us[0]) / 1e6, own_k, finished=True)
+        if usable[each.first : each.stop].mean() < 0.5
+    )

@@ -39,6 +39,10 @@ def rows(state: State) -> Iterator[WaitingRow]:
         awaits, cause = "decision", f"It fails {', '.join(failed)}."
     elif not result.scale.has_uncertainty:
         awaits, cause = "decision", "It has no uncertainty."
+    elif plan.method.issuing.trace_gap == "block" and (
+        gaps := state.standings.doubts(plan, result)
+    ):
+        awaits, cause = "decision", f"Its trace has a gap. {gaps[0].message}"
     elif review := review_of(ledger, plan):
         awaits, since = "signature", from_us(review.event.recorded_us)
     else:

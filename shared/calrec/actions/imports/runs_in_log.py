@@ -89,6 +89,11 @@ class Cutter:
     def runs(self, path: Path, log: Log) -> Iterator[RunRows]:
         if log.cells is None and self.to.cell is None:
             raise CalrecError(f"{path} has no column 'cell'. Name the cell with --cell.")
+        self.notes += [
+            f"The reference gave few or no readings at the set point around {_around(time_us)}. "
+            "Check its channel, for that point may be missing."
+            for time_us in log.unreferenced_us
+        ]
         found = False
         for start, stop in self._stretches(log):
             cell = self._cell(path, log.cells[start] if log.cells else None, log.lines[start])
@@ -136,11 +141,13 @@ class Cutter:
 
     def _note_pauses(self, rows: RunRows, dwells: list[Dwell]) -> None:
         for each in brief_pauses(rows.readings, dwells):
-            # To ten minutes, so that the probes of a batch mostly share the note.
-            around = from_us(
-                round(int(rows.readings["time_us"][each.stop - 1]) / 6e8) * 600_000_000
-            )
+            around = _around(int(rows.readings["time_us"][each.stop - 1]))
             self.notes.append(
-                f"The bath paused around {around:%Y-%m-%d %H:%M} UTC, but was not steady for "
+                f"The bath paused around {around}, but was not steady for "
                 f"{LEAST_READINGS} readings, so that set point is left out."
             )
+
+
+def _around(time_us: int) -> str:
+    """To ten minutes, so that the probes of a batch mostly share a note."""
+    return f"{from_us(round(time_us / 6e8) * 600_000_000):%Y-%m-%d %H:%M} UTC"
