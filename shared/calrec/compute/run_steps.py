@@ -103,7 +103,7 @@ def summary_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
         )
     )
     # Rows often have token times and no u, so this is too uncertain a test to refuse them on.
-    jitter = method.plateau.current_jitter_percent / 100
+    jitter = method.plateau.current_jitter
     problem = unrepeated(steps, signal.ohm_per_k, criteria_for(run, method), jitter)
     flags = [Flag(check="step_repeat", status="warn", message=problem)] if problem else []
     if (hours := np.ptp(readings["time_us"]) / 3.6e9) > _LONGEST_STAY_H:
@@ -146,7 +146,7 @@ class Logged:
 def cut_into_steps(run: RunFacts, signal: Signal, method: Method) -> Logged:
     readings = signal.readings
     current = readings["current_ma"].copy()  # contiguous, for speed
-    jitter = method.plateau.current_jitter_percent / 100
+    jitter = method.plateau.current_jitter
     bounds = _bounds(current, jitter)
     clock = steady_clock(readings["time_us"], readings["index"], bounds)
     value_mk = (signal.reduced_ohm(signal.usual_c) - signal.usual_ohm) / (signal.ohm_per_k / 1000)
@@ -170,7 +170,7 @@ def put_together(
     signal, method, criteria, bounds = logged.signal, logged.method, logged.criteria, logged.bounds
     readings, current, clock = signal.readings, logged.current_ma, logged.clock
     index, ohm_per_mk = readings["index"], signal.ohm_per_k / 1000
-    jitter = method.plateau.current_jitter_percent / 100
+    jitter = method.plateau.current_jitter
     each_used = [
         start + plateau.used
         for (start, _), plateau in zip(bounds, outcomes, strict=True)

@@ -46,7 +46,7 @@ def extrapolate(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPower:
 def _extrapolated(run: RunFacts, plateaus: Plateaus, method: Method) -> ZeroPower:
     if plateaus.reason is not None:
         raise CalrecError(plateaus.reason)
-    jitter = method.plateau.current_jitter_percent / 100
+    jitter = method.plateau.current_jitter
     good = [_with_noise(run, s, method) for s in plateaus.steps if s.resistance_ohm is not None]
     unsettled = " ".join(step.reason for step in plateaus.steps if step.reason)
     if not good:

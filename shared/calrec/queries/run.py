@@ -84,7 +84,7 @@ def run(lab: Lab, name: str) -> RunDetails:
     used = extrapolate(own.facts, found, whole.method)
     good = [step for step in found.steps if step.resistance_ohm and step.current_ma]
     currents_ma = [step.current_ma for step in good]
-    jitter = whole.method.plateau.current_jitter_percent / 100
+    jitter = whole.method.plateau.current_jitter
     levels = [[good[i] for i in level] for level in current_levels(currents_ma, jitter)]
     pairs = [
         CurrentPairResult(

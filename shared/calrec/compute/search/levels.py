@@ -43,7 +43,7 @@ def summary(run: RunFacts, signal: Signal, method: Method) -> Found:
         counted = [each for each in read if each.registered or step.u_ohm is None]
         u_ohm = math.hypot(*(each.resolution_mk for each in counted)) * to_ohm
         steps.append(step.model_copy(update={"u_resolution_ohm": u_ohm or None}))
-    jitter = method.plateau.current_jitter_percent / 100
+    jitter = method.plateau.current_jitter
     noise_ohm = criteria_for(run, method).u_mk * signal.ohm_per_k / 1000
     terms = tuple(step_change(steps, jitter, noise_ohm))
     return dataclasses.replace(found, steps=tuple(steps), signals=signals(read), terms=terms)

@@ -27,7 +27,7 @@ def logged_terms(
     if (beyond_noise := drift**2 - 1 / weight) > 0:
         u_ohm = math.sqrt(beyond_noise) * hours / math.sqrt(12) * ohm_per_mk
         yield Term(source="plateau_drift", u_ohm=u_ohm, distribution="rectangular")
-    jitter = logged.method.plateau.current_jitter_percent / 100
+    jitter = logged.method.plateau.current_jitter
     yield from step_change(steps, jitter, logged.criteria.u_mk * ohm_per_mk, drift * ohm_per_mk)
 
 

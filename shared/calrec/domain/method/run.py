@@ -188,6 +188,11 @@ class PlateauSearch(Frozen):
         description="Currents within this percentage of each other are the same current.",
     )
 
+    @property
+    def current_jitter(self) -> float:
+        """As a share of the current."""
+        return self.current_jitter_percent / 100
+
 
 class SelfHeating(Frozen):
     algorithm: Literal["auto", "sequence", "least_squares", "pairs", "quadratic"] = Field(
