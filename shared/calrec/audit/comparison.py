@@ -1,5 +1,7 @@
 """What differs between two results of one calibration."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from calrec.base.answers import Answer, Composite, Inline
@@ -10,6 +12,7 @@ from calrec.metrology.numerics import Floats
 from calrec.metrology.point_shift import point_shift_mk
 
 _RANK = {"pass": 0, "warn": 1, "fail": 2}
+_VERDICT = attrgetter("check", "point", "from_point", "to", "status")
 
 
 class WShift(Answer):
@@ -48,7 +51,8 @@ class ResultDifference(Composite):
 
 
 def compare(before: Calibration, after: Calibration) -> ResultDifference:
-    identical = before == after
+    differs_in = _differing(before, after)
+    identical = not differs_in
     rtpw = (before.rtpw_ohm, after.rtpw_ohm)
     was = {point.point: point for point in before.points if point.w}
     return ResultDifference(
@@ -69,10 +73,13 @@ def compare(before: Calibration, after: Calibration) -> ResultDifference:
         ],
         flags=_flips(before.flags, after.flags),
         lost=_lost(before, after),
-        differs_in=[]
-        if identical
-        else [a[0] for a, b in zip(before, after, strict=True) if a != b],
+        differs_in=differs_in,
     )
+
+
+def _differing(before: Calibration, after: Calibration) -> list[str]:
+    old, new = vars(before), vars(after)
+    return [name for name in old if old[name] != new[name]]
 
 
 def _movement(before: Calibration, after: Calibration) -> Movement:
@@ -116,6 +123,8 @@ def _flips(
             for f in worst_last
         }
 
+    if list(map(_VERDICT, before)) == list(map(_VERDICT, after)):
+        return []
     old, new = statuses(before), statuses(after)
     return [
         FlagFlip(check=check, before=old.get(check, "pass"), after=new.get(check, "pass"))

@@ -7,6 +7,8 @@ and a correlation between each two, and each result has a sensitivity to each re
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -14,7 +16,7 @@ from pydantic import Field
 
 from calrec.base.model import Frozen
 from calrec.metrology.covariance import coverage_factor, effective_dof, independent_groups
-from calrec.metrology.numerics import Floats
+from calrec.metrology.numerics import Floats, Mask
 
 
 class UncertaintySource(Frozen):
@@ -27,16 +29,27 @@ class UncertaintySource(Frozen):
 
     def correlation_matrix(self) -> Floats:
         """Over Budget.runs. A run that this source does not touch is correlated with none."""
-        count = len(self.u_ohm)
-        if isinstance(self.correlation, tuple):
-            matrix = np.zeros((count, count))
-            for index, row in enumerate(self.correlation):
-                matrix[index, :index] = matrix[:index, index] = row
-        else:
-            touched = np.array(self.u_ohm) > 0
-            matrix = self.correlation * (touched[:, None] & touched).astype(np.float64)
-        np.fill_diagonal(matrix, 1.0)
+        matrix: Floats = _correlation_matrices([self], np.array([self.u_ohm]))[0]
         return matrix
+
+
+def _correlation_matrices(sources: Sequence[UncertaintySource], u_ohm: Floats) -> Floats:
+    """One for each source. `u_ohm` has a row for each."""
+    figures = [0.0 if isinstance(s.correlation, tuple) else s.correlation for s in sources]
+    touched, count = u_ohm > 0, u_ohm.shape[1]
+    matrices: Floats = np.array(figures)[:, None, None] * (touched[:, :, None] & touched[:, None])
+    below = _below_diagonal(count)
+    for index, source in enumerate(sources):
+        if isinstance(source.correlation, tuple):
+            matrix = matrices[index]
+            matrix[below] = matrix.T[below] = np.array(list(chain(*source.correlation)))
+    matrices.reshape(len(sources), count * count)[:, :: count + 1] = 1.0
+    return matrices
+
+
+@lru_cache(32)
+def _below_diagonal(count: int) -> Mask:
+    return np.tri(count, k=-1, dtype=bool)
 
 
 class Budget(Frozen):
@@ -80,19 +93,26 @@ class Propagation:
         correlated = budget.covariances if covariances is None else covariances
         self._budget = budget
         self._unsized = [budget.runs.index(run) for run in budget.unsized_runs]
-        self._by_source = np.zeros((len(budget.sources), count, count))
+        sources = budget.sources
+        u_ohm = np.array([source.u_ohm for source in sources]).reshape(len(sources), count)
+        if correlated:
+            correlations = _correlation_matrices(sources, u_ohm)
+        else:
+            correlations = np.tile(np.eye(count), (len(sources), 1, 1))
+        self._by_source = correlations * (u_ohm[:, :, None] * u_ohm[:, None])
         # Correlated errors are estimated together, so they enter Welch–Satterthwaite as one part.
-        parts, self._dofs = [], []
-        for source, matrix in zip(budget.sources, self._by_source, strict=True):
-            correlation = source.correlation_matrix() if correlated else np.eye(count)
-            matrix[:] = correlation * np.outer(source.u_ohm, source.u_ohm)
-            for group in independent_groups(correlation) if source.dof else ():
+        owners, groups, self._dofs = [], [], []
+        for owner, source in enumerate(sources):
+            for group in independent_groups(correlations[owner]) if source.dof else ():
                 if dofs := [dof for index in group if (dof := source.dof[index])]:
-                    member = np.zeros(count)
-                    member[group] = 1
-                    parts.append(matrix * member * member[:, None])
+                    owners.append(owner)
+                    groups.append(group)
                     self._dofs.append(min(dofs))
-        self._parts = np.array(parts).reshape(len(parts), count, count)
+        members = np.zeros((len(groups), count))
+        for part, group in enumerate(groups):
+            for index in group:
+                members[part, index] = 1.0
+        self._parts = self._by_source.take(owners, 0) * members[:, None] * members[:, :, None]
         self.covariance: Floats = self._by_source.sum(axis=0)
 
     def is_known(self, sensitivities: Floats) -> bool:
@@ -106,16 +126,19 @@ class Propagation:
         """`further` holds independent sources as (name, u, dof). None if the result is unknown."""
         if not self.is_known(sensitivity):
             return None
-        variances = np.maximum(self._by_source @ sensitivity @ sensitivity, 0).tolist()
-        named = [(s.name, v) for s, v in zip(self._budget.sources, variances, strict=True)]
+        variances = np.maximum(self._by_source @ sensitivity @ sensitivity, 0.0).tolist()
         by_source: dict[str, float] = {}
-        for name, variance in named + [(name, u**2) for name, u, _ in further]:
-            by_source[name] = by_source.get(name, 0) + variance
-        total = sum(by_source.values())
+        for source, variance in zip(self._budget.sources, variances, strict=True):
+            by_source[source.name] = by_source.get(source.name, 0.0) + variance
         parts = list(
             zip((self._parts @ sensitivity @ sensitivity).tolist(), self._dofs, strict=True)
         )
-        dof = effective_dof(total, parts + [(u**2, dof) for _, u, dof in further if dof])
+        for name, u, own_dof in further:
+            by_source[name] = by_source.get(name, 0.0) + u**2
+            if own_dof:
+                parts.append((u**2, own_dof))
+        total = sum(by_source.values())
+        dof = effective_dof(total, parts)
         return Combined(
             u=math.sqrt(total),
             by_source={name: math.sqrt(variance) for name, variance in by_source.items()},

@@ -59,6 +59,7 @@ def _calibrate(
     found = [point_and_visits(point, work, fitted) for point in pairing.points]
     points = tuple(point for point, _ in found)
     visits = [visit for _, each in found for visit in each]
+    sensitivities = _sensitivities(pairing, ohm, fitted)
     water = water_result(pairing, ohm, fitter.propagation, working_ma)
 
     own_row = water_visits(water, work) if water and facts.equation == "its90" else []
@@ -104,7 +105,7 @@ def _calibrate(
         flags=flags,
         gaps=gaps,
         conformity=verdict,
-        budget=budget.model_copy(update={"sensitivities": _sensitivities(pairing, ohm, fitted)}),
+        budget=budget.model_copy(update={"sensitivities": sensitivities}),
     )
     return added.checked(work, result)
 
@@ -117,7 +118,7 @@ def _working_scale(
         return None
     if same_current(scale.current_ma, working_ma):
         return scale
-    return fitter.fit(ohm, working_ma).scale if (ohm > 0).all() else None
+    return fitter.fit(ohm, working_ma, with_residuals=False).scale if (ohm > 0).all() else None
 
 
 def _runs(work: Fitting) -> tuple[RunResult, ...]:

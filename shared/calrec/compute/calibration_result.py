@@ -149,7 +149,8 @@ class Calibration(Frozen):
     budget: Budget = Field(default_factory=Budget)
 
     def with_flags(self, flags: Iterable[CalibrationFlag]) -> "Calibration":
-        return self.model_copy(update={"flags": (*self.flags, *flags)})
+        more = tuple(flags)
+        return self.model_copy(update={"flags": self.flags + more}) if more else self
 
     @property
     def coefficients(self) -> dict[str, float]:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from calrec.base.pressure import Pressure
@@ -18,6 +19,7 @@ from calrec.domain.equipment import (
     ResistorCertificate,
     Thermometer,
 )
+from calrec.metrology.its90 import WATER_C
 from calrec.metrology.scale import Scale
 
 
@@ -31,6 +33,11 @@ class Reference:
     valid_until: dt.date | None
     scale: Scale
     issued_by: str | None = None  # None is this lab
+
+    @cached_property
+    def water_ohm(self) -> float:
+        """What its certificate gives at the water point."""
+        return self.scale.resistance_ohm(WATER_C, extrapolate=True)
 
 
 @dataclass(frozen=True)

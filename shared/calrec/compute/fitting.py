@@ -38,6 +38,7 @@ class Fitting(NamedTuple):
     current_ma: float
     ohm: Floats  # of the counted runs
     terms: Sequence[RunTerms]  # of the counted runs
+    as_measured: Mapping[str, RunTerms]  # theirs by id, before the sources that span several runs
     budget: Budget
     fitter: ScaleFitter
 
@@ -61,7 +62,8 @@ def fitting(
     current_ma = pairing.basis_ma()
     # A run that cannot be brought to that current stays as measured, under a failed check.
     ohm = np.array([run.at(current_ma) or run.resistance_ohm for run in pairing.counted])
-    entries = {run.id: RunTerms.of(run) for run in pairing.counted}
+    as_measured = {run.id: RunTerms.of(run) for run in pairing.counted}
+    entries = {name: entry.copy() for name, entry in as_measured.items()}
     add_sources(Evidence(facts, method, pairing, current_ma, ohm, checks, entries))
     terms = list(entries.values())
     budget = draw_up(terms, facts.correlations, method.uncertainty)
@@ -77,6 +79,7 @@ def fitting(
         current_ma,
         ohm,
         terms,
+        as_measured,
         budget,
         fitter,
     )

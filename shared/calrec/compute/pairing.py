@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class PairedPoint:
     visits: tuple[PairedRun, ...]
     hysteretic: bool = False  # whether they differ by what the thermometer went through between
 
-    @property
+    @cached_property
     def run(self) -> Measured:
         return self.visits[-1].run
 
@@ -47,7 +47,11 @@ class PairedPoint:
     def runs(self) -> list[Measured]:
         return [visit.run for visit in self.visits]
 
-    @property
+    @cached_property
+    def orders(self) -> tuple[int, ...]:
+        return tuple([visit.run.order for visit in self.visits])
+
+    @cached_property
     def waters(self) -> tuple[Measured, ...]:
         """Those of its last visit; none unless every visit has a W."""
         return self.visits[-1].waters if all(visit.waters for visit in self.visits) else ()
@@ -71,6 +75,11 @@ class Pairing:
     rtpw: tuple[Measured, ...]  # Rtpw is their mean
     counted: tuple[Measured, ...]  # in the order of measurement, and of every vector
     gaps: tuple[str, ...]
+    # The budget, the fit, the residuals and the results all ask for the same means and W.
+    _means: dict[frozenset[int], Floats] = field(default_factory=dict, init=False, compare=False)
+    _latest_w: dict[tuple[int, ...], tuple[bytes, tuple[float, Floats]]] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     @property
     def unfollowed(self) -> list[Measured]:
@@ -80,11 +89,23 @@ class Pairing:
 
     def mean_of(self, runs: Sequence[Measured]) -> Floats:
         """The weights that take the mean of these runs from a vector over the counted ones."""
-        chosen = {run.order for run in runs}
-        return np.array([(run.order in chosen) / len(chosen) for run in self.counted])
+        chosen = frozenset([run.order for run in runs])
+        if (weights := self._means.get(chosen)) is None:
+            weights = np.array([(run.order in chosen) / len(chosen) for run in self.counted])
+            weights.flags.writeable = False
+            self._means[chosen] = weights
+        return weights
 
     def w(self, point: PairedPoint, ohm: Floats) -> tuple[float, Floats]:
         """W, and its sensitivity to each counted resistance."""
+        packed, found = self._latest_w.get(point.orders, (None, None))
+        if found is None or packed != ohm.tobytes():
+            found = self._w(point, ohm)
+            found[1].flags.writeable = False
+            self._latest_w[point.orders] = ohm.tobytes(), found
+        return found
+
+    def _w(self, point: PairedPoint, ohm: Floats) -> tuple[float, Floats]:
         if len(point.visits) > 1:
             each = [self.w(visit, ohm) for visit in point.each_visit()]
             return math.fsum(w for w, _ in each) / len(each), np.mean([s for _, s in each], axis=0)

@@ -35,7 +35,7 @@ def in_cold_range(one: Ratio, other: Ratio) -> bool:
 def prediction_mk(one: Ratio, other: Ratio) -> tuple[float, float]:
     """The nearer to water as the farther predicts it, minus as measured; and what impurity excuses."""
     near, far = sorted((one, other), key=lambda point: abs(point.w - 1))
-    [residual_mk] = quality.linear_prediction_mk(*(np.array([x]) for x in (*far, *near))).tolist()
+    residual_mk = quality.linear_prediction_mk(*far, *near)
     deviation = (far.w - wr(far.t90_c)) / (far.w - 1) * (near.w - 1)
     return residual_mk, 1e3 * _OF_DEVIATION * abs(deviation) / dwr_dt(near.t90_c)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -56,6 +57,13 @@ class Measured:
     @property
     def at_cell_temperature(self) -> bool:
         return self.zero_power.temperature_c is None
+
+    @cached_property
+    def reference_ohm_and_slope(self) -> tuple[float, float]:
+        """The reference thermometer's resistance at t90_c, and its slope in Ω/K."""
+        assert self.facts.reference
+        scale = self.facts.reference.scale
+        return scale.resistance_ohm(self.t90_c, True), scale.slope_ohm_per_k(self.t90_c, True)
 
     def at(self, current_ma: float) -> float | None:
         """The resistance at a current, if the run tells."""

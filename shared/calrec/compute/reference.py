@@ -33,8 +33,8 @@ def resistor_share(run: Measured) -> float:
     forms = (signals.thermometer, signals.reference) if signals else ("ohm", "ohm")
     if reference is None or forms == ("ratio", "ohm"):
         return 1.0
-    scale = reference.scale
-    in_kelvin = scale.resistance_ohm(run.t90_c, True) / scale.slope_ohm_per_k(run.t90_c, True)
+    ohm, ohm_per_k = run.reference_ohm_and_slope
+    in_kelvin = ohm / ohm_per_k
     return (forms != ("ohm", "ratio")) - in_kelvin * run.slope_ohm_per_k / run.resistance_ohm
 
 
@@ -55,7 +55,7 @@ def shift_at(run: Measured, checks: Sequence[Measured], method: Method) -> Refer
     if (reference := reference_of(run)) is None:
         return None
     scale, start = reference.scale, run.facts.started_at
-    certified_ohm = scale.resistance_ohm(WATER_C, extrapolate=True)
+    certified_ohm = reference.water_ohm
     shifts = [
         ReferenceShift(check, 1e3 * (ohm - certified_ohm) / check.slope_ohm_per_k)
         for check in checks_of(reference, checks)

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime as dt
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 
 from calrec.compute.facts import CalibrationFacts
@@ -20,13 +21,14 @@ def on_one_certificate(
     facts: CalibrationFacts, runs: Sequence[Measured], method: Method
 ) -> list[Measured]:
     """Ratios from before a resistor's new certificate, moved by the step that it makes."""
-    moved = []
+    moved, newest_of = [], _newest(runs)
     for run in runs:
         resistor, factor = run.facts.resistor, 1.0
         if resistor and run.facts.resistor_certificates and _by_ratio(run):
-            history = _history(facts, resistor)
+            own, newest = run.facts.resistor_certificates[-1].date, newest_of[resistor.id]
+            history = _history(facts, resistor) if own < newest else []
             for number, new in enumerate(history):
-                if run.facts.resistor_certificates[-1].date < new.date <= _newest(run, runs):
+                if own < new.date <= newest:
                     before = (
                         history if method.resistor.value == "interpolated" else history[:number]
                     )
@@ -42,43 +44,61 @@ def on_one_certificate(
     return moved
 
 
-def u_drift_ppm(
-    facts: CalibrationFacts, run: Measured, runs: Sequence[Measured], method: Method
-) -> float | None:
-    """How far the value used may be from the resistor's value on the day. None if nothing tells.
+class Drift:
+    """A resistor's certificates, worked out once for all the runs of a calibration."""
 
-    It is the drift that the certificates so far predict and that was not corrected, with the
-    uncertainty of that prediction. A later certificate counts only if it contradicts them, so that
-    a routine one leaves earlier calibrations as they are.
-    """
-    resistor, day = run.facts.resistor, run.facts.started_at.date()
-    assert resistor
-    history = _history(facts, resistor)
-    until = _newest(run, runs) if run.resistor_correction_mk else day
-    known = [each for each in history if each.date <= until]
-    if not known:
-        return None
-    values = [certified_ohm(each, resistor, method.resistor) for each in history]
-    last, last_ohm = known[-1], values[len(known) - 1]
-    used_ohm = last_ohm
-    if _by_ratio(run) and last.date <= day:
-        used_ohm = value_on(day, history, resistor, method.resistor)
-    line, parts = None, []
-    if len(known) > 1:
-        line = DriftLine.through(
-            [c.date for c in known], values[: len(known)], [c.u_ohm for c in known]
-        )
-        parts = [last_ohm + line.change_ohm(day) - used_ohm]
-        parts.append((line.u_ohm_per_day or 0.0) * (day - last.date).days)
-    if later := history[len(known) : len(known) + 1]:
-        [new] = later
-        surprise_ohm = values[len(known)] - last_ohm - (line.change_ohm(new.date) if line else 0.0)
-        # It may have happened at any time between the two certificates.
-        by_then_ohm = surprise_ohm * math.sqrt(max((day - last.date) / (new.date - last.date), 0))
-        expected_ohm = math.hypot(*parts, last.u_ohm or 0.0, new.u_ohm or 0.0)
-        if abs(by_then_ohm) > _CONTRADICTS_SIGMA * expected_ohm:
-            parts.append(by_then_ohm)
-    return 1e6 * math.hypot(*parts) / last_ohm if parts else None
+    def __init__(self, facts: CalibrationFacts, resistor: Resistor, method: Method) -> None:
+        self._resistor, self._method = resistor, method.resistor
+        self._history = _history(facts, resistor)
+        self._values = [certified_ohm(each, resistor, method.resistor) for each in self._history]
+        self._lines: dict[int, DriftLine] = {}  # by the number of certificates
+        self._found: dict[tuple[dt.date, dt.date, bool], float | None] = {}
+
+    def u_ppm(self, run: Measured, runs: Sequence[Measured]) -> float | None:
+        """How far the value used may be from the resistor's value on the day. None if nothing tells.
+
+        It is the drift that the certificates so far predict and that was not corrected, with the
+        uncertainty of that prediction. A later certificate counts only if it contradicts them, so
+        that a routine one leaves earlier calibrations as they are.
+        """
+        day = run.facts.started_at.date()
+        until = _newest(runs)[self._resistor.id] if run.resistor_correction_mk else day
+        if (case := (day, until, _by_ratio(run))) not in self._found:
+            self._found[case] = self._u_ppm(*case)
+        return self._found[case]
+
+    def _u_ppm(self, day: dt.date, until: dt.date, by_ratio: bool) -> float | None:
+        history, values = self._history, self._values
+        known = bisect_right(history, until, key=lambda each: each.date)
+        if not known:
+            return None
+        last, last_ohm = history[known - 1], values[known - 1]
+        line, parts = None, []
+        if known > 1:
+            used_ohm = last_ohm
+            if by_ratio and last.date <= day:
+                used_ohm = value_on(day, history, self._resistor, self._method)
+            line = self._line(known)
+            parts = [last_ohm + line.change_ohm(day) - used_ohm]
+            parts.append((line.u_ohm_per_day or 0.0) * (day - last.date).days)
+        if known < len(history):
+            new = history[known]
+            surprise_ohm = values[known] - last_ohm - (line.change_ohm(new.date) if line else 0.0)
+            # It may have happened at any time between the two certificates.
+            elapsed = max((day - last.date) / (new.date - last.date), 0)
+            by_then_ohm = surprise_ohm * math.sqrt(elapsed)
+            expected_ohm = math.hypot(*parts, last.u_ohm or 0.0, new.u_ohm or 0.0)
+            if abs(by_then_ohm) > _CONTRADICTS_SIGMA * expected_ohm:
+                parts.append(by_then_ohm)
+        return 1e6 * math.hypot(*parts) / last_ohm if parts else None
+
+    def _line(self, known: int) -> DriftLine:
+        if known not in self._lines:
+            first = self._history[:known]
+            self._lines[known] = DriftLine.through(
+                [c.date for c in first], self._values[:known], [c.u_ohm for c in first]
+            )
+        return self._lines[known]
 
 
 def _history(facts: CalibrationFacts, resistor: Resistor) -> list[ResistorCertificate]:
@@ -94,13 +114,11 @@ def _by_ratio(run: Measured) -> bool:
     return any(term.source == "resistor_certificate" for term in run.zero_power.terms)
 
 
-def _newest(run: Measured, runs: Sequence[Measured]) -> dt.date:
-    """The date of the latest certificate that any run on the same resistor was worked out with."""
-    return max(
-        other.facts.resistor_certificates[-1].date
-        for other in runs
-        if other.facts.resistor_certificates
-        and other.facts.resistor
-        and run.facts.resistor
-        and other.facts.resistor.id == run.facts.resistor.id
+def _newest(runs: Sequence[Measured]) -> dict[str, dt.date]:
+    """By resistor, the date of the latest certificate that any of the runs was worked out with."""
+    dated = (
+        (run.facts.resistor.id, run.facts.resistor_certificates[-1].date)
+        for run in runs
+        if run.facts.resistor and run.facts.resistor_certificates
     )
+    return dict(sorted(dated))

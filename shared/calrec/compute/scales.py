@@ -53,7 +53,7 @@ class ScaleFitter:
         # Switching the covariances off must change uncertainties only, never the weights.
         self._weights = self.propagation if budget.covariances else Propagation(budget, True)
 
-    def fit(self, ohm: Floats, current_ma: float) -> FittedScale:
+    def fit(self, ohm: Floats, current_ma: float, with_residuals: bool = True) -> FittedScale:
         cvd = self._facts.equation == "cvd"
         equations, residuals, gaps = [], [], []
         sensitivities: dict[str, Floats] = {}
@@ -66,7 +66,8 @@ class ScaleFitter:
                 continue
             equations.append(fitted.equation)
             sensitivities |= fitted.sensitivities
-            residuals += self._residuals(fitted.equation, used, ohm)
+            if with_residuals:
+                residuals += self._residuals(fitted.equation, used, ohm)
         if not equations:
             return FittedScale(None, {}, (), tuple(gaps))
         if not cvd:

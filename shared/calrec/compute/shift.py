@@ -1,5 +1,6 @@
 """How much two results for one thermometer disagree, in temperature."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -51,13 +52,18 @@ def shifts_over_range(before: Calibration, after: Calibration) -> tuple[Floats, 
         return None
     points_c = {point.t90_c for point in (*before.points, *after.points)}
     inside = [t for t in sorted(points_c) if any(low <= t <= high for low, high in common)]
-    t90_c = np.concatenate([inside, *(np.linspace(low, high, _GRID) for low, high in common)])
+    t90_c = np.concatenate([inside, *(_grid(low, high) for low, high in common)])
     try:
         ohm = old.resistance_ohm(t90_c)
         # Both sides take the same path, so that equal scales differ by exactly nothing.
         return t90_c, 1e3 * (new.t90_c(ohm, extrapolate=True) - old.t90_c(ohm))
     except CalrecError:
         return None
+
+
+@lru_cache(64)
+def _grid(low_c: float, high_c: float) -> Floats:
+    return np.linspace(low_c, high_c, _GRID)
 
 
 def _between_points(before: Calibration, after: Calibration) -> Shift | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import compress
 from math import fsum
 from statistics import NormalDist
 
@@ -10,6 +11,7 @@ import numpy as np
 from calrec.metrology.numerics import Floats
 
 _AS_GOOD_AS_INFINITE = 1e5  # k no longer changes in the third decimal
+_LEAST_DOF_FOR_SERIES, _MOST_Z_FOR_SERIES = 5, 4  # within these, its bound on the error holds
 
 
 def is_possible(correlation: Floats) -> bool:
@@ -30,10 +32,14 @@ def independent_groups(correlation: Floats) -> list[list[int]]:
     [[0, 2], [1]]
     """
     groups: list[set[int]] = []
+    grouped: set[int] = set()
     for index, row in enumerate(correlation.tolist()):
-        linked = {index} | {other for other, r in enumerate(row) if r}
-        linked = linked.union(*(group for group in groups if group & linked))
-        groups = [group for group in groups if not group & linked] + [linked]
+        linked = {index, *compress(range(len(row)), row)}
+        if linked & grouped:
+            linked = linked.union(*(group for group in groups if group & linked))
+            groups = [group for group in groups if not group & linked]
+        groups.append(linked)
+        grouped |= linked
     return [sorted(group) for group in groups]
 
 
@@ -60,7 +66,7 @@ def effective_dof(
     if not capped:
         denominator = fsum(part * part / dof for part, dof in parts)
         return variance * variance / denominator if denominator else None
-    inverse = sum((part / variance) ** 2 / dof for part, dof in parts)
+    inverse = sum([(part / variance) ** 2 / dof for part, dof in parts])
     return 1 / inverse if inverse > 1 / _AS_GOOD_AS_INFINITE else None
 
 
@@ -76,8 +82,27 @@ def coverage_factor(probability: float, dof: float | None) -> float:
     (2.0, 2.228)
     """
     quantile = (1 + probability) / 2
+    z = NormalDist().inv_cdf(quantile)
     if dof is None:
-        return round(NormalDist().inv_cdf(quantile), 3)
-    from scipy.special import stdtrit  # slow to import, and often not needed
+        return round(z, 3)
+    if dof >= _LEAST_DOF_FOR_SERIES and 0 < z < _MOST_Z_FOR_SERIES:
+        k, error = _student_series(z, dof)
+        if round(k - error, 3) == round(k + error, 3):
+            return round(k, 3)
+    from scipy.special import stdtrit  # Its import takes as long as a hundred calibrations.
 
     return round(float(stdtrit(dof, quantile)), 3)
+
+
+def _student_series(z: float, dof: float) -> tuple[float, float]:
+    """Fisher's expansion of Student's t about the normal quantile z, and a bound on its error.
+
+    The bound is the size of the last term, with nothing cancelling in it.
+    """
+    g1 = (z**3 + z) / 4
+    g2 = (5 * z**5 + 16 * z**3 + 3 * z) / 96
+    g3 = (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384
+    rising, falling = 79 * z**9 + 776 * z**7 + 1482 * z**5, 1920 * z**3 + 945 * z
+    g4, x = (rising - falling) / 92160, 1 / dof
+    k = z + x * (g1 + x * (g2 + x * (g3 + x * g4)))
+    return k, (rising + falling) / 92160 * x**4 + 1e-7

@@ -112,7 +112,7 @@ class CallendarVanDusen(Frozen):
         """°C from R/R0, or NaN where the equation has turned back and so gives no single answer."""
         t90_c, known = rising_part(self.ratio, _T_GRID, (self.min_c + self.max_c) / 2)
         guess = np.interp(ratio, known, t90_c, left=np.nan, right=np.nan)
-        return newton(self.ratio, self.slope, ratio, guess, 1e-5)
+        return newton(lambda t: (self.ratio(t), self.slope(t)), ratio, guess, 1e-5)
 
     def slope(self, t90_c: Floats) -> Floats:
         """d(R/R0)/dt per kelvin, at temperatures in °C."""

@@ -68,7 +68,7 @@ class DriftLine:
         """The slope. Recorded results rest on this very order of operations."""
         return self._from_first_ohm(self._slope_weights)
 
-    @property
+    @cached_property
     def u_ohm_per_day(self) -> float | None:
         """The slope's uncertainty."""
         return self._u(self._slope_weights)

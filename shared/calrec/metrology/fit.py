@@ -12,7 +12,7 @@ import numpy as np
 from calrec.metrology import cvd
 from calrec.metrology.cvd import CallendarVanDusen
 from calrec.metrology.its90 import dwr_dt, wr
-from calrec.metrology.numerics import Floats, flat
+from calrec.metrology.numerics import Floats, flat, lengths
 from calrec.metrology.scale import Equation, is_platinum
 from calrec.metrology.subranges import SUBRANGES, Deviation, w_at_aluminium
 
@@ -64,7 +64,8 @@ def fit_subrange(
     # W(Al) follows from a, b and c, which depend on it only slightly: a few rounds settle it.
     w_al = wr(SUBRANGES[7].max_c) if number == 6 else None
     for _ in range(4 if number == 6 else 1):
-        design = np.array([term.value(w, w_al) for term in subrange.terms]).T
+        at = subrange.factors(w, w_al)
+        design = np.array([term.value(at) for term in subrange.terms]).T
         solver = _solver(design, mk_per_w, covariance)
         values = (solver @ deviation).tolist()
         if number == 6 and math.isnan(w_al := w_at_aluminium(*values[:3])):
@@ -186,8 +187,8 @@ def _solver(design: Floats, mk_per_unit: Floats, covariance: Floats | None) -> F
         if (u * mk_per_unit).min() > _NO_WEIGHT_MK:
             weights = 1 / u
     weighted = design * weights[:, None]
-    norms = np.linalg.norm(weighted, axis=0)  # the terms differ by many powers of ten
-    if points >= coefficients and norms.all():
+    norms = lengths(weighted, axis=0)  # the terms differ by many powers of ten
+    if points >= coefficients and np.count_nonzero(norms) == coefficients:
         left, singular, right = np.linalg.svd(weighted / norms, full_matrices=False)
         if singular[-1] > 1e-10 * singular[0]:
             solver: Floats = (right.T / singular) @ left.T * weights / norms[:, None]

@@ -1,6 +1,7 @@
 """The fixed points and reference functions of the ITS-90 (Metrologia 27, 1990, Tables 1, 2, 4)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def wr(t90_c: Numbers) -> Numbers:
     >>> round(wr(-189.3442), 8), round(wr(419.527), 8)
     (0.21585975, 2.5689173)
     """
-    return elementwise(_wr, t90_c)
+    return _at_one(_wr, t90_c) if isinstance(t90_c, float) else elementwise(_wr, t90_c)
 
 
 def dwr_dt(t90_c: Numbers) -> Numbers:
@@ -111,7 +112,7 @@ def dwr_dt(t90_c: Numbers) -> Numbers:
     >>> round(25 * dwr_dt(0.01), 3)
     0.1
     """
-    return elementwise(_slope, t90_c)
+    return _at_one(_slope, t90_c) if isinstance(t90_c, float) else elementwise(_slope, t90_c)
 
 
 def t90_from_wr(wr: Numbers) -> Numbers:
@@ -128,6 +129,12 @@ def t90_from_wr(wr: Numbers) -> Numbers:
     return elementwise(_inverse, wr)
 
 
+@lru_cache(1024)
+def _at_one(function: Function, t90_c: float) -> float:
+    """The checks ask for the same few fixed points again and again."""
+    return elementwise(function, t90_c)
+
+
 def _log_temperature(t90_c: Floats) -> Floats:
     return (np.log((t90_c + ZERO_C_K) / WATER_K) + 1.5) / 1.5
 
@@ -136,15 +143,21 @@ def _wr_low(t90_c: Floats) -> Floats:
     return np.exp(polynomial(_A, _log_temperature(t90_c)))
 
 
+def _with_slope_low(t90_c: Floats) -> tuple[Floats, Floats]:
+    x = _log_temperature(t90_c)
+    value = np.exp(polynomial(_A, x))
+    return value, value * polynomial(_DA, x) / (1.5 * (t90_c + ZERO_C_K))
+
+
 def _slope_low(t90_c: Floats) -> Floats:
-    return _wr_low(t90_c) * polynomial(_DA, _log_temperature(t90_c)) / (1.5 * (t90_c + ZERO_C_K))
+    return _with_slope_low(t90_c)[1]
 
 
 @remembered  # a range that starts at 0 °C has that one value on this side of water
 def _t90_low(wr: Floats) -> Floats:
     guess = WATER_K * polynomial(_B, (np.exp(np.log(wr) / 6) - 0.65) / 0.35) - ZERO_C_K
     # The two functions miss each other by 1.3 µK at the water point; between them is 0.01 °C.
-    return np.minimum(newton(_wr_low, _slope_low, wr, guess, _LAST_STEP_K), WATER_C)
+    return np.minimum(newton(_with_slope_low, wr, guess, _LAST_STEP_K), WATER_C)
 
 
 def _wr_high(t90_c: Floats) -> Floats:
@@ -155,13 +168,18 @@ def _slope_high(t90_c: Floats) -> Floats:
     return polynomial(_DC, (t90_c - 481) / 481) / 481
 
 
+def _with_slope_high(t90_c: Floats) -> tuple[Floats, Floats]:
+    x = (t90_c - 481.0) / 481.0
+    return polynomial(_C, x), polynomial(_DC, x) / 481.0
+
+
 def _t90_high(wr: Floats) -> Floats:
     guess = polynomial(_D, (wr - 2.64) / 1.64)
-    return np.maximum(newton(_wr_high, _slope_high, wr, guess, _LAST_STEP_K), WATER_C)
+    return np.maximum(newton(_with_slope_high, wr, guess, _LAST_STEP_K), WATER_C)
 
 
 def _two_branches(x: Floats, *branches: tuple[Mask, Function]) -> Floats:
-    result = np.full_like(x, np.nan)
+    result = np.full(x.shape, np.nan)
     for where, function in branches:
         count = np.count_nonzero(where)
         if count == x.size:

@@ -11,8 +11,10 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Numbers = TypeVar("Numbers", float, Floats)
 Function = Callable[[Floats], Floats]
+WithSlope = Callable[[Floats], tuple[Floats, Floats]]  # a function's values and its derivative's
 
 _BLOCK = 16384  # values at a time, so that a polynomial's intermediate results stay in cache
+_FEW = 8  # So many values are worked faster as plain floats, which round just as numpy does.
 
 
 def flat(values: float | Sequence[float] | Floats) -> Floats:
@@ -30,13 +32,15 @@ def elementwise(function: Function, values: Numbers) -> Numbers:
     >>> elementwise(np.sqrt, 9.0), elementwise(np.sqrt, np.ones((2, 3))).shape
     (3.0, (2, 3))
     """
-    given = flat(values)
-    result = np.empty_like(given)
+    given = np.asarray(values, dtype=np.float64)
     with np.errstate(all="ignore"):
-        for start in range(0, given.size, _BLOCK):
-            result[start : start + _BLOCK] = function(given[start : start + _BLOCK])
-    shape = np.shape(values)
-    shaped: object = result.reshape(shape) if shape else float(result[0])
+        if 0 < given.size <= _BLOCK:
+            result = function(given.ravel())
+        else:
+            result, every = np.empty(given.size), given.ravel()
+            for start in range(0, given.size, _BLOCK):
+                result[start : start + _BLOCK] = function(every[start : start + _BLOCK])
+    shaped: object = result.reshape(given.shape) if given.ndim else result.item()
     return cast(Numbers, shaped)
 
 
@@ -69,16 +73,48 @@ def extremes(values: Floats | NDArray[np.int64]) -> tuple[float, float]:
     return packed.item(packed.argmin()), packed.item(packed.argmax())
 
 
+def everywhere(mask: Mask) -> bool:
+    """Whether all of it is true. Faster than numpy's all.
+
+    >>> everywhere(flat([2, -1]) > 0)
+    False
+    """
+    return bool(np.count_nonzero(mask) == mask.size)
+
+
+def lengths(vectors: Floats, axis: int) -> Floats:
+    """The root of the sum of squares along an axis. It is numpy's norm, without its overhead.
+
+    >>> lengths(np.array([[3.0, 4.0]]), axis=1).tolist()
+    [5.0]
+    """
+    found: Floats = np.sqrt(np.add.reduce(vectors * vectors, axis))
+    return found
+
+
 def polynomial(coefficients: Sequence[float], x: Floats) -> Floats:
-    """Σ cᵢ xⁱ by Horner's rule, with the constant first.
+    """Σ cᵢ xⁱ by Horner's rule. There are two coefficients or more, with the constant first.
 
     >>> polynomial((1, 2, 3), flat(10)).tolist()
     [321.0]
     """
-    total = np.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total *= x
+    if x.ndim == 1 and x.size <= _FEW:
+        return np.array([_horner(coefficients, each) for each in x.tolist()])
+    return _horner(_as_arrays(tuple(coefficients)), x)
+
+
+@lru_cache(64)
+def _as_arrays(numbers: tuple[float, ...]) -> Sequence[float]:
+    """Otherwise numpy converts each at every use, which takes as long as the arithmetic."""
+    return cast(Sequence[float], [np.array(number, dtype=np.float64) for number in numbers])
+
+
+def _horner(coefficients: Sequence[float], x: Numbers) -> Numbers:
+    total = x * coefficients[-1]
+    for coefficient in coefficients[-2:0:-1]:
         total += coefficient
+        total *= x
+    total += coefficients[0]
     return total
 
 
@@ -91,15 +127,16 @@ def derivative(coefficients: Sequence[float]) -> tuple[float, ...]:
     return tuple(power * c for power, c in enumerate(coefficients))[1:]
 
 
-def newton(f: Function, slope: Function, target: Floats, guess: Floats, close: float) -> Floats:
+def newton(f: WithSlope, target: Floats, guess: Floats, close: float) -> Floats:
     """Solve f(x) = target until a step in x is below `close`; NaN where that never happens.
 
-    >>> newton(np.square, lambda x: 2 * x, flat(2), guess=flat(1), close=1e-9).round(8).tolist()
+    >>> newton(lambda x: (x * x, 2 * x), flat(2), guess=flat(1), close=1e-9).round(8).tolist()
     [1.41421356]
     """
     x = guess
     for _ in range(20):
-        step = (f(x) - target) / slope(x)
+        value, slope = f(x)
+        step = (value - target) / slope
         x = x - step
         if not np.count_nonzero(np.abs(step) > close):
             return x

@@ -76,11 +76,13 @@ def beyond_platinum_mk(t90_c: float, w: float, least: float, most: float) -> flo
     return 1e3 * (w - min(max(w, low), high)) / dwr_dt(t90_c)
 
 
-def linear_prediction_mk(hot_c: Floats, w_hot: Floats, cold_c: Floats, w_cold: Floats) -> Floats:
+def linear_prediction_mk(
+    hot_c: Numbers, w_hot: Numbers, cold_c: Numbers, w_cold: Numbers
+) -> Numbers:
     """Equation 9: the colder point as the hotter predicts it, minus as measured, in mK.
 
     Args:
-        hot_c: For each pair, the hotter point's temperature in °C.
+        hot_c: For one pair or for each of an array, the hotter point's temperature in °C.
         w_hot: W there.
         cold_c: The colder point's temperature in °C.
         w_cold: W there.
@@ -90,7 +92,7 @@ def linear_prediction_mk(hot_c: Floats, w_hot: Floats, cold_c: Floats, w_cold: F
     [-2.721]
     """
     m = ideal_slope(hot_c, cold_c)
-    return flat(1e3 * (m * (w_hot - 1) - (w_cold - 1)) / dwr_dt(cold_c))
+    return 1e3 * (m * (w_hot - 1) - (w_cold - 1)) / dwr_dt(cold_c)
 
 
 def polynomial_residuals_mk(t90_c: Floats, w: Floats, order: int) -> Floats:

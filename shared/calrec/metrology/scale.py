@@ -1,7 +1,7 @@
 """A calibrated thermometer's scale: resistance to temperature and back, with uncertainty."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -13,12 +13,13 @@ from calrec.metrology import non_uniqueness
 from calrec.metrology.coefficients import read_cvd, read_its90
 from calrec.metrology.cvd import CallendarVanDusen
 from calrec.metrology.its90 import HIGHEST_C, LOWEST_C, wr
-from calrec.metrology.numerics import Floats, Mask, Numbers, elementwise, flat
+from calrec.metrology.numerics import Floats, Mask, Numbers, elementwise, everywhere, extremes, flat
 from calrec.metrology.subranges import Deviation
 
 Equation = Deviation | CallendarVanDusen
 
 END_ALLOWANCE_K = 0.005  # a rounded value at a fixed point may fall just outside the range
+_WELL_INSIDE_K = 0.004  # so far inside that allowance that no rounding can matter
 
 
 class Covariance(Frozen):
@@ -148,6 +149,8 @@ class Scale(Frozen):
         """In order of precedence: sub-range 5, then the narrowest."""
         if self.cvd:
             return (self.cvd,)
+        if len(self.subranges) == 1:
+            return self.subranges
         return tuple(
             sorted(self.subranges, key=lambda s: (s.number != 5, s.max_c - s.min_c, -s.number))
         )
@@ -193,18 +196,22 @@ class Scale(Frozen):
 
     def t90_c(self, ohm: Numbers, extrapolate: bool = False) -> Numbers:
         """The temperature in °C at a resistance in Ω, measured at the scale's current."""
-        ends = self._ends("Ω")
+        first, unit_ohm = self.equations[0], self._unit_ohm
 
         def convert(ohm: Floats) -> Floats:
-            t90_c = np.empty_like(ohm)
+            if isinstance(first, Deviation):
+                usual = first.t90_c_if_inside(ohm / unit_ohm, _WELL_INSIDE_K)
+                if usual is not None:
+                    return usual
+            t90_c, ends = np.empty_like(ohm), self._ends("Ω")
             for equation, where in self._split(ohm, "Ω", extrapolate, ends):
-                ratio = ohm[where] / self._unit_ohm
+                ratio = ohm[where] / unit_ohm
                 t90_c[where] = found = equation.t90_c(ratio)
-                low, high = ends[self.equations.index(equation)] / self._unit_ohm
-                outside = (ratio < low) | (ratio > high)
+                low_ohm, high_ohm = ends[self.equations.index(equation)]
+                outside = (ratio < low_ohm / unit_ohm) | (ratio > high_ohm / unit_ohm)
                 # Far out, a polynomial can turn back and give a temperature that looks right.
                 sound = np.isfinite(found)
-                if outside.any():
+                if np.count_nonzero(outside):
                     sound[outside] = np.abs(equation.ratio(found[outside]) - ratio[outside]) < 2e-8
                 self._require(sound & (ratio > 0), ohm[where], "Ω")
             return t90_c
@@ -274,7 +281,7 @@ class Scale(Frozen):
             return np.full_like(t90_c, self.stated_u_mk)
         by_name = self.sensitivities_mk(equation, t90_c)
         index = [self.covariance.names.index(name) for name in by_name]
-        matrix = np.array(self.covariance.matrix)[np.ix_(index, index)]
+        matrix = np.array([[self.covariance.matrix[i][j] for j in index] for i in index])
         rows = np.array(list(by_name.values()))
         variance = np.maximum((rows * (matrix @ rows)).sum(axis=0), 0)
         for u_mk in self.further_sources_mk(equation, t90_c).values():
@@ -297,18 +304,22 @@ class Scale(Frozen):
 
         return elementwise(evaluate, t90_c)
 
-    def _ends(self, unit: str) -> Floats:
+    def _ends(self, unit: str) -> Sequence[Sequence[float]]:
         if unit == "°C":
-            return np.array([_ends_c(equation) for equation in self.equations])
+            return [_ends_c(equation) for equation in self.equations]
         with np.errstate(all="ignore"):
-            return self._unit_ohm * np.array([e.ratio(_ends_c(e)) for e in self.equations])
+            return [(self._unit_ohm * e.ratio(flat(_ends_c(e)))).tolist() for e in self.equations]
 
     def _split(
-        self, values: Floats, unit: str, extrapolate: bool, ends: Floats | None = None
-    ) -> Iterator[tuple[Equation, Mask]]:
+        self, values: Floats, unit: str, extrapolate: bool, ends: Sequence[Sequence[float]] = ()
+    ) -> Iterator[tuple[Equation, Mask | slice]]:
         """Each value goes to the first equation that covers it, or else to the nearest."""
+        ends, (least, most) = ends or self._ends(unit), extremes(values)
+        if ends[0][0] <= least and most <= ends[0][1]:
+            yield self.equations[0], slice(None)
+            return
         chosen, nearest = np.zeros(values.size, dtype=int), np.full_like(values, np.inf)
-        for index, (low, high) in enumerate(self._ends(unit) if ends is None else ends):
+        for index, (low, high) in enumerate(ends):
             distance = np.maximum(np.maximum(low - values, values - high), 0)
             chosen[distance < nearest] = index
             nearest = np.fmin(nearest, distance)
@@ -323,7 +334,7 @@ class Scale(Frozen):
                 yield equation, where
 
     def _require(self, sound: Mask, values: Floats, unit: str) -> None:
-        if not sound.all():
+        if not everywhere(sound):
             raise CalrecError(
                 f"{values[~sound][0]:.10g} {unit} cannot be converted, even with --extrapolate: "
                 f"the calibrated range is {self._range()}. Check the value and its unit."
@@ -340,8 +351,8 @@ class Scale(Frozen):
         return " and ".join("{:.10g} to {:.10g} °C ({:.6g} to {:.6g} Ω)".format(*s) for s in spans)
 
 
-def _ends_c(equation: Equation) -> Floats:
-    return np.array([equation.min_c - END_ALLOWANCE_K, equation.max_c + END_ALLOWANCE_K])
+def _ends_c(equation: Equation) -> tuple[float, float]:
+    return equation.min_c - END_ALLOWANCE_K, equation.max_c + END_ALLOWANCE_K
 
 
 def is_platinum(equation: Equation) -> bool:
@@ -352,8 +363,9 @@ def is_platinum(equation: Equation) -> bool:
     >>> [is_platinum(read_cvd({"A": a, "B": -5.775e-7}, 100, 0, 400)) for a in (3.9e-3, 3.9e-2)]
     [True, False]
     """
-    low, high = _ends_c(equation)
-    t90_c = np.linspace(low, high, 33)
+    if isinstance(equation, Deviation) and equation.is_slight:
+        return True  # without the cost of solving for W
+    t90_c = np.linspace(*_ends_c(equation), 33)
     with np.errstate(all="ignore"):
         ratio, reference = equation.ratio(t90_c), wr(t90_c)
         near = np.abs(ratio - reference) <= 0.1 * np.abs(reference - 1) + 1e-3

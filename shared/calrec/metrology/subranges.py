@@ -1,26 +1,44 @@
 """The deviation functions of the ITS-90's eleven sub-ranges, by NIST's numbers (SP 250-81)."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Self
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import model_validator
 
 from calrec.base.model import Frozen, NonNegative, Positive, added
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt, t90_from_wr, wr
-from calrec.metrology.numerics import Floats, Function, flat, newton, remembered, rising_part
+from calrec.metrology.numerics import (
+    Floats,
+    Function,
+    extremes,
+    flat,
+    newton,
+    remembered,
+    rising_part,
+)
+
+_W_GRID = np.geomspace(5e-4, 5, 400)
+
+
+class Factors(NamedTuple):
+    """What all the terms of a deviation function are made of. The lists are by exponent."""
+
+    w: Floats
+    powers: list[Floats]  # of W − 1
+    log_powers: list[Floats]  # of ln W
+    w_al: float | None  # the thermometer's own W at aluminium, which only sub-range 6 has
 
 
 @dataclass(frozen=True)
 class DeviationTerm:
     """(W − 1)^power × (ln W)^log_power; or, above aluminium only, (W − W(Al))².
 
-    `name` is that of the coefficient that multiplies it. `w_al` is the thermometer's own W at
-    aluminium, which only sub-range 6 has.
+    `name` is that of the coefficient that multiplies it.
 
-    >>> term = DeviationTerm("c7", power=3)
-    >>> term.value(flat(3), None).item(), term.slope(flat(3), None).item()
+    >>> term, at = DeviationTerm("c7", power=3), SUBRANGES[7].factors(flat(3), None)
+    >>> term.value(at).item(), term.slope(at).item()
     (8.0, 12.0)
     """
 
@@ -29,31 +47,30 @@ class DeviationTerm:
     log_power: int = 0
     above_aluminium: bool = False
 
-    def value(self, w: Floats, w_al: float | None) -> Floats:
+    def value(self, at: Factors) -> Floats:
         """The term at each measured W."""
         if self.above_aluminium:
-            return _above(w, w_al) ** 2
-        value = _power(w - 1, self.power)
-        return value * _power(np.log(w), self.log_power) if self.log_power else value
+            return _above(at.w, at.w_al) ** 2
+        value = at.powers[self.power]
+        return value * at.log_powers[self.log_power] if self.log_power else value
 
-    def slope(self, w: Floats, w_al: float | None) -> Floats:
-        """Its derivative by W."""
+    def slope(self, at: Factors) -> Floats:
+        """Its derivative by W. Where that is constant, it is one number."""
         if self.above_aluminium:
-            return 2 * _above(w, w_al)
+            return 2 * _above(at.w, at.w_al)
         m, n = self.power, self.log_power
-        slope = m * _power(w - 1, m - 1)
+        slope = float(m) * at.powers[m - 1 if m else 0]
         if not n:
             return slope
-        log = np.log(w)
-        return (slope * log + n * _power(w - 1, m) / w) * _power(log, n - 1)
+        return (slope * at.log_powers[1] + n * at.powers[m] / at.w) * at.log_powers[n - 1]
 
 
-def _power(x: Floats, exponent: int) -> Floats:
-    # Much faster than x**exponent, which calls pow for each element.
-    result = x if exponent > 0 else np.ones_like(x)
-    for _ in range(exponent - 1):
-        result = result * x
-    return result
+def _up_to(exponent: int, x: Floats) -> list[Floats]:
+    """1, x, x² and so on. Much faster than x**exponent, which calls pow for each element."""
+    powers = [cast(Floats, 1.0), x]
+    while len(powers) <= exponent:
+        powers.append(powers[-1] * x)
+    return powers
 
 
 def _above(w: Floats, w_al: float | None) -> Floats:
@@ -73,9 +90,30 @@ class Subrange:
     points: tuple[str, ...]  # the defining points besides water
     terms: tuple[DeviationTerm, ...]
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(term.name for term in self.terms)
+
+    def factors(self, w: Floats, w_al: float | None) -> Factors:
+        """At each measured W, worked out once for all the terms."""
+        power, log_power = self._highest_powers
+        log_powers = _up_to(log_power, np.log(w)) if log_power else []
+        return Factors(w, _up_to(power, w - 1.0), log_powers, w_al)
+
+    @cached_property
+    def widest_w(self) -> tuple[float, float]:
+        """The least and the greatest W that a sound thermometer has here, with room to spare."""
+        return wr(self.min_c) / 2, 1.1 * wr(self.max_c)
+
+    @cached_property
+    def steepest(self) -> dict[str, float]:
+        """Each term's greatest slope over `widest_w`, for any W(Al) from 1 up."""
+        at = self.factors(np.geomspace(*self.widest_w, 100), w_al=1.0)
+        return {term.name: float(np.abs(term.slope(at)).max()) for term in self.terms}
+
+    @cached_property
+    def _highest_powers(self) -> tuple[int, int]:
+        return max(t.power for t in self.terms), max(t.log_power for t in self.terms)
 
 
 def _powers(number: int, letters: str) -> tuple[DeviationTerm, ...]:
@@ -113,8 +151,6 @@ SUBRANGES: dict[int, Subrange] = {
     10: Subrange(0.0, _T["In"], ("In",), _powers(10, "a")),
     11: Subrange(0.0, _T["Ga"], ("Ga",), _powers(11, "a")),
 }
-
-_W_GRID = np.geomspace(5e-4, 5, 400)
 
 
 class Deviation(Frozen):
@@ -169,16 +205,38 @@ class Deviation(Frozen):
     def label(self) -> str:
         return f"sub-range {self.number}"
 
+    @property
+    def is_slight(self) -> bool:
+        """Whether the coefficients are too small to do harm, even if all the terms add up.
+
+        Then dWr/dW is within a twentieth of 1 throughout `widest_w`. So W rises with the
+        temperature, stays positive, and departs from Wr by less than a twentieth of W − 1.
+        """
+        subrange = SUBRANGES[self.number]
+        most = sum(abs(c) * subrange.steepest[name] for name, c in self.coefficients.items())
+        return most < min(0.05, wr(subrange.min_c) / 4) and (self.w_al or 1) >= 1
+
+    def t90_c_if_inside(self, w: Floats, allowance_k: float) -> Floats | None:
+        """As `t90_c`, if it shows without solving for the range's ends that every W is in range."""
+        (least_w, most_w), (lowest, highest) = extremes(w), SUBRANGES[self.number].widest_w
+        if not (lowest <= least_w and most_w <= highest and self.is_slight):
+            return None
+        least, most = extremes(reference := self.wr(w))
+        inside = wr(self.min_c - allowance_k) <= least and most <= wr(self.max_c + allowance_k)
+        return t90_from_wr(reference) if inside else None
+
     def wr(self, w: Floats) -> Floats:
         """Wr = W − ΔW(W) at each measured W (Ďuriš and Palenčár, equation 3)."""
-        terms = SUBRANGES[self.number].terms
-        return w - sum(self.coefficients[term.name] * term.value(w, self.w_al) for term in terms)
+        return self._wr(SUBRANGES[self.number].factors(w, self.w_al))
 
     def dwr_dw(self, w: Floats) -> Floats:
         """The derivative of `wr` at each measured W."""
-        terms = SUBRANGES[self.number].terms
-        slopes = (self.coefficients[term.name] * term.slope(w, self.w_al) for term in terms)
-        return 1 - sum(slopes, np.zeros_like(w))
+        return self._dwr_dw(SUBRANGES[self.number].factors(w, self.w_al))
+
+    def with_slope(self, w: Floats) -> tuple[Floats, Floats]:
+        """Both `wr` and `dwr_dw`."""
+        at = SUBRANGES[self.number].factors(w, self.w_al)
+        return self._wr(at), self._dwr_dw(at)
 
     def ratio(self, t90_c: Floats) -> Floats:
         """W at temperatures in °C, or NaN where the function has turned back and has no inverse."""
@@ -198,9 +256,23 @@ class Deviation(Frozen):
         W(Al) counts as exact: its share is smaller than the others' by the factor d.
         """
         w, per_k = self.ratio(t90_c), dwr_dt(t90_c)
-        terms = SUBRANGES[self.number].terms
-        by_name = {term.name: -term.value(w, self.w_al) / per_k for term in terms}
-        return by_name | {"w": w * self.dwr_dw(w) / per_k}
+        subrange = SUBRANGES[self.number]
+        at = subrange.factors(w, self.w_al)
+        by_name = {term.name: -term.value(at) / per_k for term in subrange.terms}
+        return by_name | {"w": w * self._dwr_dw(at) / per_k}
+
+    def _wr(self, at: Factors) -> Floats:
+        coefficients, terms = self.coefficients, SUBRANGES[self.number].terms
+        deviation = coefficients[terms[0].name] * terms[0].value(at)
+        for term in terms[1:]:
+            deviation += coefficients[term.name] * term.value(at)
+        return at.w - deviation
+
+    def _dwr_dw(self, at: Factors) -> Floats:
+        coefficients, slope = self.coefficients, np.zeros(at.w.shape)
+        for term in SUBRANGES[self.number].terms:
+            slope += coefficients[term.name] * term.slope(at)
+        return 1.0 - slope
 
 
 @lru_cache(16)
@@ -210,7 +282,7 @@ def _inverse(deviation: Deviation) -> Function:
 
     def solve(target: Floats) -> Floats:
         guess = np.interp(target, reference, w, left=np.nan, right=np.nan)
-        return newton(deviation.wr, deviation.dwr_dw, target, guess, 1e-10)
+        return newton(deviation.with_slope, target, guess, 1e-10)
 
     return remembered(solve)
 

@@ -10,7 +10,6 @@ from calrec.compute.calibration_result import Calibration, CalibrationFlag, Poin
 from calrec.compute.checks.results import verdict
 from calrec.compute.fitting import Fitting
 from calrec.compute.platinum import Ratio, beyond_platinum_mk, in_cold_range, prediction_mk
-from calrec.compute.sources.run_terms import RunTerms
 from calrec.domain.method.calibration import Limit
 from calrec.metrology import cvd
 from calrec.metrology.cvd import CallendarVanDusen
@@ -32,7 +31,7 @@ def platinum(work: Fitting, result: Calibration) -> Calibration:
 
 def _allowance_mk(work: Fitting, point: PointResult) -> float:
     """From how well it was measured. What is added for disagreeing must not excuse it."""
-    return _SIGMA * next(RunTerms.of(run).u_mk for run in work.measured if run.id == point.run)
+    return _SIGMA * work.as_measured[point.run].u_mk
 
 
 def _ratios(point: PointResult) -> list[Ratio]:

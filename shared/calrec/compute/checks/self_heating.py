@@ -7,7 +7,6 @@ from calrec.compute.expected_heating import COLDEST_C, TYPED_MK, heating_of
 from calrec.compute.fitting import Fitting
 from calrec.compute.points import Measured
 from calrec.compute.run_steps import criteria_for
-from calrec.compute.sources.run_terms import RunTerms
 
 _FACTOR = 4.0  # Thermal contact differs between cells, but not by this much.
 
@@ -31,7 +30,9 @@ def self_heating(work: Fitting, result: Calibration) -> Calibration:
 
 def _faults(work: Fitting, run: Measured, mk: float) -> Iterator[str]:
     thermometer = work.facts.thermometer
-    u_mk = RunTerms.of(run).u_own_mk if "repeatability" not in run.zero_power.missing else None
+    u_mk = (
+        work.as_measured[run.id].u_own_mk if "repeatability" not in run.zero_power.missing else None
+    )
     noise_mk = criteria_for(run.facts, work.method).u_mk if u_mk is None else 4 * u_mk
     k_per_mw = work.method.platinum.of(thermometer.kind).self_heating_k_per_mw
     most_mk = k_per_mw * max(run.resistance_ohm, thermometer.nominal_ohm)

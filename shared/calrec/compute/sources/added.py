@@ -20,8 +20,7 @@ def add_sources(evidence: Evidence) -> None:
     for entry in evidence.entries.values():
         readout.readout_certificate(entry)
     thermometer.repeats(evidence)  # It finds none where only the latest visit counts.
-    wanted = dict(evidence.method.uncertainty)
     for name, source in SOURCES.items():
-        if wanted[name]:
+        if getattr(evidence.method.uncertainty, name):
             source(evidence)
     thermometer.nitrogen(evidence)  # It finds none unless the fit takes such a point.

@@ -68,7 +68,7 @@ def _readings(run: Measured) -> list[tuple[Form, float, float]]:
     assert forms
     found = [(form, run.resistance_ohm, 1.0) for form in forms.thermometer]
     if reference and forms.reference:
-        ohm = reference.scale.resistance_ohm(run.t90_c, True)
-        weight = -run.slope_ohm_per_k / reference.scale.slope_ohm_per_k(run.t90_c, True)
+        ohm, ohm_per_k = run.reference_ohm_and_slope
+        weight = -run.slope_ohm_per_k / ohm_per_k
         found += [(form, ohm, weight) for form in forms.reference]
     return found

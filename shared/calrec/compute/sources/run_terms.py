@@ -31,6 +31,9 @@ class RunTerms:
         entry.sized = any(term.source not in ("resolution", "step_change") for term in entry.terms)
         return entry
 
+    def copy(self) -> "RunTerms":
+        return RunTerms(self.run, list(self.terms), set(self.missing), self.stated, self.sized)
+
     def add_mk(
         self,
         source: str,
@@ -49,12 +52,12 @@ class RunTerms:
 
     @property
     def u_mk(self) -> float:
-        return 1e3 * math.hypot(*(term.u_ohm for term in self.terms)) / self.run.slope_ohm_per_k
+        return 1e3 * math.hypot(*[term.u_ohm for term in self.terms]) / self.run.slope_ohm_per_k
 
     @property
     def u_own_mk(self) -> float:
         """From the errors that it shares with no other run."""
-        u_ohm = math.hypot(*(term.u_ohm for term in self.terms if term.shared_by is None))
+        u_ohm = math.hypot(*[term.u_ohm for term in self.terms if term.shared_by is None])
         return 1e3 * u_ohm / self.run.slope_ohm_per_k
 
 
@@ -85,7 +88,7 @@ def _lab_lines(run: Measured) -> Iterator[Term]:
     facts = run.facts
     here = (None, run.point, facts.cell.point, facts.cell.id)
     for item in (facts.thermometer, facts.bridge, facts.resistor, facts.bench, facts.cell):
-        if item is None:
+        if item is None or not item.uncertainty:
             continue
         # Two lines of one name on one item are two errors. General lines are numbered first, so
         # that each has the same number in every run.

@@ -1,5 +1,7 @@
 """What the standards add beyond their certificates."""
 
+from itertools import groupby
+
 from calrec.compute.points import Measured
 from calrec.compute.reference import (
     at_temperature_mk,
@@ -8,7 +10,7 @@ from calrec.compute.reference import (
     resistor_share,
     shift_at,
 )
-from calrec.compute.resistor_history import u_drift_ppm
+from calrec.compute.resistor_history import Drift
 from calrec.compute.sources.evidence import Evidence
 from calrec.compute.sources.run_terms import RunTerms
 from calrec.metrology.its90 import wr
@@ -17,12 +19,13 @@ _OF_RESISTOR = {"resistor_certificate", "resistor_temperature", "resistor_drift"
 
 
 def resistor_drift(evidence: Evidence) -> None:
-    for entry in evidence.entries.values():
-        run = entry.run
-        if resistor := run.facts.resistor:
-            ppm = u_drift_ppm(evidence.facts, run, evidence.pairing.counted, evidence.method)
-            u_mk = None if ppm is None else _as_mk(ppm, run)
-            entry.add_mk("resistor_drift", u_mk, shared_by=f"resistor:{resistor.id}")
+    for resistor, entries in groupby(evidence.entries.values(), lambda e: e.run.facts.resistor):
+        if resistor:
+            drift = Drift(evidence.facts, resistor, evidence.method)
+            for entry in entries:
+                ppm = drift.u_ppm(entry.run, evidence.pairing.counted)
+                u_mk = None if ppm is None else _as_mk(ppm, entry.run)
+                entry.add_mk("resistor_drift", u_mk, shared_by=f"resistor:{resistor.id}")
 
 
 def reference_drift(evidence: Evidence) -> None:

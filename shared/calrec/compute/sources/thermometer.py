@@ -82,10 +82,13 @@ def rtpw_change(evidence: Evidence) -> None:
     if len(waters) < 2 or evidence.facts.equation != "its90":
         return
 
+    # What is added below is shared between runs, and so leaves these as they are.
+    noise_mk = {run.order: evidence.entry(run).u_own_mk for run in (*waters, *pairing.counted)}
+
     def change_mk(one: Measured, other: Measured) -> float:
         """Less what noise would give."""
         ohm, other_ohm = (run.at(evidence.current_ma) or run.resistance_ohm for run in (one, other))
-        noise = evidence.entry(one).u_own_mk ** 2 + evidence.entry(other).u_own_mk ** 2
+        noise = noise_mk[one.order] ** 2 + noise_mk[other.order] ** 2
         return math.sqrt(max((1e3 * (ohm - other_ohm) / one.slope_ohm_per_k) ** 2 - noise, 0))
 
     for run, own in (visit for point in pairing.points for visit in point.visits if visit.waters):
