@@ -213,6 +213,22 @@ def test_a_run_gives_the_same_bits_alone_as_among_others():
     assert together[::-1] == find_all_plateaus(runs[::-1], RECOMMENDED)
 
 
+@pytest.mark.parametrize("batch_readings", [5_000, 100_000])
+def test_how_runs_are_batched_changes_no_bits(monkeypatch, batch_readings):
+    """A wandering log lingers here and there, so whether it has several levels is a close call."""
+    runs = []
+    for seed in range(240, 260):
+        mk = np.random.default_rng(seed).normal(0.02, 0.2, 400).cumsum()
+        current_ma = np.repeat([1, 1.414], 200) if seed % 2 else 1.0
+        runs.append((facts("In"), readings("In", mk, current_ma)))
+    hung = readings("In", np.concatenate([hold(200, 0, 0.05), np.zeros(40), hold(99, 0, 0.05)]))
+    runs += [(facts("In"), hung), (facts("bath"), log("bath", t90_c=80, wander_mk=30))]
+    runs += [(facts("In", summary=True), hung[:1]), (facts("Zn"), hung)]
+    alone = [find_plateaus(*run, RECOMMENDED).model_dump_json() for run in runs]
+    monkeypatch.setattr("calrec.compute.plateaus._BATCH_READINGS", batch_readings)
+    assert [each.model_dump_json() for each in find_all_plateaus(runs, RECOMMENDED)] == alone
+
+
 @pytest.mark.parametrize("freeze_ends", [None, 0.95])
 @pytest.mark.parametrize("seed", range(10))
 def test_an_ordinary_log_has_one_level_and_its_true_value(seed, freeze_ends):

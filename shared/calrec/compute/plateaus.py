@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from calrec.compute.plausibility import (
     plausible_range_ohm,
     reference_function,
 )
+from calrec.compute.run_columns import Given
 from calrec.compute.run_results import Flag, Forms, Plateaus
 from calrec.compute.run_steps import Found, Logged, Signal, cut_into_steps, summary_steps
 from calrec.compute.run_temperature import middle, temperatures_c
@@ -31,6 +32,9 @@ _LATEST_US = to_us(datetime(2200, 1, 1, tzinfo=UTC))
 _MOST_MA = 1000.0
 # A reading further from the run's usual temperature is a spike, or not settled.
 _COMPARABLE_K = 10.0
+# Logs are searched in batches: large enough to share numpy's overhead, small enough for the cache.
+_BATCH_READINGS = 200_000
+_STEP_READINGS = 500  # the search of a step takes as much memory as this many readings
 
 
 class _Search(NamedTuple):
@@ -48,10 +52,28 @@ _SEARCHES = {
 class _Prepared(NamedTuple):
     signal: Signal
     standard: run_resistor.Applied | None
-    by_ratio: bool
     flags: list[Flag]
     run: RunFacts
     forms: Forms | None
+
+
+class _Waiting(NamedTuple):
+    """A log that is ready for the search."""
+
+    number: int
+    blank: "_Blank"
+    prepared: _Prepared
+    logged: Logged
+
+
+class _Blank(NamedTuple):
+    """What a result says even of a run that gives nothing."""
+
+    readings: int
+    sha256: str
+
+    def refused(self, error: CalrecError) -> Plateaus:
+        return Plateaus(readings=self.readings, readings_sha256=self.sha256, reason=str(error))
 
 
 def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus:
@@ -60,41 +82,42 @@ def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus
 
 
 def find_all_plateaus(runs: Sequence[tuple[RunFacts, Readings]], method: Method) -> list[Plateaus]:
-    """The same for many runs, which is quicker and gives each the very same result."""
+    """The same for any number of runs, which is quicker and gives each the very same result."""
     search = _SEARCHES[method.plateau.algorithm]
-    results = [
-        Plateaus(
-            readings=len(readings),
-            readings_sha256=hashlib.sha256(
-                np.ascontiguousarray(readings).view(np.uint8).data
-            ).hexdigest(),
-        )
-        for _, readings in runs
-    ]
-
-    @contextmanager
-    def as_reason(number: int) -> Iterator[None]:
-        try:
-            yield
-        except CalrecError as error:
-            results[number] = results[number].model_copy(update={"reason": str(error)})
-
-    logs: dict[int, tuple[_Prepared, Logged]] = {}
+    results: dict[int, Plateaus] = {}
+    batch: list[_Waiting] = []
+    size = 0
     # Open leads overflow and gaps are NaN; both are dealt with by value, not by warning.
     with np.errstate(all="ignore"):
         for number, (run, readings) in enumerate(runs):
-            with as_reason(number):
+            packed = np.ascontiguousarray(readings).view(np.uint8).data
+            blank = _Blank(len(readings), hashlib.sha256(packed).hexdigest())
+            try:
                 prepared = _prepared(run, _counted(run, readings), method)
                 if run.summary:
                     found = search.summary(run, prepared.signal, method)
-                    results[number] = _stored(results[number], prepared, found, method)
+                    results[number] = _stored(blank, prepared, found, method)
                 else:
-                    logs[number] = prepared, cut_into_steps(run, prepared.signal, method)
-        searched = search.logs([logged for _, logged in logs.values()])
-        for (number, (prepared, _)), finish in zip(logs.items(), searched, strict=True):
-            with as_reason(number):
-                results[number] = _stored(results[number], prepared, finish(), method)
-    return results
+                    logged = cut_into_steps(run, prepared.signal, method)
+                    batch.append(_Waiting(number, blank, prepared, logged))
+                    size += len(readings) + _STEP_READINGS * len(logged.bounds)
+            except CalrecError as error:
+                results[number] = blank.refused(error)
+            if size >= _BATCH_READINGS or number == len(runs) - 1:
+                results.update(_searched(batch, search, method))
+                batch, size = [], 0
+    return [results[number] for number in range(len(runs))]
+
+
+def _searched(
+    batch: Sequence[_Waiting], search: _Search, method: Method
+) -> Iterator[tuple[int, Plateaus]]:
+    finishers = search.logs([waiting.logged for waiting in batch])
+    for (number, blank, prepared, _), finish in zip(batch, finishers, strict=True):
+        try:
+            yield number, _stored(blank, prepared, finish(), method)
+        except CalrecError as error:
+            yield number, blank.refused(error)
 
 
 def resistances_ohm(run: RunFacts, readings: Readings, method: Method) -> Floats:
@@ -162,23 +185,24 @@ def _merged(spans: tuple[tuple[int, int], ...]) -> list[tuple[int, int]]:
 
 
 def _prepared(run: RunFacts, readings: Readings, method: Method) -> _Prepared:
-    by_ratio = bool((np.isnan(readings["resistance_ohm"]) & ~np.isnan(readings["ratio"])).any())
-    standard = None
-    if by_ratio or not np.isnan(readings["reference_ratio"]).all():
+    given, standard = Given.of(readings), None
+    if given.needs_resistor:
         standard = run_resistor.applied(run, readings, method)
         run_resistor.require_values(run, readings, standard, method)
     standard_ohm = standard.value_ohm if standard else None
     corrected = run_readout.corrected(run, readings)
-    temperature_c, flags = temperatures_c(run, corrected, standard_ohm)
+    temperature_c, flags = temperatures_c(run, corrected, given, standard_ohm)
+    if standard and not given.ohm:
+        ohm = corrected["ratio"] * standard.value_ohm
+    else:
+        ohm = _ohm(corrected, standard_ohm)
     # The signal keeps the readings as they were, since only those show the readout's last digit.
-    signal = _signal(run, readings, _ohm(corrected, standard_ohm), temperature_c)
-    return _Prepared(
-        signal, standard, by_ratio, flags, run, run_readout.forms(run, readings, method)
-    )
+    signal = _signal(run, readings, given, ohm, temperature_c)
+    return _Prepared(signal, standard, flags, run, run_readout.forms(run, given, method))
 
 
-def _stored(blank: Plateaus, prepared: _Prepared, found: Found, method: Method) -> Plateaus:
-    signal, standard, by_ratio, flags, run, forms = prepared
+def _stored(blank: _Blank, prepared: _Prepared, found: Found, method: Method) -> Plateaus:
+    signal, standard, flags, run, forms = prepared
     if run.bridge_certificate:
         flags = flags + run_readout.flags(run, signal.readings[found.used])
     if standard:
@@ -189,14 +213,14 @@ def _stored(blank: Plateaus, prepared: _Prepared, found: Found, method: Method) 
                 f"{standard.change_ppm:.2g} ppm. Void the readings that have the wrong date."
             )
     resistor_ohm = resistor_temp_c = u_resistor_ppm = None
-    if standard and by_ratio and len(found.used):
+    if standard and signal.given.ratio and len(found.used):
         resistor_ohm = _mean(standard.value_ohm[found.used])
         resistor_temp_c = _mean(standard.temp_c[found.used])
         if standard.certificate.u_ohm is not None:
             u_resistor_ppm = 1e6 * standard.certificate.u_ohm / standard.certificate.value_ohm
     return Plateaus(
         readings=blank.readings,
-        readings_sha256=blank.readings_sha256,
+        readings_sha256=blank.sha256,
         steps=found.steps,
         resistor_ohm=resistor_ohm,
         resistor_temp_c=resistor_temp_c,
@@ -213,7 +237,9 @@ def _stored(blank: Plateaus, prepared: _Prepared, found: Found, method: Method) 
     )
 
 
-def _signal(run: RunFacts, readings: Readings, ohm: Floats, temperature_c: Floats | None) -> Signal:
+def _signal(
+    run: RunFacts, readings: Readings, given: Given, ohm: Floats, temperature_c: Floats | None
+) -> Signal:
     """Sets aside readings that cannot be right, and refuses a run that has little else."""
     stated_c = None if temperature_c is None else middle(temperature_c)
     t90_c = cell_t90_c(run.cell) if stated_c is None else stated_c
@@ -246,7 +272,7 @@ def _signal(run: RunFacts, readings: Readings, ohm: Floats, temperature_c: Float
     w, w_per_k = reference_function(t90_c)
     # The reading gives Rtpw better than the nominal value does, except where W is mostly residual.
     rtpw_ohm = usual_ohm / w if w > 0.2 else run.thermometer.nominal_ohm
-    return Signal(readings, ohm, temperature_c, usual_ohm, t90_c, rtpw_ohm * w_per_k)
+    return Signal(readings, given, ohm, temperature_c, usual_ohm, t90_c, rtpw_ohm * w_per_k)
 
 
 def _mean(values: Floats) -> float | None:

@@ -5,7 +5,7 @@ cancelling of drift between steps.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +17,7 @@ _JUMP_PERIODS = 5  # a longer interval between two readings is a jump
 _LONGEST_PAUSE_H = 0.45  # at a change of current; time zones differ by half an hour or more
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     hours: list[NDArray[np.float64]]  # for each step, since the run's first reading
     jumps: int
 
@@ -31,25 +30,30 @@ def steady_clock(
     intervals = logged[1:] - logged[:-1]
     hours: list[NDArray[np.float64]] = []
     jumps, period = 0, 0.0
+    shortest, longest = extremes(intervals) if len(intervals) else (0.0, 0.0)
     for start, stop in bounds:
         begins = 0.0
         if start:
-            pause = float(intervals[start - 1])
-            expected = period * int(index[start] - index[start - 1])
+            pause = intervals.item(start - 1)
+            expected = period * (index.item(start) - index.item(start - 1))
             if not 0 <= pause <= max(_LONGEST_PAUSE_H, _JUMP_PERIODS * expected):
                 pause, jumps = expected, jumps + 1
-            begins = float(hours[-1][-1]) + pause
+            begins = hours[-1].item(-1) + pause
 
-        elapsed, within = logged[start:stop] - logged[start], intervals[start : stop - 1]
+        elapsed, within = logged[start:stop] - logged.item(start), intervals[start : stop - 1]
         if len(within):
-            period = float(elapsed[-1]) / len(within)
-            shortest, longest = extremes(within)
-            if not 0 < shortest <= longest <= _JUMP_PERIODS * period:
+            period = elapsed.item(-1) / len(within)
+            # If even the whole run's intervals would pass, this step's need no look.
+            if not (_even(shortest, longest, period) or _even(*extremes(within), period)):
                 numbers = index[start:stop] - index[start]
                 period, inside = _period(within, np.diff(numbers))
                 elapsed, jumps = numbers * period, jumps + inside
         hours.append(begins + elapsed)
     return Clock(hours, jumps)
+
+
+def _even(shortest: float, longest: float, period: float) -> bool:
+    return 0 < shortest <= longest <= _JUMP_PERIODS * period
 
 
 def _period(intervals: NDArray[np.float64], readings: NDArray[np.int64]) -> tuple[float, int]:

@@ -1,16 +1,17 @@
 """What the certificate of a bridge or readout does to a run's readings."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from calrec.base.readings import Readings
 from calrec.compute.facts import RunFacts
+from calrec.compute.run_columns import Given
 from calrec.compute.run_results import Flag, Form, Forms
 from calrec.compute.run_temperature import middle
 from calrec.domain.method import Method
 from calrec.metrology import readout
-from calrec.metrology.numerics import Floats
 
 
 def corrected(run: RunFacts, readings: Readings) -> Readings:
@@ -28,27 +29,23 @@ def corrected(run: RunFacts, readings: Readings) -> Readings:
     return readings
 
 
-def forms(run: RunFacts, readings: Readings, method: Method) -> Forms | None:
+def forms(run: RunFacts, given: Given, method: Method) -> Forms | None:
     """None where neither the method nor anything that the lab has stated depends on them."""
     stated = run.bridge_certificate is not None or run.bench.ohms_from == "resistor"
     if not (stated or method.readout.traceability):
         return None
-    unstated = np.isnan(readings["temperature_c"])
-    return Forms(
-        thermometer=_forms(readings["resistance_ohm"], readings["ratio"]),
-        reference=_forms(
-            readings["reference_ohm"][unstated], readings["reference_ratio"][unstated]
-        ),
+    return _forms(
+        given.ohm > 0, given.ratio > 0, given.reference_ohm > 0, given.reference_ratio > 0
     )
 
 
-def _forms(ohm: Floats, ratio: Floats) -> tuple[Form, ...]:
-    lacking = np.isnan(ohm)
-    found: dict[Form, bool] = {
-        "ohm": not lacking.all(),
-        "ratio": not np.isnan(ratio[lacking]).all(),
-    }
-    return tuple(form for form in found if found[form])
+@cache
+def _forms(ohm: bool, ratio: bool, reference_ohm: bool, reference_ratio: bool) -> Forms:
+    def named(in_ohms: bool, as_ratio: bool) -> tuple[Form, ...]:
+        found: dict[Form, bool] = {"ohm": in_ohms, "ratio": as_ratio}
+        return tuple(form for form in found if found[form])
+
+    return Forms(thermometer=named(ohm, ratio), reference=named(reference_ohm, reference_ratio))
 
 
 def flags(run: RunFacts, used: Readings) -> list[Flag]:

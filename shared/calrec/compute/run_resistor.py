@@ -1,13 +1,14 @@
 """The standard resistor's value at each reading of a run."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from calrec.base.errors import CalrecError
-from calrec.base.readings import Readings, from_us
+from calrec.base.readings import Readings
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Flag
 from calrec.domain.equipment import Resistor, ResistorCertificate
@@ -18,7 +19,7 @@ from calrec.metrology.numerics import Floats, extremes
 from calrec.metrology.validity import due_date
 
 _EPOCH = dt.date(1970, 1, 1)
-_US_PER_DAY = 86_400e6
+_US_PER_DAY = 86_400_000_000
 _VALUE_IN_TIME = {
     "latest": standard.latest_ohm,
     "interpolated": standard.interpolated_ohm,
@@ -29,14 +30,14 @@ _FAR_K = 5.0
 _USUAL_SPAN_K = 10.0  # either side of the reference temperature, where no span is recorded
 
 
-@dataclass(frozen=True)
-class Applied:
+class Applied(NamedTuple):
     resistor: Resistor
     certificate: ResistorCertificate  # in force at the latest reading
     first_date: dt.date  # of the earliest reading
     date: dt.date  # of the latest reading
     value_ohm: Floats  # for each reading; NaN where it has no certificate or temperature
     temp_c: Floats
+    temp_span_c: tuple[float, float]  # the least and the greatest; NaN if a reading has none
     change_ppm: float  # of the certified value within the run
 
 
@@ -93,7 +94,8 @@ def applied(run: RunFacts, readings: Readings, method: Method) -> Applied:
             "Register the bench with its resistor."
         )
     times = readings["time_us"]
-    first, last = (from_us(int(time)).date() for time in extremes(times))
+    earliest_us, latest_us = extremes(times)
+    first, last = _date(earliest_us), _date(latest_us)
     certificates = certificates_in_force(run.resistor_certificates, first, last, method.resistor)
     if not certificates:
         raise _uncertified(resistor, first)
@@ -115,7 +117,7 @@ def applied(run: RunFacts, readings: Readings, method: Method) -> Applied:
             readings["current_ma"], resistor.nominal_ohm, resistor.loading_ppm_per_w
         )
     in_force = [c for c in certificates if c.date <= last][-1]
-    return Applied(resistor, in_force, first, last, value, temp_c, change_ppm)
+    return Applied(resistor, in_force, first, last, value, temp_c, extremes(temp_c), change_ppm)
 
 
 def require_values(run: RunFacts, readings: Readings, used: Applied, method: Method) -> None:
@@ -123,14 +125,14 @@ def require_values(run: RunFacts, readings: Readings, used: Applied, method: Met
     resistor = used.resistor
     if all(c.date > used.first_date for c in run.resistor_certificates):
         raise _uncertified(resistor, used.first_date)
-    if method.corrections.resistor_temperature and resistor.alpha_ppm_per_k is not None:
+    corrected = method.corrections.resistor_temperature and resistor.alpha_ppm_per_k is not None
+    if corrected and math.isnan(used.temp_span_c[0]):
         lacking = np.count_nonzero(np.isnan(used.temp_c))
-        if lacking:
-            raise CalrecError(
-                f"{resistor.id} has a temperature coefficient, but {lacking} of {len(readings)} "
-                "readings give no temperature for it. Log its temperature or, if it is "
-                f"thermostatted, register bench {run.bench.id} with resistor_temp_c."
-            )
+        raise CalrecError(
+            f"{resistor.id} has a temperature coefficient, but {lacking} of {len(readings)} "
+            "readings give no temperature for it. Log its temperature or, if it is "
+            f"thermostatted, register bench {run.bench.id} with resistor_temp_c."
+        )
 
 
 def flags(used: Applied, method: Method) -> list[Flag]:
@@ -156,6 +158,10 @@ def flags(used: Applied, method: Method) -> list[Flag]:
     ]
 
 
+def _date(time_us: float) -> dt.date:
+    return _EPOCH + dt.timedelta(time_us // _US_PER_DAY)
+
+
 def _span_c(resistor: Resistor) -> tuple[float, float]:
     low, high = resistor.min_temp_c, resistor.max_temp_c
     return (
@@ -172,7 +178,9 @@ def _far_outside(used: Applied) -> bool:
 
 def _temperature_problem(used: Applied) -> str | None:
     resistor, reference = used.resistor, used.resistor.reference_temp_c
-    coldest, warmest = float(np.fmin.reduce(used.temp_c)), float(np.fmax.reduce(used.temp_c))
+    coldest, warmest = used.temp_span_c
+    if math.isnan(coldest):
+        coldest, warmest = float(np.fmin.reduce(used.temp_c)), float(np.fmax.reduce(used.temp_c))
     low, high = _span_c(resistor)
     certified = reference if used.certificate.temp_c is None else used.certificate.temp_c
     if resistor.alpha_ppm_per_k is None and max(certified - coldest, warmest - certified) > _AWAY_K:

@@ -1,8 +1,9 @@
 """Whether the plateaus of a run's steps are one and the same plateau of the cell."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from calrec.compute.run_results import Flag, Step
 from calrec.metrology.plateau import BRIEF, Criteria, Plateau
@@ -11,26 +12,32 @@ from calrec.metrology.self_heating import brackets, current_levels
 _REPEAT_SIGMA = 5.0  # so high because each u has few degrees of freedom
 
 
-def repeated_steps(
-    steps: Sequence[Step], jitter: float
-) -> Iterator[tuple[Step, Step, float, float]]:
-    """Each settled step and the next at its current, with the ohms and seconds between them."""
+class Repeat(NamedTuple):
+    """A settled step and the next at its current."""
+
+    before: Step
+    after: Step
+    change_ohm: float
+    seconds: float
+
+
+def repeated_steps(steps: Sequence[Step], jitter: float) -> list[Repeat]:
     settled = [
         (step, step.time, step.resistance_ohm)
         for step in steps
         if step.time is not None and step.resistance_ohm is not None
     ]
-    for level in current_levels([step.current_ma for step, _, _ in settled], jitter):
-        for (a, a_time, a_ohm), (b, b_time, b_ohm) in pairwise(settled[i] for i in level):
-            yield a, b, b_ohm - a_ohm, (b_time - a_time).total_seconds()
+    return [
+        Repeat(a, b, b_ohm - a_ohm, (b_time - a_time).total_seconds())
+        for level in current_levels([step.current_ma for step, _, _ in settled], jitter)
+        for (a, a_time, a_ohm), (b, b_time, b_ohm) in pairwise(map(settled.__getitem__, level))
+    ]
 
 
-def unrepeated(
-    steps: Sequence[Step], ohm_per_k: float, criteria: Criteria, jitter: float
-) -> str | None:
+def unrepeated(repeats: Sequence[Repeat], ohm_per_k: float, criteria: Criteria) -> str | None:
     """Steps can each be flat and yet not be on one plateau. A repeated current shows it."""
     mk_per_ohm = 1000 / ohm_per_k
-    for a, b, change_ohm, seconds in repeated_steps(steps, jitter):
+    for a, b, change_ohm, seconds in repeats:
         hours = abs(seconds) / 3600
         noise_mk = criteria.u_mk
         if a.u_ohm is not None and b.u_ohm is not None:
@@ -51,11 +58,11 @@ def unproven(
 ) -> str | None:
     """With signs of movement and no repeated current to measure it, plateaus must prove steady."""
     settled = [(s, p) for s, p in zip(steps, outcomes, strict=True) if isinstance(p, Plateau)]
-    if brackets(current_levels([step.current_ma for step, _ in settled], jitter)):
-        return None
     unsettled = [step.reason for step in steps if step.reason]
     for step, plateau in settled:
         if (unsettled or _brief(step)) and not plateau.shown_steady(criteria):
+            if brackets(current_levels([each.current_ma for each, _ in settled], jitter)):
+                return None
             doubt = (
                 f"The plateau at {step.current_ma:.4g} mA (readings {step.plateau_first} to "
                 f"{step.plateau_last}) drifts by {plateau.drift_mk_per_h:+.2g} ± "

@@ -1,19 +1,19 @@
 """A run cut into steps of one current, each with its plateau, all at one temperature."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings, from_us
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_clock import US_PER_H, Clock, steady_clock
+from calrec.compute.run_columns import Given
 from calrec.compute.run_results import Flag, Level, Signals, Step, Term
-from calrec.compute.run_steadiness import drift_flags, unproven, unrepeated
+from calrec.compute.run_steadiness import Repeat, drift_flags, repeated_steps, unproven, unrepeated
 from calrec.domain.method import Method
 from calrec.metrology.numerics import Floats, extremes
 from calrec.metrology.plateau import Criteria, Indices, Plateau
@@ -23,9 +23,9 @@ _LONGEST_STAY_H = 24
 MOST_STEPS = 200
 
 
-@dataclass(frozen=True)
-class Signal:
+class Signal(NamedTuple):
     readings: Readings
+    given: Given
     ohm: Floats  # NaN where a reading cannot be right
     temperature_c: Floats | None  # of each reading, in a comparison
     usual_ohm: float
@@ -39,14 +39,14 @@ class Signal:
         return self.ohm - self.ohm_per_k * (self.temperature_c - to_c)
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(NamedTuple):
     steps: tuple[Step, ...]
     used: Indices  # positions of the readings in all plateaus
     temperature_c: float | None
     reason: str | None = None
-    flags: list[Flag] = field(default_factory=list)
+    flags: tuple[Flag, ...] = ()
     clock_jumps: int = 0
+    repeats: Sequence[Repeat] = ()
     signals: Signals | None = None
     terms: tuple[Term, ...] = ()
     alternatives: "tuple[Found, ...]" = ()
@@ -104,7 +104,8 @@ def summary_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
     )
     # Rows often have token times and no u, so this is too uncertain a test to refuse them on.
     jitter = method.plateau.current_jitter
-    problem = unrepeated(steps, signal.ohm_per_k, criteria_for(run, method), jitter)
+    repeats = repeated_steps(steps, jitter)
+    problem = unrepeated(repeats, signal.ohm_per_k, criteria_for(run, method))
     flags = [Flag(check="step_repeat", status="warn", message=problem)] if problem else []
     if (hours := np.ptp(readings["time_us"]) / 3.6e9) > _LONGEST_STAY_H:
         message = (
@@ -115,7 +116,7 @@ def summary_steps(run: RunFacts, signal: Signal, method: Method) -> Found:
     if spread_mk := _gross_spread_mk(steps, signal.ohm_per_k, jitter, criteria_for(run, method)):
         message = f"Means at one current lie {spread_mk:.3g} mK apart, too far to be averaged."
         flags.append(Flag(check="step_spread", status="fail", message=message))
-    return Found(steps, everything, temperature_c, flags=flags)
+    return Found(steps, everything, temperature_c, flags=tuple(flags), repeats=repeats)
 
 
 def _gross_spread_mk(
@@ -128,8 +129,7 @@ def _gross_spread_mk(
     return spread_mk if spread_mk > 2 * criteria.scatter_mk else None
 
 
-@dataclass(frozen=True)
-class Logged:
+class Logged(NamedTuple):
     """A log cut into steps, before any search for plateaus."""
 
     run: RunFacts
@@ -139,54 +139,63 @@ class Logged:
     bounds: list[tuple[int, int]]  # of each step among the readings
     clock: Clock
     current_ma: Floats
+    exact_currents: bool  # none varies within its step
     value_mk: Floats  # from the run's usual resistance
     faults: list[str | None]  # for each step, why it cannot have a plateau
 
 
 def cut_into_steps(run: RunFacts, signal: Signal, method: Method) -> Logged:
     readings = signal.readings
-    current = readings["current_ma"].copy()  # contiguous, for speed
-    jitter = method.plateau.current_jitter
-    bounds = _bounds(current, jitter)
+    current, jitter = readings["current_ma"], method.plateau.current_jitter
+    changes = (current[1:] != current[:-1]).nonzero()[0]
+    bounds = _bounds(current, changes, jitter)
+    exact = len(changes) < len(bounds)
     clock = steady_clock(readings["time_us"], readings["index"], bounds)
     value_mk = (signal.reduced_ohm(signal.usual_c) - signal.usual_ohm) / (signal.ohm_per_k / 1000)
     faults: list[str | None] = []
     for (start, stop), hours in zip(bounds, clock.hours, strict=True):
-        least_ma, most_ma = extremes(current[start:stop])
-        if stop - start > 1 and hours[-1] <= hours[0]:
+        if stop - start > 1 and hours.item(-1) <= hours.item(0):
             faults.append("has times that do not advance, so its drift cannot be judged")
+        elif not exact and _creeps(current[start:stop], jitter):
+            faults.append("has a current that creeps")
         else:
-            faults.append(
-                "has a current that creeps" if most_ma > least_ma * (1 + 3 * jitter) else None
-            )
+            faults.append(None)
     criteria = criteria_for(run, method)
-    return Logged(run, signal, method, criteria, bounds, clock, current, value_mk, faults)
+    return Logged(run, signal, method, criteria, bounds, clock, current, exact, value_mk, faults)
+
+
+# From a step's number and the positions of its plateau in the run, further fields of its `Step`.
+Details = Callable[[int, Indices], dict[str, Any]]
 
 
 def put_together(
-    logged: Logged, outcomes: Sequence[Plateau | str], *, drift_counted: bool = False
+    logged: Logged,
+    outcomes: Sequence[Plateau | str],
+    details: Details = lambda _number, _used: {},
+    *,
+    drift_counted: bool = False,
 ) -> Found:
     """From each step's plateau, or the reason that it has none."""
     signal, method, criteria, bounds = logged.signal, logged.method, logged.criteria, logged.bounds
-    readings, current, clock = signal.readings, logged.current_ma, logged.clock
-    index, ohm_per_mk = readings["index"], signal.ohm_per_k / 1000
-    jitter = method.plateau.current_jitter
-    each_used = [
-        start + plateau.used
-        for (start, _), plateau in zip(bounds, outcomes, strict=True)
+    readings, clock, jitter = signal.readings, logged.clock, method.plateau.current_jitter
+    used_by_step = {
+        number: bounds[number][0] + plateau.used
+        for number, plateau in enumerate(outcomes)
         if isinstance(plateau, Plateau)
-    ]
+    }
+    each_used = list(used_by_step.values())
     temperature_c = _one_temperature(signal, each_used, method)
     origin_ohm = signal.usual_ohm
     if temperature_c is not None:
         origin_ohm += signal.ohm_per_k * (temperature_c - signal.usual_c)
-    start_us = int(readings["time_us"][0])
     steps = tuple(
-        _step(index[a:b], current[a:b], hours, outcome, start_us, origin_ohm, ohm_per_mk)
-        for (a, b), hours, outcome in zip(bounds, clock.hours, outcomes, strict=True)
+        _unsettled_step(logged, number, outcome)
+        if isinstance(outcome, str)
+        else _step(logged, number, outcome, origin_ohm, details(number, used_by_step[number]))
+        for number, outcome in enumerate(outcomes)
     )
 
-    flags = []
+    flags, repeats = [], repeated_steps(steps, jitter)
     if clock.jumps:
         message = (
             f"The logged time jumps or pauses in {clock.jumps} of {len(readings)} readings; "
@@ -195,24 +204,30 @@ def put_together(
         flags.append(Flag(check="clock", status="warn", message=message))
     if each_used:
         used = np.concatenate(each_used)
-        reason = unrepeated(steps, signal.ohm_per_k, criteria, jitter)
+        reason = unrepeated(repeats, signal.ohm_per_k, criteria)
         reason = reason or unproven(steps, outcomes, criteria, jitter)
         flags += drift_flags(steps, outcomes, criteria, drift_counted)
     else:
         longest = max(steps, key=lambda step: step.last - step.first)
         used, reason = np.arange(0), f"No step has a plateau. {longest.reason}"
-    return Found(steps, used, temperature_c, reason, flags, clock.jumps)
+    return Found(steps, used, temperature_c, reason, tuple(flags), clock.jumps, repeats)
 
 
-def _bounds(current_ma: Floats, jitter: float) -> list[tuple[int, int]]:
-    before, after = current_ma[:-1], current_ma[1:]
-    changes = (np.abs(after - before) > jitter * before).nonzero()[0] + 1
+def _bounds(current_ma: Floats, unequal: Indices, jitter: float) -> list[tuple[int, int]]:
+    """`unequal` are the readings whose current differs at all from the next one's."""
+    before, after = current_ma[unequal], current_ma[1:][unequal]
+    changes = unequal[np.abs(after - before) > jitter * before] + 1
     if len(changes) >= MOST_STEPS:
         raise CalrecError(
             f"The current changes {len(changes)} times. If that is noise in the logged current, "
             "raise plateau.current_jitter_percent."
         )
     return list(pairwise((0, *changes.tolist(), len(current_ma))))
+
+
+def _creeps(current_ma: Floats, jitter: float) -> bool:
+    least_ma, most_ma = extremes(current_ma)
+    return most_ma > least_ma * (1 + 3 * jitter)
 
 
 def _one_temperature(signal: Signal, each_used: list[Indices], method: Method) -> float | None:
@@ -230,42 +245,50 @@ def _one_temperature(signal: Signal, each_used: list[Indices], method: Method) -
     return signal.usual_c + math.fsum(float(offset.mean()) for offset in offsets) / len(offsets)
 
 
+def _unsettled_step(logged: Logged, number: int, why: str) -> Step:
+    index = logged.signal.readings["index"][slice(*logged.bounds[number])]
+    first, last, current_ma = index.item(0), index.item(-1), _mean_ma(logged, number, slice(None))
+    reason = f"The step at {current_ma:.4g} mA (readings {first} to {last}) {why}."
+    return Step(current_ma=current_ma, first=first, last=last, reason=reason)
+
+
 def _step(
-    index: NDArray[np.int64],
-    current: Floats,
-    hours: Floats,
-    plateau: Plateau | str,
-    run_start_us: int,
-    origin_ohm: float,
-    ohm_per_mk: float,
+    logged: Logged, number: int, plateau: Plateau, origin_ohm: float, details: dict[str, Any]
 ) -> Step:
-    first, last = int(index[0]), int(index[-1])
-    if isinstance(plateau, str):
-        current_ma = _mean(current)
-        reason = f"The step at {current_ma:.4g} mA (readings {first} to {last}) {plateau}."
-        return Step(current_ma=current_ma, first=first, last=last, reason=reason)
-    used = plateau.used
+    readings, ohm_per_mk, used = (
+        logged.signal.readings,
+        logged.signal.ohm_per_k / 1000,
+        plateau.used,
+    )
+    index = readings["index"][slice(*logged.bounds[number])]
+    first, last = used.item(0), used.item(-1)
     spikes: list[int] = []
-    if used[-1] - used[0] >= len(used):
+    if last - first >= len(used):
         for gap in (used[1:] - used[:-1] > 1).nonzero()[0].tolist():
-            spikes += index[used[gap] + 1 : used[gap + 1]].tolist()
+            spikes += index[used.item(gap) + 1 : used.item(gap + 1)].tolist()
+    hours = float(logged.clock.hours[number][used].sum()) / len(used)
     return Step(
-        current_ma=_mean(current[used]),
-        first=first,
-        last=last,
-        plateau_first=int(index[used[0]]),
-        plateau_last=int(index[used[-1]]),
+        current_ma=_mean_ma(logged, number, used),
+        first=index.item(0),
+        last=index.item(-1),
+        plateau_first=index.item(first),
+        plateau_last=index.item(last),
         spikes=tuple(spikes),
         used=len(used),
-        time=from_us(run_start_us + round(float(hours[used].sum()) / len(used) * US_PER_H)),
+        time=from_us(readings["time_us"].item(0) + round(hours * US_PER_H)),
         resistance_ohm=origin_ohm + plateau.mean_mk * ohm_per_mk,
         u_ohm=None if plateau.u_mk is None else plateau.u_mk * ohm_per_mk,
         dof=plateau.dof,
         scatter_ohm=plateau.scatter_mk * ohm_per_mk,
         drift_mk_per_h=plateau.drift_mk_per_h,
+        **details,
     )
 
 
-def _mean(values: Floats) -> float:
-    """Exact where all are equal."""
-    return values.item(0) + float((values - values[0]).sum()) / len(values)
+def _mean_ma(logged: Logged, number: int, within: Indices | slice) -> float:
+    """Of some readings of a step. It is exact where they are all equal."""
+    start, stop = logged.bounds[number]
+    if logged.exact_currents:
+        return abs(logged.current_ma.item(start))  # a logged -0 is 0
+    current = logged.current_ma[start:stop][within]
+    return current.item(0) + float((current - current[0]).sum()) / len(current)

@@ -5,12 +5,13 @@ import numpy as np
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings
 from calrec.compute.facts import RunFacts
+from calrec.compute.run_columns import Given
 from calrec.compute.run_results import Flag
 from calrec.metrology.numerics import Floats
 
 
 def temperatures_c(
-    run: RunFacts, readings: Readings, standard_ohm: Floats | None
+    run: RunFacts, readings: Readings, given: Given, standard_ohm: Floats | None
 ) -> tuple[Floats | None, list[Flag]]:
     """NaN where a reading has none; None for a run that realises its cell's own temperature."""
     if run.reference_id is not None and run.reference is None:
@@ -19,12 +20,13 @@ def temperatures_c(
             "run. Register or issue one."
         )
     stated, ohm = readings["temperature_c"], readings["reference_ohm"]
-    if standard_ohm is not None:
-        ohm = np.where(np.isnan(ohm), readings["reference_ratio"] * standard_ohm, ohm)
-    unstated = np.isnan(stated)
-    measured = unstated & (ohm == ohm)
-    if not measured.any():
-        if not unstated.all():
+    measured = None
+    if given.reference_ohm or given.reference_ratio:
+        if standard_ohm is not None:
+            ohm = np.where(np.isnan(ohm), readings["reference_ratio"] * standard_ohm, ohm)
+        measured = np.isnan(stated) & (ohm == ohm)
+    if measured is None or not measured.any():
+        if given.temperature:
             return stated, []
         if run.cell.point == "bath":
             raise CalrecError(
@@ -62,4 +64,6 @@ def temperatures_c(
 def middle(values: Floats) -> float:
     """A median that is one of the values, ignoring NaN; NaN if there is nothing else."""
     rank = np.count_nonzero(values == values) // 2
-    return float(np.partition(values, rank)[rank])
+    ranked = values.copy()
+    ranked.partition(rank)
+    return ranked.item(rank)

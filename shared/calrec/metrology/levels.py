@@ -18,7 +18,7 @@ FEWEST_READINGS = 6
 _WIDTHS = 6  # each four times the last
 _VALLEY = 6  # two bins of a peak hold this many times more than one of a valley, and then some
 _CHANCE_SIGMA = 4
-_BINS = 1 << 36  # either side of zero; a step's number and its bin then share one integer
+_BINS = 1 << 30  # either side of zero, or 100 000 K; a histogram and its bin share one integer
 _LONGEST_GAP = 3  # readings, so that spikes do not cut a level in two
 
 _Span = tuple[int, int]  # of bins; the second is one past the end
@@ -39,32 +39,29 @@ class Level(NamedTuple):
         return Level(first, stop, core_first, core_stop, self.value_mk)
 
 
-def find_levels(value_mk: Floats, steps: Ragged, width_mk: Floats) -> dict[int, list[Level]]:
+def find_levels(
+    value_mk: Floats, steps: Ragged, width_mk: Floats, run: Integers
+) -> dict[int, list[Level]]:
     """The levels, in the order of time, of each step that has more than one.
 
     Args:
         value_mk: The readings of all steps, from any origin; all are finite.
         steps: Where each step lies among them.
         width_mk: For each step, the narrowest bin: about twice its noise.
+        run: For each step, a number that it shares with the other steps of its run.
 
     >>> rising = np.concatenate([np.zeros(30), np.arange(1.0, 300, 30), np.full(500, 300.0)])
-    >>> found = find_levels(rising, Ragged.of([len(rising)]), np.array([0.1]))
+    >>> found = find_levels(rising, Ragged.of([len(rising)]), np.array([0.1]), np.array([0]))
     >>> [level.value_mk for level in found[0]]
     [0.0, 300.0]
     """
-    bins = np.floor(value_mk / steps.each(width_mk)).clip(1 - _BINS, _BINS - 1).astype(np.int64)
-    keys, counts = np.unique((4 * steps.owner + 2) * _BINS + bins, return_counts=True)
-    # The histograms of all steps and widths, end to end. Each stays in a range of keys of its own.
-    widths = np.arange(_WIDTHS)[:, None]
-    histogram = keys // (4 * _BINS) * _WIDTHS + widths
-    coarse = (histogram * 4 * _BINS + (keys % (4 * _BINS) >> 2 * widths)).ravel()
-    same_bin = Ragged.of_labels(coarse)
-    keys, counts = coarse[same_bin.starts], same_bin.sums(np.tile(counts, _WIDTHS))
+    bins = np.floor(value_mk / steps.each(width_mk)).clip(1 - _BINS, _BINS - 1)
+    keys, counts = _histograms(bins, steps)
     histogram = keys // (4 * _BINS)
-    after = _valleys(keys, counts, Ragged.of_labels(histogram))
     found = {}
-    for step in np.unique(histogram[after] // _WIDTHS).tolist():
-        own = slice(steps.starts[step], steps.starts[step] + steps.lengths[step])
+    for step in _with_valleys(keys, counts, histogram, run):
+        own = steps.slices[step]
+        own_bins = bins[own].astype(np.int64)
         peaks: list[tuple[int, int]] = []
         for width in range(_WIDTHS):
             at = np.flatnonzero(histogram == step * _WIDTHS + width)
@@ -73,9 +70,9 @@ def find_levels(value_mk: Floats, steps: Ragged, width_mk: Floats) -> dict[int, 
                 low, high = (number * 4**width for number in peak)
                 # Narrower bins may have shown it already.
                 shown = any(a < hill[1] * 4**width and hill[0] * 4**width < b for a, b in peaks)
-                if not shown and _dwells(bins[own], low, high):
+                if not shown and _dwells(own_bins, low, high):
                     peaks.append((low, high))
-        if len(levels := _levels(value_mk[own], bins[own], sorted(peaks))) > 1:
+        if len(levels := _levels(value_mk[own], own_bins, sorted(peaks))) > 1:
             found[step] = levels
     return found
 
@@ -130,17 +127,48 @@ def _dwells(bins: Integers, low: int, high: int) -> bool:
     return not passing and bool(within[slice(*_longest(within))].sum() >= FEWEST_READINGS)
 
 
-def _valleys(keys: Integers, counts: Integers, histograms: Ragged) -> Mask:
-    """Whether a valley between two peaks comes straight after each bin."""
+def _histograms(bins: Floats, steps: Ragged) -> tuple[Integers, Integers]:
+    """The keys and counts of the bins that hold anything, by width, then step, then bin.
+
+    Each histogram has a range of keys of its own, and those of one step are next to each other.
+    """
+    ranked = steps.sorted(bins.astype(np.int32))  # several times quicker than 64 bits
+    begins = np.append(True, ranked[1:] != ranked[:-1])
+    begins[steps.starts] = True
+    first = begins.nonzero()[0]
+    step = steps.starts.searchsorted(first, side="right") - 1
+    numbers = ranked[first].astype(np.int64) + 2 * _BINS
+    widths = np.arange(_WIDTHS)[:, None]
+    keys = (step * (_WIDTHS * 4 * _BINS) + widths * 4 * _BINS + (numbers >> 2 * widths)).ravel()
+    same_bin = Ragged.of_labels(keys).starts
+    # Where each bin begins, if the ranked readings are laid end to end once for each width.
+    edges = np.append((first + widths * len(bins)).take(same_bin), _WIDTHS * len(bins))
+    return keys[same_bin], edges[1:] - edges[:-1]
+
+
+def _with_valleys(
+    keys: Integers, counts: Integers, histogram: Integers, run: Integers
+) -> Iterator[int]:
+    """The steps worth a closer look: a valley between two peaks comes after one of their bins."""
+    histograms = Ragged.of_labels(histogram)
     touching = np.append(keys[1:] == keys[:-1] + 1, False)
     following = np.append(counts[1:], 0) * touching
     with_previous = counts + np.append(0, counts[:-1] * touching[:-1])
     below = histograms.running_max(with_previous)
     above = np.append(histograms.running_max(counts + following, backwards=True)[1:], 0)
     above[histograms.starts[1:] - 1] = 0
-    two_on = keys.searchsorted(keys + 2).clip(max=len(keys) - 1)
-    two_bins = following + counts[two_on] * (keys[two_on] == keys + 2)
-    return _stands_out(np.minimum(below, above), following, two_bins)
+    peak = np.minimum(below, above)
+    # Few would stand out even if the bin after the next were empty.
+    deep = (peak >= FEWEST_READINGS + _VALLEY * following).nonzero()[0]
+    deep = deep[_stands_out(peak[deep], following[deep], following[deep])]
+    for number in sorted(set(run[histogram[deep] // _WIDTHS].tolist())):
+        own = (run[histogram // _WIDTHS] == number).nonzero()[0]
+        # The keys of several steps are not in order, so this misses some bins, and which ones
+        # depends on all the keys that it is given. Recorded results need those of just one run.
+        two_on = own[keys[own].searchsorted(keys[own] + 2).clip(max=len(own) - 1)]
+        two_bins = following[own] + counts[two_on] * (keys[two_on] == keys[own] + 2)
+        valleys = own[_stands_out(peak[own], following[own], two_bins)]
+        yield from sorted(set((histogram[valleys] // _WIDTHS).tolist()))
 
 
 def _stands_out(peak: Integers, valley: Integers, two_bins: Integers) -> Mask:

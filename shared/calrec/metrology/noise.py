@@ -6,12 +6,13 @@ powers (Whittle's likelihood). Each spectrum says how uncertain a mean is, and t
 weighted mean. So a plateau too short to rule out wander gets some allowance for it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from calrec.metrology.numerics import Floats
-from calrec.metrology.ragged import Ragged
+from calrec.metrology.ragged import Integers, Ragged
 
 _PARTS = 64
 # One half-wave is all but the drift, which has been taken out.
@@ -19,7 +20,6 @@ _WAVES = np.arange(2, _PARTS)
 # Rounded, so that they are the same on every platform.
 _COSINES = np.round(np.cos(np.pi * np.outer(_WAVES, np.arange(_PARTS) + 0.5) / _PARTS), 10)
 _BANDS = Ragged.of([1, 1, 2, 2, 4, 4, 8, 8, 16, 16])  # of waves, pooled to save work
-_FIRST_WAVES = _WAVES[_BANDS.starts]
 
 # A first-order filter halves the power at its knee, here in half-waves.
 _KNEES = {np.inf: 4.0, 64: 1, 45: 1, 32: 1, 22: 1, 16: 1, 11: 1, 8: 1, 5.6: 0.7, 4: 0.5, 2.8: 0.3}
@@ -66,6 +66,23 @@ def _spectra() -> tuple[Floats, Floats, Floats, Floats]:
 
 
 _PRIOR, _SPECTRA, _AT_MEAN, _AT_SLOWEST = _spectra()
+_BY_BAND = _SPECTRA.T[:, None, :].copy()
+
+
+class _Bands(NamedTuple):
+    """What depends only on a series' length, with a row for each length up to `_PARTS`."""
+
+    waves: Floats  # how many the series resolves
+    log_power: Floats  # the sum over those waves, for each spectrum
+
+    @classmethod
+    def from_wave(cls, slowest: int) -> "_Bands":
+        resolved = (np.arange(_PARTS + 1)[:, None] > _WAVES) & (slowest <= _WAVES)
+        counts = _BANDS.sums(resolved.astype(np.float64))[:, None, :]
+        return cls(counts.sum(axis=2), (counts * np.log(_SPECTRA)).sum(axis=2))
+
+
+_WITH_BOW, _WITHOUT_BOW = _Bands.from_wave(2), _Bands.from_wave(3)
 
 
 def noise_of_means(residuals: Floats, series: Ragged) -> Noise:
@@ -79,24 +96,43 @@ def noise_of_means(residuals: Floats, series: Ragged) -> Noise:
     True
     """
     n = series.lengths
-    waves = (series.part_sums(residuals, _PARTS)[:, None, :] * _COSINES).sum(axis=2)
+    waves = _waves(series.part_sums(_PARTS, residuals)[0])
     resolved = n[:, None] > _WAVES
-    counts = _BANDS.sums(resolved.astype(np.float64))
     powers = _BANDS.sums(resolved * 2 * (waves / n[:, None]) ** 2)
-    variance = _expected(powers, counts, _AT_MEAN)
-    without_bow = _FIRST_WAVES > 2
-    slow = _expected(powers * without_bow, counts * without_bow, _AT_SLOWEST)
+    # For each band, its power over that of each spectrum. The first band is the bow.
+    bow, *others = powers.T.copy()[:, :, None] / _BY_BAND
+    variance = _expected([bow, *others], _WITH_BOW, n, _AT_MEAN)
+    slow = _expected([0 * bow, *others], _WITHOUT_BOW, n, _AT_SLOWEST)
     # However it wanders, a mean is better known than the scatter says that one reading is.
     variance = np.minimum(variance, series.sums(residuals * residuals) / (n - 2))
     dof = np.minimum(n - 2, _MOST_DOF)
     return Noise(np.sqrt(variance), dof, 2 * waves[:, 0] / n, np.sqrt(slow))
 
 
-def _expected(powers: Floats, counts: Floats, wanted: Floats) -> Floats:
+def _waves(parts: Floats) -> Floats:
+    """From a row of sums for each part, a row of amplitudes for each series."""
+    terms = (
+        parts[first : first + 8, None, :] * _COSINES.T[first : first + 8, :, None]
+        for first in range(0, _PARTS, 8)
+    )
+    eight = next(terms)
+    for more in terms:
+        eight += more
+    return _in_pairs(list(eight)).T.copy()
+
+
+def _in_pairs(terms: Sequence[Floats]) -> Floats:
+    """The sum of eight arrays or a few more. Recorded results depend on this order of adding."""
+    a, b, c, d, e, f, g, h, *rest = terms
+    return sum(rest, ((a + b) + (c + d)) + ((e + f) + (g + h)))
+
+
+def _expected(relative: Sequence[Floats], bands: _Bands, n: Integers, wanted: Floats) -> Floats:
     """The power that each spectrum has in `wanted`, averaged by how well each fits."""
-    total = counts.sum(axis=1)[:, None]
-    scale = np.maximum((powers[:, None, :] / _SPECTRA).sum(axis=2) / total, 1e-30)
-    misfit = total * np.log(scale) + (counts[:, None, :] * np.log(_SPECTRA)).sum(axis=2)
+    row = np.minimum(n, _PARTS)
+    total = bands.waves[row]
+    scale = np.maximum(_in_pairs(relative) / total, 1e-30)
+    misfit = total * np.log(scale) + bands.log_power[row]
     weights = _PRIOR * np.exp((misfit.min(axis=1, keepdims=True) - misfit) / 2)
     weights /= weights.sum(axis=1, keepdims=True)
     u: Floats = (weights * np.sqrt(scale * wanted)).sum(axis=1)

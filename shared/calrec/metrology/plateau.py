@@ -52,8 +52,7 @@ class Criteria:
     max_spike_fraction: float
 
 
-@dataclass(frozen=True)
-class Plateau:
+class Plateau(NamedTuple):
     """The settled part of a step.
 
     Attributes:

@@ -40,8 +40,13 @@ class Ragged:
     @classmethod
     def of_labels(cls, labels: Integers) -> "Ragged":
         """A series for each stretch of equal labels."""
-        changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
-        return cls.of(np.diff(changes, prepend=0, append=len(labels)))
+        changes = (labels[1:] != labels[:-1]).nonzero()[0] + 1
+        edges = np.concatenate(([0], changes, [len(labels)]))
+        return cls(edges[1:] - edges[:-1], edges[:-1])
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return list(map(slice, self.starts.tolist(), (self.starts + self.lengths).tolist()))
 
     @cached_property
     def owner(self) -> Integers:
@@ -62,9 +67,16 @@ class Ragged:
         summed: A = np.add.reduceat(values, self.starts, axis=-1)  # type: ignore[assignment]
         return summed
 
+    def sorted(self, values: A) -> A:
+        """Each series in ascending order."""
+        ranked = values.copy()
+        for series in self.slices:
+            ranked[series].sort()
+        return ranked
+
     def medians(self, values: Floats) -> Floats:
         """Of an even number, the upper of the middle two."""
-        middles: Floats = values[np.lexsort((values, self.owner))[self.starts + self.lengths // 2]]
+        middles: Floats = self.sorted(values)[self.starts + self.lengths // 2]
         return middles
 
     def running_max(self, counts: Integers, backwards: bool = False) -> Integers:
@@ -78,10 +90,12 @@ class Ragged:
         """For each series, where its equal parts begin and end."""
         return np.arange(parts + 1) * self.lengths[:, None] // parts
 
-    def part_sums(self, values: Floats, parts: int) -> Floats:
-        """Adds an axis, of a sum for each part. A series shorter than `parts` has empty ones."""
+    def part_sums(self, parts: int, *arrays: Floats) -> Floats:
+        """By array, part and series. A series shorter than `parts` has empty ones."""
         edges = self.edges(parts)
-        sums = np.add.reduceat(values, (self.starts[:, None] + edges[:, :-1]).ravel(), axis=-1)
+        firsts = (self.starts[:, None] + edges[:, :-1]).ravel()
+        sums = np.array([np.add.reduceat(values, firsts) for values in arrays])
+        by_series = sums.reshape(len(arrays), -1, parts)
         # reduceat gives an empty part its next value.
-        by_part: Floats = sums.reshape(*values.shape[:-1], -1, parts)
-        return np.where(edges[:, 1:] > edges[:, :-1], by_part, 0.0)
+        by_series[:, edges[:, 1:] == edges[:, :-1]] = 0.0
+        return np.ascontiguousarray(by_series.swapaxes(1, 2))

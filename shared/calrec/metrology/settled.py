@@ -5,7 +5,7 @@ BLAS, whose rounding depends on the processor and on the size of the batch.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from calrec.metrology.plateau import BRIEF, Criteria, Plateau, with_margins
 from calrec.metrology.ragged import Integers, Ragged
 
 _BLOCK = 16  # readings, among which a spike stands out
+# By the length of a step, the readings of a block. One shorter than a block has some twice.
+_MEMBERS = np.arange(_BLOCK) * np.arange(_BLOCK + 1)[:, None] // _BLOCK
 _PARTS = 32
 _STARTS, _STOPS = np.triu_indices(_PARTS + 1, 1)
 _FLOOR_MK = 0.002  # below any bridge's noise, and above the rounding of the search's sums
@@ -24,6 +26,7 @@ _DOUBT_SIGMA = 3.2  # near Student's t at 99 %
 
 
 class Stretch(NamedTuple):
+    positions: Integers  # in its step
     hours: Floats  # ascending
     value_mk: Floats  # all finite
     spikes: Mask
@@ -42,88 +45,101 @@ def spikes_and_noise(
     [20]
     """
     blocks = Ragged.of(-(-steps.lengths // _BLOCK))
-    length = blocks.each(steps.lengths)[:, None]
+    length, first = blocks.each(steps.lengths), _BLOCK * blocks.position
+    own = np.minimum(length - first, _BLOCK)
     # The last block is filled up with the readings just before it.
-    first = np.maximum(np.minimum(_BLOCK * blocks.position[:, None], length - _BLOCK), 0)
-    members = first + np.arange(_BLOCK) * np.minimum(length, _BLOCK) // _BLOCK
-    ranked = np.sort(value_mk[blocks.each(steps.starts)[:, None] + members], axis=1)
+    first = blocks.each(steps.starts) + np.maximum(first + own - _BLOCK, 0)
+    ranked = value_mk.take(first[:, None] + _MEMBERS.take(np.minimum(length, _BLOCK), axis=0))
+    ranked.sort(axis=1)
     spread = (ranked[:, -1 - _BLOCK // 4] - ranked[:, _BLOCK // 4]) / _IQR_PER_SIGMA
     noise_mk = np.maximum(blocks.medians(spread), np.maximum(resolution_mk / 2, _FLOOR_MK))
     reach = np.maximum(spread, blocks.each(noise_mk)) * blocks.each(spike_sigma)
-    block = steps.each(blocks.starts) + steps.position // _BLOCK
-    return np.abs(value_mk - ranked[block, _BLOCK // 2]) > reach[block], noise_mk
+    return np.abs(value_mk - ranked[:, _BLOCK // 2].repeat(own)) > reach.repeat(own), noise_mk
 
 
 def find_settled(stretches: Sequence[Stretch]) -> list[Plateau | str]:
     """For each, its plateau, or why it has none in words that complete "The step ..."."""
-    found: list[Plateau | str] = []
-    enough: list[tuple[int, Stretch, Mask, int]] = []
+    found: dict[int, Plateau | str] = {}
+    enough: list[tuple[int, Stretch, int, int]] = []
     for number, stretch in enumerate(stretches):
-        criteria, kept = stretch.criteria, ~stretch.spikes
-        shortest = max(criteria.min_readings, math.ceil(criteria.min_fraction * len(kept)))
-        count = np.count_nonzero(kept)
-        found.append(f"has {count} usable readings, and a plateau needs {shortest}")
+        criteria, length = stretch.criteria, len(stretch.spikes)
+        shortest = max(criteria.min_readings, math.ceil(criteria.min_fraction * length))
+        count = length - int(np.count_nonzero(stretch.spikes))
         if count >= shortest:
-            enough.append((number, stretch, kept, shortest))
-    if not enough:
-        return found
-    whole = Ragged.of([int(np.count_nonzero(kept)) for _, _, kept, _ in enough])
-    t = np.concatenate([stretch.hours[kept] for _, stretch, kept, _ in enough])
-    y = np.concatenate([stretch.value_mk[kept] for _, stretch, kept, _ in enough])
-    starts, stops = _quietest(t, y, whole, [each[1] for each in enough], [e[3] for e in enough])
-    windows = [
-        with_margins(start, stop, n, shortest, stretch.criteria.margin)
-        for start, stop, n, (_, stretch, _, shortest) in zip(
-            starts.tolist(), stops.tolist(), whole.lengths.tolist(), enough, strict=True
-        )
-    ]
-    inside = Ragged.of([stop - start for start, stop in windows])
-    at = inside.each(whole.starts + np.array(windows, np.int64)[:, 0]) + inside.position
-    for (number, stretch, kept, _), window, stop, line in zip(
-        enough, windows, stops.tolist(), _lines(t[at], y[at], inside), strict=True
+            enough.append((number, stretch, count, shortest))
+        else:
+            found[number] = f"has {count} usable readings, and a plateau needs {shortest}"
+    if enough:
+        numbers, *columns = zip(*enough, strict=True)
+        found.update(zip(numbers, _settled(*columns), strict=True))
+    return [found[number] for number in range(len(stretches))]
+
+
+def _settled(
+    stretches: Sequence[Stretch], counts: Sequence[int], shortest: Sequence[int]
+) -> Iterator[Plateau | str]:
+    """Of stretches whose `counts` of readings other than spikes are enough for a plateau."""
+    kept, whole = ~np.concatenate([stretch.spikes for stretch in stretches]), Ragged.of(counts)
+    t = np.concatenate([stretch.hours for stretch in stretches])[kept]
+    y = np.concatenate([stretch.value_mk for stretch in stretches])[kept]
+    starts, stops = _quietest(t, y, whole, stretches, shortest)
+    windows, brief = [], []
+    for stretch, start, stop, at, n, least in zip(
+        stretches, starts, stops, whole.starts.tolist(), counts, shortest, strict=True
     ):
-        positions = kept.nonzero()[0]
-        brief = stop < 0.9 * len(positions) and window[1] - window[0] < BRIEF * len(positions)
-        found[number] = _judged(positions[slice(*window)], line, stretch, moves_off_soon=brief)
-    return found
+        first, end = with_margins(start, stop, n, least, stretch.criteria.margin)
+        windows.append(slice(at + first, at + end))
+        brief.append(stop < 0.9 * n and end - first < BRIEF * n)
+    t, y = (np.concatenate([values[window] for window in windows]) for values in (t, y))
+    lines = _lines(t, y, Ragged.of([window.stop - window.start for window in windows]))
+    at = kept.nonzero()[0]
+    positions = np.concatenate([stretch.positions for stretch in stretches]).take(at)
+    for stretch, window, line, moves_off_soon in zip(stretches, windows, lines, brief, strict=True):
+        spanned = at.item(window.stop - 1) - at.item(window.start) + 1
+        yield _judged(positions[window], spanned, line, stretch, moves_off_soon)
 
 
 def _quietest(
     t: Floats, y: Floats, whole: Ragged, stretches: Sequence[Stretch], shortest: Sequence[int]
-) -> tuple[Integers, Integers]:
+) -> tuple[list[int], list[int]]:
     """In each, the window of least variance / n², about a line no steeper than the limit.
 
     Variance / n would pick lulls in filtered noise, and so understate it. The limits play no other
     part in the choice: among hundreds of windows, one would meet them by chance.
+
+    The arrays have a row for each window, and a column for each stretch.
     """
     middle = whole.starts + whole.lengths // 2
     t, y = t - whole.each(t[middle]), y - whole.each(y[middle])
-    running = np.zeros((5, len(middle), _PARTS + 1))
-    running[..., 1:] = whole.part_sums(np.array((t, y, t * t, t * y, y * y)), _PARTS).cumsum(axis=2)
-    sum_t, sum_y, sum_tt, sum_ty, sum_yy = running.take(_STOPS, 2) - running.take(_STARTS, 2)
-    edges = whole.edges(_PARTS)
-    count = edges[:, _STOPS] - edges[:, _STARTS]
-    least, limit, floor_mk, cut_first, cut_last = np.array(
-        [
-            (n, s.criteria.drift_mk_per_h, s.resolution_mk / 2, s.spikes[0], s.spikes[-1])
-            for n, s in zip(shortest, stretches, strict=True)
-        ]
-    ).T[..., None]
-    # A "spike" at an end is a transient too short for its block to show.
-    can_cut = edges[:, -2, None] - edges[:, 1, None] >= least
-    allowed = (count >= least) & (cut_first * can_cut <= _STARTS)
-    allowed &= _PARTS - cut_last * can_cut >= _STOPS
+    edges, least = whole.edges(_PARTS).T, np.array(shortest)
+    running = np.zeros((6, _PARTS + 1, len(middle)))
+    running[0] = edges
+    whole.part_sums(_PARTS, t, y, t * t, t * y, y * y).cumsum(axis=1, out=running[1:, 1:])
+    # Windows of fewer parts are too short in every stretch.
+    long_enough = (_PARTS * (least - 1) // whole.lengths).min() < _STOPS - _STARTS
+    starts, stops = _STARTS[long_enough], _STOPS[long_enough]
+    count, sum_t, sum_y, sum_tt, sum_ty, sum_yy = (
+        sums.take(stops, axis=0) - sums.take(starts, axis=0) for sums in running
+    )
+    limit = np.array([stretch.criteria.drift_mk_per_h for stretch in stretches])
+    floor_mk = np.array([max(stretch.resolution_mk / 2, _FLOOR_MK) for stretch in stretches])
     with np.errstate(all="ignore"):
         s_tt, s_ty = sum_tt - sum_t * sum_t / count, sum_ty - sum_y * sum_t / count
         slope = np.minimum(np.maximum(s_ty / s_tt, -limit), limit)
         squares = sum_yy - sum_y * sum_y / count - slope * (2 * s_ty - slope * s_tt)
         # Without a floor, a few equal readings of a coarse bridge would beat every longer window.
-        variance = np.maximum(squares / (count - 4), np.maximum(floor_mk, _FLOOR_MK) ** 2)
-        best = np.where(allowed & (s_tt > 0), variance / (count * count), np.inf).argmin(axis=1)
-    rows = np.arange(len(best))
-    some = (allowed & (s_tt > 0))[rows, best]
-    return edges[rows, _STARTS[best]] * some, np.where(
-        some, edges[rows, _STOPS[best]], whole.lengths
+        score = np.maximum(squares / (count - 4), floor_mk**2) / (count * count)
+    allowed = (count >= least.astype(np.float64)) & (s_tt > 0)
+    # A "spike" at an end is a transient too short for its block to show.
+    can_cut = edges[-2] - edges[1] >= least
+    allowed[starts == 0] &= ~(can_cut & [stretch.spikes[0] for stretch in stretches])
+    allowed[stops == _PARTS] &= ~(can_cut & [stretch.spikes[-1] for stretch in stretches])
+    score[~allowed] = np.inf
+    best, columns = score.argmin(axis=0), np.arange(len(middle))
+    some = allowed[best, columns]
+    return (
+        np.where(some, edges[starts[best], columns], 0).tolist(),
+        np.where(some, edges[stops[best], columns], whole.lengths).tolist(),
     )
 
 
@@ -154,9 +170,10 @@ def _lines(t: Floats, y: Floats, windows: Ragged) -> list[_Line]:
     return [_Line(*row) for row in columns.T.tolist()]
 
 
-def _judged(used: Integers, line: _Line, stretch: Stretch, moves_off_soon: bool) -> Plateau | str:
+def _judged(
+    used: Integers, spanned: int, line: _Line, stretch: Stretch, moves_off_soon: bool
+) -> Plateau | str:
     criteria = stretch.criteria
-    spanned = int(used[-1] - used[0]) + 1
     if spanned - len(used) > max(2, criteria.max_spike_fraction * spanned):
         return (
             f"has {spanned - len(used)} spikes among its {spanned} steadiest readings; "

@@ -7,7 +7,7 @@ from calrec.metrology.ragged import Ragged
 
 _SHORTEST = 6  # equal readings in a row
 _NEIGHBOURS = 16
-_POWERS_OF_TEN = np.array([float(f"1e{n}") for n in range(-1, -11, -1)])
+_POWERS_OF_TEN = [float(f"1e{n}") for n in range(-1, -11, -1)]
 
 
 def resolution(logged: Floats) -> float:
@@ -20,18 +20,42 @@ def resolution(logged: Floats) -> float:
     >>> round(resolution(np.array([1.05, 1.1, 1.15, 1.25, 1.3, 1.45])), 6)
     0.05
     """
-    values = np.unique(logged[:: len(logged) // 512 + 1])
-    values = values[np.isfinite(values)]
-    digits = values / _POWERS_OF_TEN[:, None]
-    whole = (np.abs(digits - digits.round()) < 1e-3).all(axis=1)
-    place = 0.0 if not len(values) or not whole.any() else _POWERS_OF_TEN.item(whole.argmax())
-    if len(values) < 6:
-        return place
+    sample = logged[:: len(logged) // 512 + 1]
+    values = sample[np.isfinite(sample)]
+    if not len(values):
+        return 0.0
+    values.sort()
+    place = _last_place(values)
     steps = values[1:] - values[:-1]
-    least = steps.item(steps.argmin())
+    steps = steps[steps > 0]
+    if len(steps) < 5 or not (least := steps.item(steps.argmin())) > 1.5 * place:
+        return place
     multiples = steps[steps < 20 * least] / least
-    on_grid = len(multiples) >= 4 and (np.abs(multiples - multiples.round()) < 0.02).all()
-    return least if on_grid and least > 1.5 * place else place
+    return least if len(multiples) >= 4 and _all_whole(multiples, 0.02) else place
+
+
+def _last_place(values: Floats) -> float:
+    first = values.item(0)
+    for place in _POWERS_OF_TEN:
+        # One value rules out most places, at little cost.
+        if not 0.01 < first / place % 1 < 0.99 and _all_whole(values / place, 1e-3):
+            return place
+    return 0.0
+
+
+def _all_whole(numbers: Floats, within: float) -> bool:
+    off = np.abs(numbers - np.rint(numbers))
+    return bool(off.item(off.argmax()) < within)
+
+
+def may_have_hung(values: Floats) -> bool:
+    """Whether enough equal values come in a row for any reading to be stale.
+
+    >>> [may_have_hung(np.arange(3.0).repeat(times)) for times in (5, 6)]
+    [False, True]
+    """
+    repeated, apart = (values[1:] == values[:-1]).nonzero()[0], _SHORTEST - 2
+    return len(repeated) > apart and apart in repeated[apart:] - repeated[:-apart]
 
 
 def polls_per_reading(values: Floats) -> int:
@@ -40,9 +64,10 @@ def polls_per_reading(values: Floats) -> int:
     >>> polls_per_reading(np.arange(20.0).repeat(5)), polls_per_reading(np.arange(20.0))
     (5, 1)
     """
-    changes = (values[1:] != values[:-1]).nonzero()[0]
-    if not 8 <= len(changes) <= len(values) / 2:
+    changed = values[1:] != values[:-1]
+    if not 8 <= np.count_nonzero(changed) <= len(values) / 2:
         return 1
+    changes = changed.nonzero()[0]
     lengths = np.sort(changes[1:] - changes[:-1])
     return int(lengths[len(lengths) // 10])
 

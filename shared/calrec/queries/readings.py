@@ -18,6 +18,7 @@ from calrec.base.readings import MEASURED, Readings
 from calrec.compute import run_resistor
 from calrec.compute.facts import RunFacts
 from calrec.compute.plateaus import find_plateaus, resistances_ohm
+from calrec.compute.run_columns import Given
 from calrec.compute.run_results import Plateaus
 from calrec.compute.run_temperature import temperatures_c
 from calrec.domain.method import Method
@@ -126,7 +127,7 @@ class RunReadings:
         with np.errstate(all="ignore"):
             with contextlib.suppress(CalrecError):  # Readings in ohms need no standard.
                 standard_ohm = run_resistor.applied(self.facts, readings, self.method).value_ohm
-            each_c, _ = temperatures_c(self.facts, readings, standard_ohm)
+            each_c, _ = temperatures_c(self.facts, readings, Given.of(readings), standard_ohm)
             assert each_c is not None
             reduced[counted] = self.ohm[counted] - ohm_per_k * (each_c - to_c)
         return reduced

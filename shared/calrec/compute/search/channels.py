@@ -1,13 +1,13 @@
 """A run's readings as the readout gave them, before any correction blurred their digits."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from calrec.compute.facts import RunFacts
-from calrec.compute.run_results import Signals
+from calrec.compute.run_results import Form, Signals
 from calrec.compute.run_steps import Signal
 from calrec.metrology.numerics import Floats
 from calrec.metrology.stale import resolution
@@ -16,11 +16,10 @@ from calrec.metrology.stale import resolution
 _COARSEST_MK = 300.0
 
 
-@dataclass(frozen=True)
-class Channel:
+class Channel(NamedTuple):
     """One thermometer's values, scaled to mK."""
 
-    form: Literal["ratio", "ohm"]
+    form: Form
     value_mk: Floats
     resolution_mk: float
     registered: bool
@@ -28,26 +27,29 @@ class Channel:
 
 def channels(run: RunFacts, signal: Signal) -> list[Channel]:
     """The thermometer's, then the reference's if the temperature was read from it."""
-    readings = signal.readings
-    found = [_channel(run, readings["resistance_ohm"], readings["ratio"], signal.ohm_per_k)]
-    if (
-        run.reference
-        and signal.temperature_c is not None
-        and np.isnan(readings["temperature_c"]).any()
-    ):
+    readings, given = signal.readings, signal.given
+    ohm, ratio = readings["resistance_ohm"], readings["ratio"]
+    found = [_channel(run, ohm, given.ohm, ratio, signal.ohm_per_k)]
+    if run.reference and signal.temperature_c is not None and given.temperature < len(readings):
         ohm_per_k = run.reference.scale.slope_ohm_per_k(signal.usual_c, extrapolate=True)
-        found.append(
-            _channel(run, readings["reference_ohm"], readings["reference_ratio"], ohm_per_k)
-        )
+        ohm, ratio = readings["reference_ohm"], readings["reference_ratio"]
+        found.append(_channel(run, ohm, int(np.count_nonzero(ohm == ohm)), ratio, ohm_per_k))
     return found
 
 
 def signals(found: list[Channel]) -> Signals:
-    return Signals(thermometer=found[0].form, reference=found[1].form if found[1:] else None)
+    return _signals(found[0].form, found[1].form if found[1:] else None)
 
 
-def _channel(run: RunFacts, ohm: Floats, ratio: Floats, ohm_per_k: float) -> Channel:
-    in_ohms = run.resistor is None or 2 * np.count_nonzero(ohm == ohm) > len(ohm)
+@cache
+def _signals(thermometer: Form, reference: Form | None) -> Signals:
+    return Signals(thermometer=thermometer, reference=reference)
+
+
+def _channel(
+    run: RunFacts, ohm: Floats, given_ohms: int, ratio: Floats, ohm_per_k: float
+) -> Channel:
+    in_ohms = run.resistor is None or 2 * given_ohms > len(ohm)
     logged, registered = (
         (ohm, run.bridge.resolution_ohm) if in_ohms else (ratio, run.bridge.resolution_ratio)
     )

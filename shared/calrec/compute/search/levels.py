@@ -1,6 +1,5 @@
 """The search that finds every steady level, and takes one only on evidence."""
 
-import dataclasses
 import math
 import shlex
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +10,7 @@ import numpy as np
 from calrec.base.errors import CalrecError
 from calrec.base.readings import from_us
 from calrec.compute.facts import RunFacts
-from calrec.compute.run_results import Flag, Level, Step
+from calrec.compute.run_results import Flag, Level
 from calrec.compute.run_steps import (
     Found,
     Logged,
@@ -25,7 +24,7 @@ from calrec.compute.search.channels import channels, signals, u_rounding_mk
 from calrec.compute.search.movement import logged_terms, step_change
 from calrec.compute.search.survey import Stay, Survey, survey
 from calrec.domain.method import Method
-from calrec.metrology.plateau import Plateau
+from calrec.metrology.plateau import Indices, Plateau
 
 _MOST_LEVELS = 8
 
@@ -43,10 +42,9 @@ def summary(run: RunFacts, signal: Signal, method: Method) -> Found:
         counted = [each for each in read if each.registered or step.u_ohm is None]
         u_ohm = math.hypot(*(each.resolution_mk for each in counted)) * to_ohm
         steps.append(step.model_copy(update={"u_resolution_ohm": u_ohm or None}))
-    jitter = method.plateau.current_jitter
     noise_ohm = criteria_for(run, method).u_mk * signal.ohm_per_k / 1000
-    terms = tuple(step_change(steps, jitter, noise_ohm))
-    return dataclasses.replace(found, steps=tuple(steps), signals=signals(read), terms=terms)
+    terms = tuple(step_change(found.repeats, noise_ohm))
+    return found._replace(steps=tuple(steps), signals=signals(read), terms=terms)
 
 
 def _found(surveyed: Survey) -> Found:
@@ -64,8 +62,8 @@ def _found(surveyed: Survey) -> Found:
             f"Of {len(levels)} steady levels, that of readings {level.first} to {level.last} is "
             "taken, because it follows the recalescence."
         )
-        found.flags.append(Flag(check="plateau_level", status="warn", message=message))
-        return found
+        flag = Flag(check="plateau_level", status="warn", message=message)
+        return found._replace(flags=(*found.flags, flag))
     alternatives = tuple(_alternative(surveyed, candidate) for candidate in levels)
     first_mk = core(surveyed, levels[0][0])[2]
     lines = [
@@ -78,7 +76,7 @@ def _found(surveyed: Survey) -> Found:
         "the right one (times are UTC)." + "".join(lines)
     )
     undecided = put_together(surveyed.logged, ["has no one level"] * len(surveyed.steps))
-    return dataclasses.replace(undecided, reason=reason, alternatives=alternatives)
+    return undecided._replace(reason=reason, alternatives=alternatives)
 
 
 def _alternative(surveyed: Survey, candidate: Candidate) -> Found:
@@ -86,7 +84,7 @@ def _alternative(surveyed: Survey, candidate: Candidate) -> Found:
         found = _at(surveyed, candidate)
     except CalrecError as error:
         found = Found((), np.arange(0), None, str(error))
-    return dataclasses.replace(found, level=_level(surveyed, candidate))
+    return found._replace(level=_level(surveyed, candidate))
 
 
 def _at(surveyed: Survey, candidate: Candidate) -> Found:
@@ -100,23 +98,20 @@ def _at(surveyed: Survey, candidate: Candidate) -> Found:
         else "was at another level"
         for number, step in enumerate(surveyed.steps)
     ]
-    found = put_together(logged, outcomes, drift_counted=True)
-    steps = tuple(
-        _detailed(surveyed, stays[number], outcome, step) if isinstance(outcome, Plateau) else step
-        for number, (step, outcome) in enumerate(zip(found.steps, outcomes, strict=True))
-    )
-    return dataclasses.replace(
-        found,
-        steps=steps,
-        flags=[*found.flags, *_stale_flags(surveyed, outcomes)],
+    found = put_together(logged, outcomes, partial(_details, surveyed, stays), drift_counted=True)
+    return found._replace(
+        flags=(*found.flags, *_stale_flags(surveyed, outcomes)),
         signals=signals(surveyed.channels),
-        terms=tuple(logged_terms(logged, steps, outcomes)),
+        terms=tuple(logged_terms(logged, found.repeats, outcomes)),
     )
 
 
-def _detailed(surveyed: Survey, stay: Stay, plateau: Plateau, step: Step) -> Step:
-    logged = surveyed.logged
-    used, ohm_per_mk = logged.bounds[stay.step][0] + plateau.used, logged.signal.ohm_per_k / 1000
+def _details(
+    surveyed: Survey, stays: dict[int, Stay], number: int, used: Indices
+) -> dict[str, float | None]:
+    logged, stay = surveyed.logged, stays[number]
+    plateau, ohm_per_mk = stay.outcome, logged.signal.ohm_per_k / 1000
+    assert isinstance(plateau, Plateau)
     rounding_mk = math.hypot(*(u_rounding_mk(channel, used) for channel in surveyed.channels))
     farthest_mk = max((abs(mk - plateau.mean_mk) for mk in stay.near_mk), default=0.0)
     details = {
@@ -136,7 +131,7 @@ def _detailed(surveyed: Survey, stay: Stay, plateau: Plateau, step: Step) -> Ste
             "u_temperature_k": math.sqrt(float((y * y).sum()) / len(used)) / 2,
             "ramp_mk_per_min": float((t * y).sum() / (t * t).sum()) * 1000 / 60,
         }
-    return step.model_copy(update=details)
+    return details
 
 
 def _stale_flags(surveyed: Survey, outcomes: Sequence[Plateau | str]) -> Iterator[Flag]:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from calrec.compute.run_results import Step, Term
-from calrec.compute.run_steadiness import common_drift, repeated_steps
+from calrec.compute.run_results import Term
+from calrec.compute.run_steadiness import Repeat, common_drift
 from calrec.compute.run_steps import Logged
 from calrec.metrology.plateau import Plateau
 
@@ -12,7 +12,7 @@ _CHANCE_SIGMA = 3
 
 
 def logged_terms(
-    logged: Logged, steps: Sequence[Step], outcomes: Sequence[Plateau | str]
+    logged: Logged, repeats: Sequence[Repeat], outcomes: Sequence[Plateau | str]
 ) -> Iterator[Term]:
     """Nothing says at which moment a sloping plateau was at the cell's temperature."""
     found = [
@@ -23,23 +23,22 @@ def logged_terms(
     drift, weight = common_drift([plateau for plateau, _ in found], logged.criteria)
     ohm_per_mk = logged.signal.ohm_per_k / 1000
     (first, first_h), (last, last_h) = found[0], found[-1]
-    hours = float(last_h[last.used[-1]] - first_h[first.used[0]])
+    hours = last_h.item(last.used.item(-1)) - first_h.item(first.used.item(0))
     if (beyond_noise := drift**2 - 1 / weight) > 0:
         u_ohm = math.sqrt(beyond_noise) * hours / math.sqrt(12) * ohm_per_mk
         yield Term(source="plateau_drift", u_ohm=u_ohm, distribution="rectangular")
-    jitter = logged.method.plateau.current_jitter
-    yield from step_change(steps, jitter, logged.criteria.u_mk * ohm_per_mk, drift * ohm_per_mk)
+    yield from step_change(repeats, logged.criteria.u_mk * ohm_per_mk, drift * ohm_per_mk)
 
 
 def step_change(
-    steps: Sequence[Step], jitter: float, unknown_noise_ohm: float, drift_ohm_per_h: float = 0.0
+    repeats: Sequence[Repeat], unknown_noise_ohm: float, drift_ohm_per_h: float = 0.0
 ) -> Iterator[Term]:
     """A change between steps at one current, beyond their noise and the drift within them.
 
     The extrapolation takes it for a steady drift, but either step may be the one on the plateau.
     """
     variance = 0.0
-    for a, b, change, seconds in repeated_steps(steps, jitter):
+    for a, b, change, seconds in repeats:
         unexplained = min(abs(change), abs(change - drift_ohm_per_h * seconds / 3600))
         chance = unknown_noise_ohm
         if a.u_ohm is not None and b.u_ohm is not None:

@@ -1,8 +1,9 @@
 """Every steady level of every step of many runs, each with its plateau if it has one."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from calrec.metrology.numerics import Floats, Mask
 from calrec.metrology.plateau import Plateau
 from calrec.metrology.ragged import Integers, Ragged
 from calrec.metrology.settled import Stretch, find_settled, spikes_and_noise
-from calrec.metrology.stale import polls_per_reading, stale
+from calrec.metrology.stale import may_have_hung, polls_per_reading, stale
 
 _NARROWEST_MK = 0.1  # of the bins in which levels are looked for; the best cells repeat no better
 _AVERAGED = 5  # readings, in the second look at a noisy step
@@ -38,6 +39,9 @@ class SurveyedStep:
     value_mk: Floats
     stale: int = 0  # readings that were left out as repeats of a hung readout
     hung: bool = False  # too few others were left, so the repeats are still in
+    # The repeats of a coarse readout, which only their noisy neighbours gave away. They are stale
+    # but might yet be a level, so they are still in. None if there are none.
+    doubtful: Mask | None = None
     stays: list[Stay] = field(default_factory=list)
 
 
@@ -45,61 +49,92 @@ class SurveyedStep:
 class Survey:
     logged: Logged
     channels: list[Channel]
-    steps: list[SurveyedStep]
+    resolution_mk: float  # of all channels together
+    polls: int  # how many times each reading was taken down
+    steps: list[SurveyedStep] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, logged: Logged) -> "Survey":
+        read = channels(logged.run, logged.signal)
+        resolution_mk = sum(channel.resolution_mk for channel in read)
+        return cls(logged, read, resolution_mk, polls_per_reading(read[0].value_mk))
 
 
 def survey(logs: Sequence[Logged]) -> list[Survey]:
-    surveys = [Survey(logged, channels(logged.run, logged.signal), []) for logged in logs]
-    doubtful = _leave_out_stale(surveys)
-    steps = [(each, number, step) for each in surveys for number, step in enumerate(each.steps)]
-    for each, number, step in steps:
-        least = each.logged.criteria.min_readings
-        too_few = f"has 0 usable readings, and a plateau needs {least}"
-        if fault := each.logged.faults[number] or (None if len(step.positions) else too_few):
-            step.stays = [Stay(number, 0, 0, fault)]
-    if searched := [
-        (*each, odd) for each, odd in zip(steps, doubtful, strict=True) if not each[2].stays
-    ]:
+    surveys = [Survey.of(logged) for logged in logs]
+    searched = []
+    for each, stale_readings in zip(surveys, _stale_readings(surveys), strict=True):
+        each.steps = _steps(each.logged, stale_readings)
+        for number, (step, fault) in enumerate(zip(each.steps, each.logged.faults, strict=True)):
+            if fault or not len(step.positions):
+                least = each.logged.criteria.min_readings
+                fault = fault or f"has 0 usable readings, and a plateau needs {least}"
+                step.stays = [Stay(number, 0, 0, fault)]
+            else:
+                searched.append((each, number, step))
+    if searched:
         _search(searched)
     return surveys
 
 
-def _leave_out_stale(surveys: Sequence[Survey]) -> list[Mask]:
-    """Fills in the steps. Gives, for each, the readings that are stale but might yet be a level.
+class _Stale(NamedTuple):
+    """Of the readings of a run."""
 
-    Those are the repeats of a coarse readout, which only their noisy neighbours gave away.
-    """
-    spans = [
-        (channel, start, stop)
-        for each in surveys
+    certain: Mask
+    suspect: Mask  # includes the certain ones
+
+
+def _stale_readings(surveys: Sequence[Survey]) -> list[_Stale | None]:
+    """None for a run in which no value is repeated for long."""
+    found: list[_Stale | None] = [None] * len(surveys)
+    repeating = [
+        (number, each.logged, channel)
+        for number, each in enumerate(surveys)
         for channel in each.channels
-        for start, stop in each.logged.bounds
+        if may_have_hung(channel.value_mk)
     ]
-    ragged = Ragged.of([stop - start for _, start, stop in spans])
-    values = np.concatenate([channel.value_mk[start:stop] for channel, start, stop in spans])
-    resolution_mk = np.array([channel.resolution_mk for channel, _, _ in spans])
+    if not repeating:
+        return found
+    steps = [
+        (stop - start, channel.resolution_mk)
+        for _, logged, channel in repeating
+        for start, stop in logged.bounds
+    ]
+    lengths, resolution_mk = zip(*steps, strict=True)
+    value_mk = np.concatenate([channel.value_mk for _, _, channel in repeating])
     quietest_mk = surveys[0].logged.method.plateau.quietest_mk
-    repeats, at, doubtful = stale(values, ragged, resolution_mk, quietest_mk), 0, []
-    for each in surveys:
-        logged, count = each.logged, len(each.logged.value_mk)
-        by_channel = repeats[at : (at := at + count * len(each.channels))].reshape(-1, count)
-        certain, suspect = np.zeros(count, bool), np.zeros(count, bool)
-        for channel, found in zip(each.channels, by_channel, strict=True):
-            certain |= found & (channel.resolution_mk < quietest_mk)
-            suspect |= found | _still_among_noisy(channel, logged)
-        finite = logged.value_mk == logged.value_mk
-        for (start, stop), hours in zip(logged.bounds, logged.clock.hours, strict=True):
-            usable, odd = finite[start:stop], suspect[start:stop] & finite[start:stop]
-            count_stale = int(np.count_nonzero(odd))
-            hung = (
-                count_stale > 0
-                and np.count_nonzero(usable) - count_stale < logged.criteria.min_readings
-            )
-            kept = (usable if hung else usable & ~certain[start:stop]).nonzero()[0]
-            value_mk = logged.value_mk[start:stop][kept]
-            each.steps.append(SurveyedStep(kept, hours[kept], value_mk, count_stale, bool(hung)))
-            doubtful.append(odd[kept] & (not hung))
-    return doubtful
+    hung, at = stale(value_mk, Ragged.of(lengths), np.array(resolution_mk), quietest_mk), 0
+    for number, logged, channel in repeating:
+        own = hung[at : (at := at + len(channel.value_mk))]
+        certain = own & (channel.resolution_mk < quietest_mk)
+        suspect = own | _still_among_noisy(channel, logged)
+        if other := found[number]:
+            certain, suspect = certain | other.certain, suspect | other.suspect
+        found[number] = _Stale(certain, suspect)
+    return found
+
+
+def _steps(logged: Logged, stale_readings: _Stale | None) -> list[SurveyedStep]:
+    """Each without the readings that cannot be right, or are certainly stale."""
+    finite, steps = logged.value_mk == logged.value_mk, []
+    all_usable = stale_readings is None and np.count_nonzero(finite) == len(finite)
+    for (start, stop), hours in zip(logged.bounds, logged.clock.hours, strict=True):
+        value_mk = logged.value_mk[start:stop]
+        if all_usable:
+            steps.append(SurveyedStep(np.arange(stop - start), hours, value_mk))
+            continue
+        usable, count, hung, doubtful = finite[start:stop], 0, False, None
+        if stale_readings:
+            odd = stale_readings.suspect[start:stop] & usable
+            count = int(np.count_nonzero(odd))
+            others = int(np.count_nonzero(usable)) - count
+            hung = count > 0 and others < logged.criteria.min_readings
+            if count and not hung:
+                usable = usable & ~stale_readings.certain[start:stop]
+                doubtful = odd[usable] if odd[usable].any() else None
+        kept = usable.nonzero()[0]
+        steps.append(SurveyedStep(kept, hours[kept], value_mk[kept], count, hung, doubtful))
+    return steps
 
 
 def _still_among_noisy(channel: Channel, logged: Logged) -> Mask:
@@ -112,64 +147,60 @@ def _still_among_noisy(channel: Channel, logged: Logged) -> Mask:
     return still & (2 * np.count_nonzero(others > 1.5 * channel.resolution_mk) > len(others) + 8)
 
 
-def _search(steps: Sequence[tuple[Survey, int, SurveyedStep, Mask]]) -> None:
-    ragged = Ragged.of([len(step.positions) for _, _, step, _ in steps])
-    value_mk = np.concatenate([step.value_mk for _, _, step, _ in steps])
-    spike_sigma, resolution_mk = np.array(
-        [
-            (
-                each.logged.criteria.spike_sigma,
-                sum(channel.resolution_mk for channel in each.channels),
-            )
-            for each, _, _, _ in steps
-        ]
-    ).T
+def _search(steps: Sequence[tuple[Survey, int, SurveyedStep]]) -> None:
+    ragged = Ragged.of([len(step.positions) for _, _, step in steps])
+    value_mk = np.concatenate([step.value_mk for _, _, step in steps])
+    spike_sigma = np.array([each.logged.criteria.spike_sigma for each, _, _ in steps])
+    resolution_mk = np.array([each.resolution_mk for each, _, _ in steps])
     spikes, noise_mk = spikes_and_noise(value_mk, ragged, spike_sigma, resolution_mk)
     width_mk = _bin_width_mk(noise_mk, resolution_mk)
     # A reading that was taken down several times must not pass for a level.
-    polls = np.array([polls_per_reading(each.channels[0].value_mk) for each, _, _, _ in steps])
-    once = ragged.position % ragged.each(polls) == 0
+    polls = np.array([each.polls for each, _, _ in steps])
+    run = np.cumsum([a[0] is not b[0] for a, b in pairwise((steps[0], *steps))])
+    if polls.max() > 1:
+        value_mk = np.concatenate([step.value_mk[:: each.polls] for each, _, step in steps])
     levels = {
         n: [level.scaled(polls.item(n), ragged.lengths.item(n)) for level in found]
         for n, found in find_levels(
-            value_mk[once], Ragged.of(-(-ragged.lengths // polls)), width_mk
+            value_mk, Ragged.of(-(-ragged.lengths // polls)), width_mk, run
         ).items()
     }
     faint = [
         n
         for n in np.flatnonzero((width_mk > 4 * _NARROWEST_MK) & (polls == 1)).tolist()
-        if n not in levels and not steps[n][3].any()
+        if n not in levels and steps[n][2].doubtful is None
         if ragged.lengths[n] >= 2 * FEWEST_READINGS * _AVERAGED
     ]
     if faint:
-        found = _levels_of_means([steps[n][2].value_mk for n in faint], resolution_mk[faint])
-        levels |= {faint[n]: each for n, each in found.items()}
-    stretches, stays = [], []
-    for n, (each, number, step, doubtful) in enumerate(steps):
-        step.stays = _stays(each, number, levels.get(n, []))
-        own = spikes[ragged.starts[n] :]
-        for stay in step.stays:
-            part = stay.first + (~doubtful[stay.first : stay.stop]).nonzero()[0]
-            stays.append((stay, step.positions[part]))
-            stretches.append(
-                Stretch(
-                    hours=step.hours[part],
-                    value_mk=step.value_mk[part],
-                    spikes=own[part],
-                    criteria=each.logged.criteria,
-                    resolution_mk=resolution_mk.item(n),
-                )
-            )
-    for (stay, positions), outcome in zip(stays, find_settled(stretches), strict=True):
-        settled = isinstance(outcome, Plateau) and dataclasses.replace(
-            outcome, used=positions[outcome.used]
+        found = _levels_of_means(
+            [steps[n][2].value_mk for n in faint], resolution_mk[faint], run[faint]
         )
-        stay.outcome = settled or outcome
-    for n, (_, _, step, _) in enumerate(steps):
+        levels |= {faint[n]: each for n, each in found.items()}
+    stretches = []
+    for n, ((each, number, step), own) in enumerate(zip(steps, ragged.slices, strict=True)):
+        step.stays = _stays(each, number, levels.get(n, []))
+        stretches += [_stretch(each, step, stay, spikes[own]) for stay in step.stays]
+    outcomes = iter(find_settled(stretches))
+    for n, (each, _, step) in enumerate(steps):
         for stay in step.stays:
+            stay.outcome = next(outcomes)
             if isinstance(stay.outcome, str) and stay.level is None:
-                level = dwelling(step.value_mk[:: polls.item(n)], width_mk.item(n))
-                stay.level = level and level.scaled(polls.item(n), len(step.positions))
+                level = dwelling(step.value_mk[:: each.polls], width_mk.item(n))
+                stay.level = level and level.scaled(each.polls, len(step.positions))
+
+
+def _stretch(each: Survey, step: SurveyedStep, stay: Stay, spikes: Mask) -> Stretch:
+    part: slice | Integers = slice(stay.first, stay.stop)
+    if step.doubtful is not None:
+        part = stay.first + (~step.doubtful[part]).nonzero()[0]
+    return Stretch(
+        step.positions[part],
+        step.hours[part],
+        step.value_mk[part],
+        spikes[part],
+        each.logged.criteria,
+        each.resolution_mk,
+    )
 
 
 def _bin_width_mk(noise_mk: Floats, resolution_mk: Floats) -> Floats:
@@ -177,13 +208,15 @@ def _bin_width_mk(noise_mk: Floats, resolution_mk: Floats) -> Floats:
     return np.maximum(np.maximum(2 * noise_mk, 1.1 * resolution_mk), _NARROWEST_MK)
 
 
-def _levels_of_means(steps_mk: Sequence[Floats], resolution_mk: Floats) -> dict[int, list[Level]]:
+def _levels_of_means(
+    steps_mk: Sequence[Floats], resolution_mk: Floats, run: Integers
+) -> dict[int, list[Level]]:
     """Levels that overlap in noisy readings stand apart in the means of several."""
     ragged = Ragged.of([len(step) // _AVERAGED for step in steps_mk])
     whole = np.concatenate([step[: len(step) - len(step) % _AVERAGED] for step in steps_mk])
     means_mk = whole.reshape(-1, _AVERAGED).mean(axis=1)
     _, noise_mk = spikes_and_noise(means_mk, ragged, np.ones(len(steps_mk)), resolution_mk)
-    found = find_levels(means_mk, ragged, _bin_width_mk(noise_mk, resolution_mk))
+    found = find_levels(means_mk, ragged, _bin_width_mk(noise_mk, resolution_mk), run)
     return {
         n: [level.scaled(_AVERAGED, len(steps_mk[n])) for level in levels]
         for n, levels in found.items()
@@ -192,17 +225,16 @@ def _levels_of_means(steps_mk: Sequence[Floats], resolution_mk: Floats) -> dict[
 
 def _stays(each: Survey, number: int, levels: list[Level]) -> list[Stay]:
     """Levels that lie very near each other are one stay, whose uncertainty allows for them."""
-    step, near_mk = each.steps[number], near_levels_mk(each.logged)
-    if (
-        levels
-        and number
-        and _left_over(
-            levels[0],
-            step,
-            each.steps[number - 1],
-            near_mk,
-            abs(most_heating_mk(each.logged, number - 1, number)),
-        )
+    step = each.steps[number]
+    if not levels:
+        return [Stay(number, 0, len(step.positions))]
+    near_mk = near_levels_mk(each.logged)
+    if number and _left_over(
+        levels[0],
+        step,
+        each.steps[number - 1],
+        near_mk,
+        abs(most_heating_mk(each.logged, number - 1, number)),
     ):
         levels = levels[1:]
     if len(levels) < 2:
