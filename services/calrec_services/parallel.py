@@ -10,9 +10,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.ledger import NEVER, Ledger
 from calrec.record.store.interface import Record
 from calrec.record.store.store import Store
+from calrec.site.folder import Folder
 from calrec_services.session import Session, open_lab
 
 T = TypeVar("T")
@@ -37,7 +38,7 @@ def spread(lab: Session, path: Path, work: Work[T], names: Sequence[str]) -> Ite
         yield from (work(lab.record, ledger, chunk) for chunk in chunks)
         return
     direct = isinstance(lab.record, Store)  # We hold its lock, and readers can share the file.
-    source = (lab.location.record_folder().events if direct else path, direct, ledger.position)
+    source = (lab.location.record_folder() if direct else path, ledger.position)
     pool = ProcessPoolExecutor(processes - 1, multiprocessing.get_context("spawn"), _begin, source)
     try:
         # The children start at the front, and we take what they have not begun from the back.
@@ -53,13 +54,19 @@ def spread(lab: Session, path: Path, work: Work[T], names: Sequence[str]) -> Ite
         pool.shutdown(cancel_futures=True)
 
 
-def _begin(path: Path, direct: bool, position: int) -> None:
+def _begin(source: Folder | Path, position: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     if hasattr(os, "nice"):
         os.nice(5)  # The benches come first.
-    record = Store(path, read_only=True) if direct else _held.enter_context(open_lab(path)).record
-    _own.append((record, Ledger.of(record, position)))
+    record = (
+        Store(source.events, read_only=True, cache=source.cache)
+        if isinstance(source, Folder)
+        else _held.enter_context(open_lab(source)).record
+    )
+    ledger = Ledger.resumed(lambda: record, position)
+    ledger.catch_up(record, position, since=NEVER)
+    _own.append((record, ledger))
 
 
 def _end_with_parent() -> None:

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Progress
 from calrec.lab.pool import LabPool
@@ -51,9 +52,7 @@ class Session(ReadingSession):
     def link(self) -> "Link":
         """The bus, with a recorder on it: our own, if no other runs."""
         if self._link is None:
-            assert self._store is not None
-            self._store.close()
-            self._store = None
+            self._close_store()
             self._host(("recorder", *COMPUTING))
             self._link = self._connect()
             self._close_views()
@@ -128,13 +127,20 @@ class Session(ReadingSession):
     def _faults(self) -> str:
         return " ".join(host.fault for host in self._hosts if host.fault)
 
-    def _select(self, view: str, where: Where) -> Sequence[object]:
+    def _select(self, view: str, where: Where) -> Sequence[JsonObject]:
         if self._store and not self._caught_up:
             self.settle()  # Work that a killed command or service left undone.
             self._caught_up = self.as_of is None  # Nobody else records while we hold the files.
         return super()._select(view, where)
 
     def rebuild_views(self) -> None:
+        """And the ledger's snapshot."""
+        from calrec.record.ledger.snapshots import renew_snapshot
+
+        if self._store:
+            renew_snapshot(self._store)
+        else:
+            self.link().ask("recorder", "rebuild")
         if self.has_daemon and self.link().ping("projector"):
             self.link().ask("projector", "rebuild")
         else:

@@ -25,7 +25,7 @@ Stage = Callable[[Record, Ledger, list[Plan]], Iterable[Derived]]
 
 async def run_stage(context: Context, stage: Stage) -> None:
     """Record a stage's results for every calibration that lacks them, now and from now on."""
-    ledger, record = Ledger(), context.record
+    ledger, record = Ledger(), context.record  # until it is known where to resume
 
     def deliver(touched: set[str]) -> None:
         plans = (plan(ledger, name) for name in sorted(touched))
@@ -41,6 +41,7 @@ async def run_stage(context: Context, stage: Stage) -> None:
             await context.bus.ask("recorder", "ping"), type=RecorderState
         ).settled
         context.ready.set()
+        ledger = await asyncio.to_thread(Ledger.resumed, lambda: record, settled)
         touched = await asyncio.to_thread(ledger.catch_up, record, None, settled)
         while True:
             if touched:

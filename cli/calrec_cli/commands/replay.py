@@ -13,6 +13,7 @@ from calrec_cli.output import Block, Heading, Report, count
 if TYPE_CHECKING:
     from calrec.audit.comparison import FlagFlip, Movement, ResultDifference
     from calrec.audit.impact import Affected, CustomerToTell
+    from calrec.audit.reuse import RunSources
     from calrec.audit.what_if import CertificateShift, Recomputed
 
 app = typer.Typer()
@@ -32,8 +33,12 @@ def replay(
     since: Since = None,
     until: Until = None,
     fraction: Fraction = 0.25,
+    from_readings: Annotated[
+        bool,
+        typer.Option("--from-readings", help="Reuse no recorded result, whatever the change."),
+    ] = False,
 ) -> Report:
-    """Recompute from raw readings, under this method or another."""
+    """Recompute the calibrations, under this method or another."""
     from calrec.audit import replay as audit
     from calrec.queries.methods import resolve
     from calrec_services.parallel import spread
@@ -41,8 +46,9 @@ def replay(
     chosen = resolve(cx.lab.ledger(), method, settings or ())
     names = audit.select(cx.lab, calibration or (), thermometer, period(since, until))
     with cx.progress("Replaying") as progress:
+        parts = partial(spread, cx.lab, cx.path)
         found = audit.replay(
-            cx.lab, chosen, names, fraction, partial(spread, cx.lab, cx.path), progress
+            cx.lab, chosen, names, fraction, parts, progress, from_readings=from_readings
         )
     rows = found.calibrations
     differing = [row for row in rows if not row.difference.identical]
@@ -64,6 +70,7 @@ def replay(
             "Certificates to review",
             f"No certificate moves by more than {fraction:.0%} of U, or fails a further check.",
         ),
+        _reuse(found.sources),
         f"{len(differing)} of {count(len(rows), 'calibration')} differ. Nothing was recorded.",
     ]
     return Report(found, blocks, rows, ("calibration", "max_shift_mk"), failed=found.unfaithful)
@@ -114,6 +121,21 @@ def impact(
         "Nothing was recorded. `calrec correct equipment` would." if supposed else "",
     ]
     return Report(found, blocks, rows, ("calibration", "certificates"))
+
+
+def _reuse(sources: "RunSources") -> str:
+    counts = {
+        "plateaus": sources.runs_from_plateaus,
+        "zero-power values": sources.runs_from_zero_power,
+    }
+    if not (reused := [f"{what} of {count(n, 'run')}" for what, n in counts.items() if n]):
+        return "Every run was computed from its readings."
+    rest = sources.runs_from_readings
+    return (
+        f"The change cannot reach the recorded {' and the '.join(reused)}, so those were reused. "
+        + (f"The rest, {count(rest, 'run')}, came from the readings. " if rest else "")
+        + "To reuse nothing, add --from-readings."
+    )
 
 
 def _recomputed_table(rows: Sequence["Recomputed"]) -> Table["Recomputed"]:

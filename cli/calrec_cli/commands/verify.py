@@ -23,7 +23,7 @@ app.add_typer(group, name="checkpoint")
 
 _ADVICE = {
     "altered": "Compare it with a backup.",
-    "views": "Find out who changed views.duckdb. Then make the views again: calrec rebuild",
+    "views": "Find out who changed views.duckdb or cache/. Then make them again: calrec rebuild",
 }
 
 

@@ -19,12 +19,13 @@ def stage(record: Record, ledger: Ledger, plans: list[Plan]) -> Iterator[Plateau
         )
         for plan in plans
     )
-    for group, readings in derive.with_readings(record, lacking):
-        for plan in group:
-            for run, found in zip(plan.runs, derive.all_plateaus(plan, readings), strict=True):
-                yield PlateauStabilized(
-                    run=run.facts.id, inputs=run.plateau_inputs, result=found, **derive.stamp(plan)
-                )
+    for group in derive.in_groups(lacking):
+        runs, stamp = [run for plan in group for run in plan.runs], derive.stamp(group[0])
+        searched = derive.all_plateaus(group[0], runs, derive.readings_of(record, runs))
+        for run, found in zip(runs, searched, strict=True):
+            yield PlateauStabilized(
+                run=run.facts.id, inputs=run.plateau_inputs, result=found, **stamp
+            )
 
 
 async def work(context: Context) -> None:

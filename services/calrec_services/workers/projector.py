@@ -53,7 +53,8 @@ async def work(context: Context) -> None:
                 projection.update()
 
         async def gate(asker: Identity) -> None:
-            if reason := why_shut_out(projection.ledger, asker):
+            # The ledger may have to ask the recorder, which must not be done on the event loop.
+            if reason := await asyncio.to_thread(why_shut_out, projection.ledger, asker):
                 raise CalrecError(reason)
 
         handlers: dict[str, Handler] = {

@@ -19,6 +19,7 @@ from calrec.bus.worker_state import RecorderState
 from calrec.lab.continuity import Shortened, find_loss, unrecorded_origin
 from calrec.record.events.custody import LabRestored
 from calrec.record.ledger.enrolments import why_shut_out
+from calrec.record.ledger.snapshots import advance_snapshot, renew_snapshot
 from calrec.record.recording.attempts import Attempts
 from calrec.record.recording.recorder import Batch, Recorder, Submission
 from calrec.record.store.store import Store
@@ -32,14 +33,16 @@ from calrec_services.worker_thread import WorkerThread
 
 log = logging.getLogger(__name__)
 
+SNAPSHOT_EVERY_S = 10.0
+
 
 async def work(context: Context) -> None:
     if (folder := context.folder) is None:
         raise CalrecError("The recorder needs a lab's folder.")
     in_thread = WorkerThread()
     async with contextlib.AsyncExitStack() as stack:
-        store = Store(folder.events)
-        stack.push_async_callback(in_thread.finish, store.close)
+        store = Store(folder.events, cache=folder.cache)
+        stack.push_async_callback(in_thread.finish, lambda: _close(store))
         # On its own bus, the lock on the folder is all that is needed to be the only recorder.
         journal = Journal(context.bus, folder.replicas) if folder.shared_bus else None
         epoch = (await take_charge(journal, folder, store)).leadership.epoch if journal else 0
@@ -97,6 +100,10 @@ async def work(context: Context) -> None:
             await in_thread(attempts.report, ASKER.get(), type, command)
             return b"null"
 
+        async def rebuild() -> bytes:
+            await asyncio.to_thread(renew_snapshot, store)
+            return b"null"
+
         async def take(messages: list[InboxMessage]) -> None:
             submissions = [
                 Submission(each.sender, each.body, shut_out(each.sender) or each.fault)
@@ -109,15 +116,28 @@ async def work(context: Context) -> None:
         # Before anybody is heard, since these may say who is not to be.
         if waiting := await in_thread(sync_enrolments, folder, store):
             await take(waiting)
-        handlers: dict[str, Handler] = {"due": due, "attempt": attempt, **record_handlers(store)}
+        handlers: dict[str, Handler] = {"due": due, "attempt": attempt, "rebuild": rebuild}
+        handlers |= record_handlers(store)
         await stack.enter_async_context(context.serving(state, handlers, gate))
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
         tasks.create_task(inbox.watch())
+        tasks.create_task(_keep_snapshot(store))
         while True:
             if left_over <= 0:
                 context.ready.set()
             await take(await inbox.take())
             left_over -= await inbox.acknowledge()
+
+
+async def _keep_snapshot(store: Store) -> None:
+    while True:
+        await asyncio.sleep(SNAPSHOT_EVERY_S)
+        await asyncio.to_thread(advance_snapshot, store)
+
+
+def _close(store: Store) -> None:
+    with contextlib.closing(store):
+        advance_snapshot(store)
 
 
 def _start(folder: Folder, store: Store) -> Recorder:

@@ -1,6 +1,6 @@
 """Issuing a certificate."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING
 
 from calrec.actions.certificate_changes import changes
@@ -216,7 +216,7 @@ def _drafts(
     sequence: int,
     review: Review | None,
     documents: dict[str, bytes],
-    recorded: dict[str, int],
+    recorded: Container[str],
 ) -> list[Draft]:
     kept = {format: keep(document, recorded) for format, document in documents.items()}
     issued = CertificateIssued(

@@ -1,9 +1,12 @@
 """One certificate's evidence in a ZIP file, which can be checked with no lab and no bus."""
 
+import heapq
 import json
 import re
+import time
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 
 import msgspec
@@ -11,6 +14,7 @@ from msgspec.structs import asdict, replace
 
 from calrec.audit.chain import Broken
 from calrec.audit.jsonl import copy_into, events_in, line_of
+from calrec.audit.recompute import Recomputation
 from calrec.audit.trace.walk import attachment, evidence
 from calrec.audit.verify import Anchor, Verification, recomputed
 from calrec.base.answers import Answer
@@ -22,13 +26,15 @@ from calrec.queries.certificates import certificate_from_events
 from calrec.record.events.envelope import GENESIS, Event, link
 from calrec.record.events.equipment import CertificateFileAttached
 from calrec.record.events.names import READINGS
+from calrec.record.ledger.ledger import Ledger
+from calrec.record.store.digests import DIGEST_BYTES
 from calrec.record.store.interface import Record, whole
 from calrec.record.store.kept_files import content_of, parts_of
 from calrec.record.store.store import Store
 
 FORMAT = "calrec-bundle-1"
 MAX_BYTES = 2 << 30
-_DIGEST_BYTES = 32
+_POSITION = attrgetter("position")
 _STANDARDS = "standards/"
 
 
@@ -111,7 +117,6 @@ def write_bundle(
         if event.type == "plateau.stabilized":
             read_until[event.subject] = max(event.position, read_until.get(event.subject, 0))
     manifest = _Manifest(certificate=number, status=row.status, note=row.note)
-    digests = bytearray()
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as bundle:
         bundle.writestr("report.txt", report)
         bundle.writestr("manifest.json", msgspec.json.encode(manifest))
@@ -120,14 +125,33 @@ def write_bundle(
         for name, event in attachments.items():
             bundle.writestr(name, content_of(_attached(event).file.sha256, record.events))
         with bundle.open("events.jsonl", "w", force_zip64=True) as lines:
-            for event in whole(record, until=last):
-                digests += bytes.fromhex(event.digest())
-                read = event.type == READINGS and event.position < read_until.get(event.subject, 0)
-                if read or event.id in events:
-                    lines.write(line_of(event))
+            read = _readings(record, lab.ledger(), read_until)
+            for event in heapq.merge(sorted(events.values(), key=_POSITION), read, key=_POSITION):
+                lines.write(line_of(event))
+        # They are random, so there is nothing to gain from compressing them.
+        with bundle.open(
+            zipfile.ZipInfo("digests.bin", time.localtime()[:6]), "w", force_zip64=True
+        ) as packed:
+            position = 0
+            while position < last:
+                if not (digests := record.digests(position, last)):
+                    raise Broken(position + 1, "the event is missing. Run `calrec verify`.")
+                packed.write(digests)
+                position += len(digests) // DIGEST_BYTES
                 if progress:
-                    progress(event.position, last)
-        bundle.writestr("digests.bin", digests)
+                    progress(position, last)
+
+
+def _readings(record: Record, ledger: Ledger, until: Mapping[str, int]) -> Iterator[Event]:
+    """The readings of each run, which is given by its subject, from before its own position."""
+    tallies = ((ledger.tallies.get(s.removeprefix("run/")), stop) for s, stop in until.items())
+    spans = sorted((t.first_position - 1, min(t.last_position, stop)) for t, stop in tallies if t)
+    reached = 0
+    for after, last in spans:
+        for event in whole(record, max(after, reached), last):
+            if event.type == READINGS and event.position < until.get(event.subject, 0):
+                yield event
+        reached = max(reached, last)
 
 
 def verify_bundle(path: Path, anchors: Sequence[Anchor] = ()) -> Verification:
@@ -159,8 +183,8 @@ def _verify(
 ) -> Verification:
     number = manifest.certificate
     packed, hashes = bundle.read("digests.bin"), [GENESIS]
-    for start in range(0, len(packed), _DIGEST_BYTES):
-        hashes.append(link(hashes[-1], packed[start : start + _DIGEST_BYTES].hex()))
+    for start in range(0, len(packed), DIGEST_BYTES):
+        hashes.append(link(hashes[-1], packed[start : start + DIGEST_BYTES].hex()))
 
     def in_the_chain() -> Iterator[Event]:
         previous = 0
@@ -207,7 +231,10 @@ def _verify(
         reference = event.type == "certificate.issued" and event.fields["number"] != number
         return not reference or bool(store.events([event.fields["result"]]))
 
-    if not (report := recomputed(report, store, wanted=wanted)).ok:
+    again = Recomputation(store)
+    for event in whole(store):
+        again.take(event, check=wanted(event))
+    if not (report := recomputed(report, again)).ok:
         return report
     result = Content.model_validate_json(bundle.read("certificate.json")).result
     return BundleVerification(

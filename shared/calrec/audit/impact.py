@@ -1,13 +1,14 @@
 """Everything that depends on a piece of equipment, and what an error in it would do."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from msgspec import UNSET, UnsetType
 
 from calrec.audit.comparison import ResultDifference
+from calrec.audit.reuse import RunSources
 from calrec.audit.what_if import CertificateShift, reference_calibration, what_if
 from calrec.base.answers import Answer, Composite, Inline
 from calrec.base.errors import CalrecError
@@ -25,6 +26,7 @@ from calrec.record.ledger.certificates import issued_for
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
+from calrec.record.store.interface import Record
 
 _RATIOS, _OHMS = ("ratio", "reference_ratio"), ("resistance_ohm", "reference_ohm")
 
@@ -88,8 +90,17 @@ class Suspect:
         }
         return used[self.kind] == self.id and self.period.holds(run.started_at)
 
-    def corrected(self, supposed: Plan, readings: Mapping[str, Readings]) -> Calibration:
-        """The calibration as it would have come out with the true value."""
+    def corrected(
+        self, record: Record, _: Ledger, plans: Sequence[Plan]
+    ) -> list[tuple[Calibration, RunSources]]:
+        """The calibrations as they would have come out with the true value."""
+        readings = derive.readings_of(record, [run for each in plans for run in each.ended_runs])
+        return [
+            (self._corrected(each, readings), RunSources(runs_from_readings=len(each.ended_runs)))
+            for each in plans
+        ]
+
+    def _corrected(self, supposed: Plan, readings: Mapping[str, Readings]) -> Calibration:
         true_readings = dict(readings)
         touched = {r.facts.id: r.facts for r in supposed.ended_runs if self.used_in(r.facts)}
         for run in touched if self.error_ppm else ():

@@ -16,10 +16,21 @@ def verify_lab(
     if report.ok and lab.loss:
         position = None if lab.loss.diverged else lab.loss.ends_at + 1
         return replace(report, ok=False, position=position, fault=str(lab.loss), cause="altered")
-    if report.ok and lab.as_of is None and (stored := lab.stored_views()):
-        from calrec.audit.views_check import views_fault
-
-        if fault := views_fault(lab.record, stored):
-            fault = f"The chain is whole, but the views do not agree with it. {fault}"
-            return replace(report, ok=False, position=None, fault=fault, cause="views")
+    if report.ok and lab.as_of is None and (fault := _cache_fault(lab)):
+        return replace(report, ok=False, position=None, fault=fault, cause="views")
     return report
+
+
+def _cache_fault(lab: ReadingSession) -> str | None:
+    from calrec.audit.views_check import views_fault
+    from calrec.record.ledger.ledger import NEVER, Ledger
+    from calrec.record.ledger.snapshots import snapshot_fault
+
+    record, stored = lab.record, lab.stored_views()
+    ledger = Ledger.of(record, stored.position if stored else 0)
+    if stored and (fault := views_fault(record, ledger, stored)):
+        return f"The chain is whole, but the views do not agree with it. {fault}"
+    ledger.catch_up(record, record.snapshot_position(), since=NEVER)
+    if fault := snapshot_fault(record, ledger):
+        return f"The chain is whole, but the cache does not agree with it. {fault}"
+    return None

@@ -1,13 +1,16 @@
 """Whether each recorded result is what its facts and method gave at that point of the record."""
 
+import contextlib
+import itertools
 import math
-from collections.abc import Container
-from typing import Any
+from collections.abc import Callable, Container, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from calrec.audit.chain import Broken
 from calrec.base.errors import CalrecError
 from calrec.base.model import Frozen
 from calrec.certificates.content import Content
+from calrec.compute.run_results import Plateaus
 from calrec.record.events.catalog import TYPES, NewerEvent
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.events.derived import (
@@ -18,14 +21,20 @@ from calrec.record.events.derived import (
 )
 from calrec.record.events.envelope import Event
 from calrec.record.events.measurement import FileKept, RunSetup
-from calrec.record.events.names import READINGS
+from calrec.record.events.names import BULKY, READINGS
+from calrec.record.events.payload import Payload
 from calrec.record.ledger import derive
 from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
 from calrec.record.recording.recorder import tally_of
-from calrec.record.store.interface import Record
+from calrec.record.store.interface import Record, fetch
 from calrec.record.store.kept_files import content_of
 
+D = TypeVar("D", bound=Derived)
+
+_RESULTS_AT_ONCE = 1_000
+_STAGES = (f"{PlateauStabilized.STAGE}:", f"{ZeroPowerComputed.STAGE}:")
 # Another machine's linear algebra differs in the last bits, and later software in its wording.
 _TO_THE_LAST_DIGIT = ("resistance_ohm", "w", "rtpw_ohm", "r0_ohm", "t90_c", "temperature_c")
 _WORDING = ("message", "reason", "note", "gaps", "rule_text")
@@ -40,68 +49,180 @@ class Differs(Exception):
         self.software = str(event.fields.get("software"))
 
 
+class Unknown(Exception):
+    """An event seems to come from a later release."""
+
+    def __init__(self, event: Event, cause: NewerEvent) -> None:
+        super().__init__(str(cause))
+        self.position = event.position
+
+
+Fault = Broken | Differs | Unknown
+
+
+class _Waiting(NamedTuple):
+    """A result with its plan, which was made as the record then stood."""
+
+    event: Event
+    payload: Derived
+    plan: Plan
+
+
 class Recomputation:
-    """Give it the events in order. They may be only those that one certificate rests on."""
+    """Give it the events in order. They may be only those that one certificate rests on.
+
+    Results wait, so that the readings of many are fetched and searched together.
+    """
 
     def __init__(self, record: Record) -> None:
         self._record, self._ledger = record, Ledger()
         self.results = 0
+        self._fault: Fault | None = None
+        self._waiting: list[_Waiting] = []
+        self._to_search: dict[str, int] = {}  # the waiting runs, with their numbers of readings
+        self._run_plans: dict[tuple[str, str], Plan] = {}  # since the last fact or reading
+        self._recent: dict[str, Payload] = {}  # results by id, for the stages after them
 
     def take(self, event: Event, *, check: bool = True) -> None:
-        """Raises Differs for a result, NewerEvent, or Broken where no computation is involved."""
-        try:
-            if event.type == READINGS:
-                self._ledger.count(event.subject.removeprefix("run/"), tally_of(event))
-                return
-            fault = self._fault(event) if check else None
-            self._ledger.add(event)
-        except NewerEvent:
-            raise
-        except (CalrecError, ValueError, LookupError) as error:
-            fault = f"cannot be recomputed: {str(error).splitlines()[0]}"
-        if fault and issubclass(TYPES[event.type], Derived):
-            raise Differs(event, fault)
-        if fault:
-            raise Broken(event.position, f"{event.type} of {event.subject} {fault}")
+        if self._fault is None:
+            try:
+                self._take(event, check)
+            except (Broken, Differs, Unknown) as fault:
+                self._fault = self.first_fault() or fault
 
-    def _fault(self, event: Event) -> str | None:
+    def first_fault(self) -> Fault | None:
+        """Broken is for one in which no computation is involved."""
+        try:
+            self._check_waiting()
+        except (Differs, Unknown) as fault:
+            self._fault = fault
+        return self._fault
+
+    def _take(self, event: Event, check: bool) -> None:
+        if event.type not in BULKY:
+            self._run_plans.clear()
+        if event.type == READINGS:
+            if (run := event.subject.removeprefix("run/")) in self._to_search:
+                self._check_waiting()
+            with _as_fault(event):
+                self._ledger.count(run, tally_of(event))
+            return
+        with _as_fault(event):
+            if check:
+                self._check(event)
+            self._ledger.add(event)
+        readings = sum(self._to_search.values()) if event.type == PlateauStabilized.TYPE else 0
+        if readings >= derive.READINGS_AT_ONCE or len(self._waiting) >= _RESULTS_AT_ONCE:
+            self._check_waiting()
+
+    def _check(self, event: Event) -> None:
         payload = event.payload
         if isinstance(payload, Derived):
-            self.results += 1
-            id, recorded, again = self._again(payload)
-            if id != event.id or id != payload.natural_id:
-                return "does not name the inputs that were in force."
-            if where := difference(recorded.model_dump(mode="json"), again.model_dump(mode="json")):
-                return f"differs from its recomputation in {where}."
+            self._waiting.append(_Waiting(event, payload, planned := self._plan(payload)))
+            self._recent[event.id] = payload
+            if isinstance(payload, PlateauStabilized):
+                self._to_search[payload.run] = planned.runs[0].facts.recorded
         elif isinstance(payload, FileKept) and payload.part == payload.parts - 1:
-            content_of(payload.sha256, self._record.events)
+            content_of(payload.sha256, self._events_of(event))
         elif isinstance(payload, CertificateIssued):
             content = Content.model_validate_json(
                 content_of(payload.documents["json"], self._record.events)
             )
-            result = derive.recorded_calibrations(self._record, [payload.result])[payload.result]
             if (content.result, content.number, content.chain_hash) != (
-                result,
+                self._result(payload.result, CalibrationComputed).result,
                 payload.number,
                 payload.chain_hash,
             ):
-                return "says something other than its result."
-        return None
+                raise _fault(event, "says something other than its result.")
 
-    def _again(self, payload: Derived) -> tuple[str, Frozen, Frozen]:
-        ledger, record, method = self._ledger, self._record, self._ledger.method(payload.method)
+    def _events_of(self, part: Event) -> Callable[[Sequence[str]], list[Event]]:
+        """Most files have one part, which need not be fetched again."""
+        return lambda ids: [part] if list(ids) == [part.id] else self._record.events(ids)
+
+    def _plan(self, payload: Derived) -> Plan:
+        ledger, method = self._ledger, self._ledger.method(payload.method)
         if isinstance(payload, CalibrationComputed):
-            whole = plan(ledger, payload.calibration, method)
-            [values] = derive.recorded_zero_powers_of(record, [whole])
-            return whole.result_id, payload.result, derive.calibration(whole, values)
+            return plan(ledger, payload.calibration, method)
         assert isinstance(payload, PlateauStabilized | ZeroPowerComputed)
-        calibration = ledger.get("run", payload.run, RunSetup).payload.calibration
-        [run] = (whole := plan(ledger, calibration, method, only_run=payload.run)).runs
-        if isinstance(payload, PlateauStabilized):
-            readings = derive.readings_of(record, [run])[payload.run]
-            return run.plateau_id, payload.result, derive.plateaus(whole, run, readings)
-        found = derive.recorded_plateaus(record, [run.plateau_id])[run.plateau_id]
-        return run.zero_power_id, payload.result, derive.zero_power(whole, run, found)
+        if (key := (payload.run, method.name)) not in self._run_plans:
+            calibration = ledger.get("run", payload.run, RunSetup).payload.calibration
+            self._run_plans[key] = plan(ledger, calibration, method, only_run=payload.run)
+        return self._run_plans[key]
+
+    def _check_waiting(self) -> None:
+        waiting, self._waiting, self._to_search = self._waiting, [], {}
+        searched = self._plateaus([e for e in waiting if isinstance(e.payload, PlateauStabilized)])
+        self._fetch_inputs(waiting)
+        for event, payload, planned in waiting:
+            self.results += 1
+            with _as_fault(event):
+                id, recorded, again = self._again(payload, planned, searched.get(event.position))
+                if id != event.id or id != payload.natural_id:
+                    raise _fault(event, "does not name the inputs that were in force.")
+                if recorded != again and (
+                    where := difference(
+                        recorded.model_dump(mode="json"), again.model_dump(mode="json")
+                    )
+                ):
+                    raise _fault(event, f"differs from its recomputation in {where}.")
+        self._recent = dict(list(self._recent.items())[-_RESULTS_AT_ONCE:])
+
+    def _plateaus(self, waiting: Sequence[_Waiting]) -> dict[int, Plateaus]:
+        """By the positions of their events."""
+        readings = derive.readings_of(self._record, [each.plan.runs[0] for each in waiting])
+        found: dict[int, Plateaus] = {}
+        for _, group in itertools.groupby(waiting, lambda each: each.payload.method):
+            alike = list(group)
+            searched = derive.all_plateaus(alike[0].plan, [e.plan.runs[0] for e in alike], readings)
+            found |= zip((each.event.position for each in alike), searched, strict=True)
+        return found
+
+    def _fetch_inputs(self, waiting: Sequence[_Waiting]) -> None:
+        """One that is missing or unreadable is reported with the result that needs it."""
+        ids = [id for each in waiting for id in each.payload.inputs if id.startswith(_STAGES)]
+        with contextlib.suppress(CalrecError, ValueError):
+            for event in self._record.events([id for id in ids if id not in self._recent]):
+                self._recent[event.id] = event.payload
+
+    def _result(self, id: str, cls: type[D]) -> D:
+        payload = self._recent.get(id) or fetch(self._record, [id])[id].payload
+        if not isinstance(payload, cls):
+            raise CalrecError(f"Event {id} is no {cls.TYPE}.")
+        return payload
+
+    def _again(
+        self, payload: Derived, planned: Plan, searched: Plateaus | None
+    ) -> tuple[str, Frozen, Frozen]:
+        if isinstance(payload, CalibrationComputed):
+            values = {
+                run.facts.id: self._result(run.zero_power_id, ZeroPowerComputed).result
+                for run in planned.ended_runs
+            }
+            return planned.result_id, payload.result, derive.calibration(planned, values)
+        [run] = planned.runs
+        if isinstance(payload, PlateauStabilized) and searched:
+            return run.plateau_id, payload.result, searched
+        assert isinstance(payload, ZeroPowerComputed)
+        found = self._result(run.plateau_id, PlateauStabilized).result
+        return run.zero_power_id, payload.result, derive.zero_power(planned, run, found)
+
+
+def _fault(event: Event, how: str) -> Differs | Broken:
+    if issubclass(TYPES[event.type], Derived):
+        return Differs(event, how)
+    return Broken(event.position, f"{event.type} of {event.subject} {how}")
+
+
+@contextlib.contextmanager
+def _as_fault(event: Event) -> Iterator[None]:
+    try:
+        yield
+    except NewerEvent as newer:
+        raise Unknown(event, newer) from None
+    except Broken:
+        raise
+    except (CalrecError, ValueError, LookupError) as error:
+        raise _fault(event, f"cannot be recomputed: {str(error).splitlines()[0]}") from None
 
 
 def difference(

@@ -1,12 +1,14 @@
 """The record's calibrations under a method, beside what is recorded."""
 
-import functools
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
+from calrec.audit.reuse import RunSources, computed_from
 from calrec.audit.what_if import Recomputed, what_if
 from calrec.base.answers import Answer
 from calrec.domain.method import Method
 from calrec.domain.method.parameters import Change, differences
+from calrec.domain.method.reach import Stage, first_stage_reached
 from calrec.lab.lab import Lab, Progress
 from calrec.lab.period import Period
 from calrec.queries.lookup import find_calibration, find_equipment
@@ -19,6 +21,7 @@ class Replay(Answer):
     fraction: float
     calibrations: list[Recomputed]
     significant: list[str]  # certificates to review; each row's in_force says why
+    sources: RunSources  # of all calibrations together
 
     @property
     def unfaithful(self) -> bool:
@@ -49,17 +52,28 @@ def replay(
     fraction: float,
     spread: Callable[[Callable[..., list[Recomputed]], Sequence[str]], Iterable[list[Recomputed]]],
     progress: Progress,
+    *,
+    from_readings: bool = False,
 ) -> Replay:
     """`spread(work, names)` runs the work on all of the names, in as many parts as it likes."""
+    in_force = lab.ledger().method()
+    first = Stage.PLATEAUS if from_readings else first_stage_reached(in_force.parameters, method)
+    work = partial(
+        what_if, method=method, fraction=fraction, computation=partial(computed_from, first)
+    )
     rows: list[Recomputed] = []
-    for part in spread(functools.partial(what_if, method=method, fraction=fraction), names):
+    for part in spread(work, names):
         rows += part
         progress(len(rows), len(names))
-    in_force = lab.ledger().method()
     return Replay(
         method=in_force.name,
         changes=differences(in_force.parameters, method),
         fraction=fraction,
         calibrations=rows,
         significant=[c.number for row in rows for c in row.in_force if c.significant],
+        sources=RunSources(
+            runs_from_readings=sum(row.sources.runs_from_readings for row in rows),
+            runs_from_plateaus=sum(row.sources.runs_from_plateaus for row in rows),
+            runs_from_zero_power=sum(row.sources.runs_from_zero_power for row in rows),
+        ),
     )

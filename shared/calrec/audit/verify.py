@@ -1,7 +1,7 @@
 """Whether a record is as it was recorded."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
@@ -13,6 +13,9 @@ from calrec.base.version import __version__
 from calrec.lab.lab import Progress
 from calrec.record.events.envelope import Event
 from calrec.record.store.interface import Record, whole
+
+if TYPE_CHECKING:
+    from calrec.audit.recompute import Recomputation
 
 
 class Anchor(NamedTuple):
@@ -52,13 +55,22 @@ def verify(
     progress: Progress | None = None,
     until: int | None = None,
 ) -> Verification:
-    last = record.head(until).position
-    report = verify_events(whole(record, until=last), anchors, _reporter(progress, last))
+    last, again = record.head(until).position, None
+    if recompute:
+        from calrec.audit.recompute import Recomputation
+
+        again = Recomputation(record)
+
+    def each(event: Event) -> None:
+        if again:
+            again.take(event)
+        if progress:
+            progress(event.position, last)
+
+    report = verify_events(whole(record, until=last), anchors, each)
     if report.ok and (strays := record.strays()):
         return report.broken(Broken(None, f"{strays} stored rows belong to no event of the chain."))
-    if report.ok and recompute:
-        return recomputed(report, record, last, each=_reporter(progress, last))
-    return report
+    return recomputed(report, again) if report.ok and again else report
 
 
 def verify_events(
@@ -94,32 +106,22 @@ def verify_events(
     return report.broken(fault) if fault else report
 
 
-def recomputed(
-    report: Verification,
-    record: Record,
-    until: int | None = None,
-    wanted: Callable[[Event], bool] = lambda _: True,
-    each: Callable[[Event], None] = lambda _: None,
-) -> Verification:
-    """The report on a record whose chain is whole, once its results are computed again."""
-    from calrec.audit.recompute import Differs, Recomputation
-    from calrec.record.events.catalog import NewerEvent
+def recomputed(report: Verification, again: "Recomputation") -> Verification:
+    """The report on a record whose chain is whole, once all its events have been taken."""
+    from calrec.audit.recompute import Differs, Unknown
 
-    again, position = Recomputation(record), 0
-    try:
-        for event in whole(record, until=until):
-            position = event.position
-            again.take(event, check=wanted(event))
-            each(event)
-    except Broken as broken:
-        report = report.broken(broken)
-    except NewerEvent as newer:
-        fault = f"The chain is whole, but position {position} cannot be checked. {newer}"
-        if position > report.anchored_to:
-            fault += " If no later release has written to this record, it was altered."
-        report = replace(report, ok=False, position=position, fault=fault, cause="software")
-    except Differs as differs:
-        report = _attributed(report, position, str(differs), differs.software)
+    match fault := again.first_fault():
+        case Broken():
+            report = report.broken(fault)
+        case Unknown():
+            text = f"The chain is whole, but position {fault.position} cannot be checked. {fault}"
+            if fault.position > report.anchored_to:
+                text += " If no later release has written to this record, it was altered."
+            report = replace(
+                report, ok=False, position=fault.position, fault=text, cause="software"
+            )
+        case Differs():
+            report = _attributed(report, fault.position, str(fault), fault.software)
     return replace(report, recomputed=again.results)
 
 
@@ -150,7 +152,3 @@ def _attributed(report: Verification, position: int, finding: str, software: str
         f"{software}, which recorded it, and report this as a fault in calrec."
     )
     return replace(report, ok=False, position=position, fault=fault, cause="software")
-
-
-def _reporter(progress: Progress | None, last: int) -> Callable[[Event], None]:
-    return lambda event: progress(event.position, last) if progress else None

@@ -9,9 +9,8 @@ from calrec.views.projection import project_in_memory
 from calrec.views.store import StoredViews
 
 
-def views_fault(record: Record, stored: StoredViews) -> str | None:
-    """The first difference, at the position that the views have reached."""
-    ledger = Ledger.of(record, stored.position)
+def views_fault(record: Record, ledger: Ledger, stored: StoredViews) -> str | None:
+    """The first difference. The ledger is at the position that the views have reached."""
     with contextlib.closing(project_in_memory(record, ledger)) as views:
         expected = views.everything()
     for table, rows in expected.tables.items():

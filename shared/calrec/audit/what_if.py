@@ -1,11 +1,11 @@
-"""Recomputing calibrations from raw readings under a supposition: replay and impact share this."""
+"""Recomputing calibrations under a supposition: replay and impact share this."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
 from calrec.audit.comparison import ResultDifference, compare
+from calrec.audit.reuse import RunSources
 from calrec.base.answers import Answer, Composite, Inline
-from calrec.base.readings import Readings
 from calrec.compute.calibration_result import Calibration
 from calrec.domain.method import Method
 from calrec.lab.lab import Progress
@@ -18,7 +18,8 @@ from calrec.record.ledger.plan import Plan, RunPlan
 from calrec.record.ledger.planning import INPUT_SECTIONS, plan
 from calrec.record.store.interface import Record
 
-Computation = Callable[[Plan, Mapping[str, Readings]], Calibration]
+# It is given plans of one method, none of which has another's thermometer as its reference.
+Computation = Callable[[Record, Ledger, Sequence[Plan]], list[tuple[Calibration, RunSources]]]
 
 
 class CertificateShift(Answer):
@@ -38,6 +39,7 @@ class Recomputed(Composite):
     difference: Inline[ResultDifference]
     certificates: list[str]  # all that it ever had
     in_force: list[CertificateShift]  # at most one
+    sources: Inline[RunSources]
 
 
 def reference_calibration(ledger: Ledger, run: RunPlan) -> str | None:
@@ -54,7 +56,7 @@ def what_if(
     names: Collection[str],
     method: Method,
     fraction: float,
-    computation: Computation = derive.from_readings,
+    computation: Computation,
     progress: Progress | None = None,
 ) -> list[Recomputed]:
     """A row for each calibration. A reference thermometer that moves carries its users along."""
@@ -76,7 +78,7 @@ def what_if(
         add(name, frozenset())
     moved: dict[str, Scale | None] = {}
     rows: dict[str, Recomputed] = {}
-    for group, readings in derive.with_readings(record, plans.values()):
+    for group in _independent(ledger, derive.in_groups(plans.values())):
         current = {
             each.facts.id: dataclasses.replace(each, method=in_force.parameters)
             if same_inputs
@@ -86,12 +88,14 @@ def what_if(
         ids = {each.result_id for each in current.values()}
         ids |= {issued.result for name in current for issued in issued_for(ledger, name)}
         recorded = derive.recorded_calibrations(record, [i for i in ids if i in ledger.positions])
-        for supposed in group:
+        carried = [_with_moved_references(ledger, each, moved) for each in group]
+        for supposed, (after, sources) in zip(
+            group, computation(record, ledger, carried), strict=True
+        ):
             name = supposed.facts.id
             before = recorded.get(current[name].result_id) or derive.from_readings(
-                current[name], readings
+                current[name], derive.readings_of(record, current[name].ended_runs)
             )
-            after = computation(_with_moved_references(ledger, supposed, moved), readings)
             if (after.scale, after.working_scale) != (before.scale, before.working_scale):
                 moved[name] = after.working_scale or after.scale
             change = compare(before, after)
@@ -105,10 +109,23 @@ def what_if(
                 difference=change,
                 certificates=[issued.number for issued in issued_for(ledger, name)],
                 in_force=certificates,
+                sources=sources,
             )
             if progress:
                 progress(len(rows), len(plans))
     return [rows[name] for name in names]
+
+
+def _independent(ledger: Ledger, groups: Iterable[list[Plan]]) -> Iterator[list[Plan]]:
+    """The groups, cut before any plan that needs the result of one before it."""
+    for group in groups:
+        part: dict[str, Plan] = {}
+        for each in group:
+            if any(reference_calibration(ledger, run) in part for run in each.runs):
+                yield list(part.values())
+                part = {}
+            part[each.facts.id] = each
+        yield list(part.values())
 
 
 def _with_moved_references(
@@ -119,9 +136,9 @@ def _with_moved_references(
         if (name := reference_calibration(ledger, run)) in moved and run.facts.reference and name:
             scale = moved[name]
             reference = dataclasses.replace(run.facts.reference, scale=scale) if scale else None
-            run = dataclasses.replace(
-                run, facts=dataclasses.replace(run.facts, reference=reference)
-            )
+            facts = dataclasses.replace(run.facts, reference=reference)
+            # No recorded result has these facts, so none may be found under the run's ids.
+            run = dataclasses.replace(run, facts=facts, plateau_id="", zero_power_id="")
         runs.append(run)
     return supposed.with_runs(runs)
 

@@ -59,6 +59,9 @@ def record_handlers(record: Record) -> dict[str, Handler]:
         "search": handler(record.search, pack_events),
         "readings": handler(record.readings, as_blobs),
         "scan": handler(record.scan, pack_events),
+        "digests": handler(record.digests, bytes),
+        "snapshot_position": handler(record.snapshot_position, as_json),
+        "snapshot_entries": handler(record.snapshot_entries, bytes),
         "strays": handler(record.strays, as_json),
         "refusals": handler(record.refusals, msgspec.json.encode),
     }
@@ -102,6 +105,15 @@ class RemoteRecord:
 
     def scan(self, after: int, until: int | None = None) -> list[Event]:
         return unpack_events(self._ask("scan", after=after, until=until))
+
+    def digests(self, after: int, until: int) -> bytes:
+        return self._ask("digests", after=after, until=until)
+
+    def snapshot_position(self) -> int:
+        return int(self._ask("snapshot_position"))
+
+    def snapshot_entries(self, table: str, keys: Sequence[str] | None, position: int) -> bytes:
+        return self._ask("snapshot_entries", table=table, keys=keys, position=position)
 
     def strays(self) -> int:
         return int(self._ask("strays"))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
 
+from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
 from calrec.record.events.envelope import iso_time
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from calrec.record.events.drafts import Draft
     from calrec.record.events.payload import Payload
     from calrec.record.ledger.ledger import Ledger
-    from calrec.views.store import ViewStore
+    from calrec.views.on_demand import ViewsOnDemand
 
 V = TypeVar("V", bound=ViewRow)
 Progress = Callable[[int, int], None]
@@ -36,14 +37,14 @@ class Lab(ABC):
     as_of: int | None = None  # a position: queries then show what was known there
     warn: Callable[[str], None] = staticmethod(warnings.warn)
     _ledger: "Ledger | None" = None
-    _from_events: "tuple[int, ViewStore] | None" = None  # with their position
+    _on_demand: "ViewsOnDemand | None" = None
 
     @property
     @abstractmethod
     def record(self) -> Record: ...
 
     @abstractmethod
-    def _select(self, view: str, where: Where) -> Sequence[object]:
+    def _select(self, view: str, where: Where) -> Sequence[JsonObject]:
         """The rows of today, in their JSON form."""
 
     @abstractmethod
@@ -75,22 +76,22 @@ class Lab(ABC):
         """The facts up to now, or up to `as_of`."""
         from calrec.record.ledger.ledger import NEVER, Ledger
 
-        self._ledger = self._ledger or Ledger()
+        self._ledger = self._ledger or Ledger.resumed(lambda: self.record, self.as_of)
         self._ledger.catch_up(self.record, self.as_of, since=NEVER)
         return self._ledger
 
     def rows(self, table: type[V], **where: str | bool | list[str] | None) -> list[V]:
         """Those whose columns equal the given values, or are in the given lists. None is any."""
         given = {column: value for column, value in where.items() if value is not None}
-        select = self._select if self.as_of is None else self._views_from_events().select
+        select = self._select if self.as_of is None else self._views_on_demand().select
         found = select(table.TABLE, given)
-        if any(isinstance(row, dict) and ALTERED in row for row in found):
-            if self._from_events is None:
+        if any(ALTERED in row for row in found):
+            if self._on_demand is None:
                 self.warn(
                     "The views were changed outside calrec, so this answer comes from the events. "
                     "`calrec verify` shows what was changed, and `calrec rebuild` puts it right."
                 )
-            found = self._views_from_events().select(table.TABLE, given)
+            found = self._views_on_demand().select(table.TABLE, given)
         try:
             return msgspec.convert(found, list[table])  # type: ignore[valid-type]
         except msgspec.ValidationError as error:
@@ -98,13 +99,13 @@ class Lab(ABC):
                 f"The running service is of another version of calrec ({error}). Restart it."
             ) from None
 
-    def _views_from_events(self) -> "ViewStore":
-        from calrec.views.projection import project_in_memory
+    def _views_on_demand(self) -> "ViewsOnDemand":
+        from calrec.views.on_demand import ViewsOnDemand
 
-        ledger = self.ledger()
-        if self._from_events is None or self._from_events[0] != ledger.position:
-            self._from_events = ledger.position, project_in_memory(self.record, ledger)
-        return self._from_events[1]
+        ledger, today = self.ledger(), None if self.as_of is None else self._select
+        if self._on_demand is None or self._on_demand.position != ledger.position:
+            self._on_demand = ViewsOnDemand(lambda: self.record, ledger, today)
+        return self._on_demand
 
     def require_role(self, *kinds: type["Payload"]) -> None:
         """Raise unless our role may record these. Call it early to refuse before doing any work."""

@@ -1,8 +1,8 @@
 """A look at a lab as it stood, which leaves the lab itself in the present."""
 
-from collections.abc import Collection
-from typing import NoReturn
+from collections.abc import Collection, Sequence
 
+from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Lab, Progress
 from calrec.record.events.receipt import Receipt
@@ -21,8 +21,8 @@ class Past(Lab):
     def record(self) -> Record:
         return self._present.record
 
-    def _select(self, view: str, where: Where) -> NoReturn:
-        raise AssertionError("With `as_of`, rows come from the record.")
+    def _select(self, view: str, where: Where) -> Sequence[JsonObject]:
+        return self._present._select(view, where)
 
     def send(self, message: bytes) -> Receipt:
         raise CalrecError("The past cannot be changed.")

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Literal, Self
 import duckdb
 import msgspec
 
+from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError
 from calrec.lab.continuity import Loss, Shortened, find_loss, unrecorded_origin
 from calrec.lab.lab import Lab, Progress
@@ -79,8 +80,8 @@ class ReadingSession(Lab):
             if lock := folder.try_lock(folder.events):
                 self._stack.callback(lock.release)
                 folder.stop_advertising()  # of a service that was killed
-                self._store = Store(folder.events, read_only=True)
-                self._stack.callback(self._store.close)
+                self._store = Store(folder.events, read_only=True, cache=folder.cache)
+                self._stack.callback(self._close_store)
                 self.loss = find_loss(folder, self._store)
                 self.origin = unrecorded_origin(folder, self._store)
                 return
@@ -92,6 +93,15 @@ class ReadingSession(Lab):
                 since = 0
                 on_wait()
             time.sleep(0.05)
+
+    def _close_store(self) -> None:
+        if store := self._store:
+            with contextlib.closing(store):
+                self._store = None
+                if self._ledger and not self.loss:  # The next command need not read what we have.
+                    from calrec.record.ledger.snapshots import advance_snapshot
+
+                    advance_snapshot(store)
 
     def _join(self) -> bool:
         """Connect if a recorder runs as a daemon. Another command's own may go at any moment."""
@@ -239,13 +249,15 @@ class ReadingSession(Lab):
         """What has gone wrong in workers of our own."""
         return ""
 
-    def _select(self, view: str, where: Where) -> Sequence[object]:
+    def _select(self, view: str, where: Where) -> Sequence[JsonObject]:
         if self.has_daemon and self._projection is None and self.link().ping("projector"):
-            rows: list[object] = self.link().ask_json("projector", "select", view=view, where=where)
+            rows: list[JsonObject] = self.link().ask_json(
+                "projector", "select", view=view, where=where
+            )
             return rows
         return self._select_here(view, where)
 
-    def _select_here(self, view: str, where: Where) -> Sequence[object]:
+    def _select_here(self, view: str, where: Where) -> Sequence[JsonObject]:
         try:
             return self._select_from_file(view, where)
         except OpenElsewhere:
@@ -254,7 +266,7 @@ class ReadingSession(Lab):
             self._projection = Projection(None, self.record)
             return self._projection.select(view, where)
 
-    def _select_from_file(self, view: str, where: Where) -> Sequence[object]:
+    def _select_from_file(self, view: str, where: Where) -> Sequence[JsonObject]:
         path = self._lock_views()
         if self._store and path and self._projection is None:
             if self._current_views is None and (opened := ViewStore.open(path, read_only=True)):

@@ -1,6 +1,7 @@
 """What each bench is doing now."""
 
 import dataclasses
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
@@ -58,19 +59,33 @@ class _Latest(NamedTuple):
 def benches(lab: Lab, silent_s: float = SILENT_S, *, judge: bool = True) -> list[BenchState]:
     """Without `judge`, no readings are fetched, and an open run counts as settling."""
     ledger = lab.ledger()
-    latest: dict[str, tuple[int, str]] = {}
-    for run in {*ledger.names("run"), *ledger.tallies}:
-        opened = ledger.latest(f"run/{run}", RunOpened)
-        bench = ledger.get("run", run, RunSetup).payload.bench if opened else run.rpartition("/")[0]
-        tally = ledger.tallies.get(run)
-        heard = max(opened.event.position if opened else 0, tally.last_position if tally else 0)
-        latest[bench] = max(latest.get(bench, (0, "")), (heard, run))
+    read = {run: tally.last_position for run, tally in ledger.tallies.items()}
+    runs = {name: ledger.runs_on(name) for name in sorted(ledger.names("bench"))}
+    for run in read.keys() - {run for own in runs.values() for run in own}:  # never opened
+        runs.get(run.rpartition("/")[0], {})[run] = 0
     return [
-        _state(lab, ledger, name, *latest[name], silent_s, judge)
-        if name in latest
+        _state(lab, ledger, name, *latest, silent_s, judge)
+        if (latest := _last_heard(ledger, name, own, read))
         else BenchState(bench=name, status="idle")
-        for name in sorted(ledger.names("bench"))
+        for name, own in runs.items()
     ]
+
+
+def _last_heard(
+    ledger: Ledger, bench: str, runs: Mapping[str, int], read: Mapping[str, int]
+) -> tuple[int, str] | None:
+    """The position of the bench's latest opening or reading, and its run."""
+    latest = None
+    # A run that a correction brought to the bench was opened earlier than it seems here.
+    at_most = sorted(((max(at, read.get(run, 0)), run) for run, at in runs.items()), reverse=True)
+    for bound, run in at_most:
+        if latest and latest[0] >= bound:
+            break
+        opened = ledger.latest(f"run/{run}", RunOpened)
+        if opened is None or ledger.get("run", run, RunSetup).payload.bench == bench:
+            heard = max(opened.event.position if opened else 0, read.get(run, 0)), run
+            latest = max(latest or heard, heard)
+    return latest
 
 
 def _state(

@@ -68,6 +68,11 @@ class Folder:
         return self.path / "views.duckdb"
 
     @property
+    def cache(self) -> Path:
+        """What saves reading the whole record. It can be deleted."""
+        return self.path / "cache"
+
+    @property
     def bus_storage(self) -> Path:
         return self.path / "bus"
 

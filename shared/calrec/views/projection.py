@@ -1,36 +1,24 @@
 """Keeping the views in step with the record."""
 
-import importlib
-import pkgutil
 from collections.abc import Collection, Sequence
-from functools import cache
 from pathlib import Path
 
 import duckdb
-import msgspec
 
-import calrec.views
-from calrec.record.events.custody import ClockConfirmed
-from calrec.record.events.equipment import LabRegistered
-from calrec.record.events.measurement import CalibrationEvent
-from calrec.record.ledger.certificates import issued_for, with_dependants
-from calrec.record.ledger.derive import recorded_calibrations, recorded_zero_powers
-from calrec.record.ledger.ledger import Ledger
-from calrec.record.ledger.planning import plan
-from calrec.record.standing.standings import Standings
+from calrec.base.answers import JsonObject
+from calrec.record.ledger.ledger import NEVER, Ledger
 from calrec.record.store.interface import Record
+from calrec.views.making import (
+    all_views,
+    calibration_rows,
+    outdated,
+    states_of,
+    thermometer_rows,
+    thermometers_of,
+)
 from calrec.views.runs import RunRow, ThermometerView
 from calrec.views.store import Owned, StoredViews, ViewStore
-from calrec.views.view import CalibrationView, LabView, State, View, Where
-
-CALIBRATIONS_AT_ONCE = 100
-
-
-@cache
-def all_views() -> tuple[View, ...]:
-    names = (module.name for module in pkgutil.iter_modules(calrec.views.__path__))
-    modules = (importlib.import_module(f"calrec.views.{name}") for name in names)
-    return tuple(module.VIEW for module in modules if hasattr(module, "VIEW"))
+from calrec.views.view import CalibrationView, LabView, Where
 
 
 def project_in_memory(record: Record, ledger: Ledger) -> ViewStore:
@@ -50,7 +38,7 @@ class Projection:
             opened = None
         self._views = opened[0] if opened else _create(path)
         self.position = opened[1].position if opened else 0
-        self.ledger = Ledger(follow_open_runs=True)
+        self.ledger = Ledger.resumed(lambda: record, self.position, follow_open_runs=True)
         self.touched: set[str] = set()
 
     def close(self) -> None:
@@ -62,24 +50,17 @@ class Projection:
             return
         try:
             lab_too = self.ledger.lab_changed_at > self.position
-            _write(self._views, self._record, self.ledger, self._outdated(), lab_too=lab_too)
+            names = outdated(self.ledger, self.touched, self.position)
+            _write(self._views, self._record, self.ledger, names, lab_too=lab_too)
         except duckdb.Error:
             self.rebuild()
         self.position, self.touched = self.ledger.position, set()
-
-    def _outdated(self) -> set[str]:
-        """Certificates and reviews also depend on references, the lab's details and the clock."""
-        ledger, touched = self.ledger, self.touched
-        histories = map(ledger.history, (LabRegistered.SUBJECT, ClockConfirmed.SUBJECT))
-        if any(events and events[-1].position > self.position for events in histories):
-            return set(ledger.names("calibration"))
-        return with_dependants(ledger, touched)
 
     def everything(self) -> StoredViews:
         self.update()
         return self._views.everything()
 
-    def select(self, view: str, where: Where) -> Sequence[object]:
+    def select(self, view: str, where: Where) -> Sequence[JsonObject]:
         self.update()
         try:
             return self._views.select(view, where)
@@ -88,12 +69,12 @@ class Projection:
             return self._views.select(view, where)
 
     def rebuild(self) -> None:
-        self.ledger.catch_up(self._record)
+        """From the events alone."""
+        (ledger := Ledger(follow_open_runs=True)).catch_up(self._record, since=NEVER)
         self._views.close()
         self._views = _create(self._path)
-        _write(
-            self._views, self._record, self.ledger, self.ledger.names("calibration"), lab_too=True
-        )
+        _write(self._views, self._record, ledger, ledger.names("calibration"), lab_too=True)
+        self.ledger, self.position, self.touched = ledger, ledger.position, set()
 
 
 def _create(path: Path | None) -> ViewStore:
@@ -110,45 +91,19 @@ def _write(
             if isinstance(view, LabView)
         }
         views.replace([""], tables, None)
-    names = sorted(touched)
-    for start in range(0, len(names), CALIBRATIONS_AT_ONCE):
-        group = names[start : start + CALIBRATIONS_AT_ONCE]
-        states = _states(record, ledger, group)
+    for states in states_of(record, ledger, touched):
         tables = {
-            view.row: [Owned(each.calibration, _order(each), view.rows(each)) for each in states]
+            view.row: calibration_rows(view, states)
             for view in all_views()
             if isinstance(view, CalibrationView)
         }
-        views.replace(group, tables, None)
-    jobs = (
-        f.payload.job for n in names for f in ledger.facts(f"calibration/{n}", CalibrationEvent)
-    )
-    runs: dict[str, list[RunRow]] = {job.thermometer: [] for job in jobs}
-    stored = views.select(RunRow.TABLE, {"thermometer": list(runs)}) if runs else []
-    for run in msgspec.convert(stored, list[RunRow]):
-        runs[run.thermometer].append(run)
+        views.replace([each.calibration for each in states], tables, None)
+    thermometers = thermometers_of(ledger, sorted(touched))
+    runs = views.select(RunRow.TABLE, {"thermometer": thermometers}) if thermometers else []
     tables = {
-        view.row: [Owned(name, name, view.rows(ledger, name, own)) for name, own in runs.items()]
+        view.row: thermometer_rows(view, ledger, thermometers, runs)
         for view in all_views()
-        if isinstance(view, ThermometerView) and runs
+        if isinstance(view, ThermometerView) and thermometers
     }
     # The position goes in last, so an interrupted update is simply done again.
-    views.replace(runs, tables, record.head(ledger.position))
-
-
-def _states(record: Record, ledger: Ledger, calibrations: list[str]) -> list[State]:
-    plans = [plan(ledger, name) for name in calibrations]
-    wanted = {current.result_id for current in plans}
-    wanted |= {issued.result for name in calibrations for issued in issued_for(ledger, name)}
-    results = recorded_calibrations(record, [id for id in wanted if id in ledger.positions])
-    ids = [run.zero_power_id for current in plans for run in current.ended_runs]
-    zero_powers = recorded_zero_powers(record, [id for id in ids if id in ledger.positions])
-    standings = Standings(ledger, record, results)
-    return [State(ledger, standings, current, results, zero_powers) for current in plans]
-
-
-def _order(state: State) -> str:
-    """Listings go by the time of a calibration's first run; those with none come last."""
-    runs = state.plan.runs
-    began = runs[0].facts.started_at.strftime("%Y%m%d%H%M%S%f") if runs else "~"
-    return f"{began} {state.calibration}"
+    views.replace(thermometers, tables, record.head(ledger.position))

@@ -18,7 +18,8 @@ from calrec.record.store.interface import Head
 from calrec.views.view import ALTERED, ViewRow, Where
 
 # Every table also has these: whose rows they are, and their place in a listing.
-_HIDDEN = {"_owner": "VARCHAR", "_order": "VARCHAR"}
+OWNER, ORDER = "_owner", "_order"
+_HIDDEN = {OWNER: "VARCHAR", ORDER: "VARCHAR"}
 # And a checksum, which shows an edit that did not go through calrec.
 _CHECKSUM = "hash(*COLUMNS(* EXCLUDE (_checksum)))"
 _TO_JSON: dict[str, Any] = {
@@ -117,8 +118,7 @@ class ViewStore:
         views = cls(path)
         views._db.begin()
         for table in tables:
-            listed = ", ".join(f'"{name}" {type}' for name, type in _columns(table).items())
-            views._db.execute(f'CREATE TABLE "{table.TABLE}" ({listed}, _checksum UBIGINT)')
+            views.add_table(table)
         views._db.execute(
             "CREATE TABLE _state AS SELECT ? AS definition, 0::BIGINT AS position, ? AS hash",
             [_definition(), GENESIS],
@@ -126,6 +126,10 @@ class ViewStore:
         views._db.commit()
         views._db.execute("CHECKPOINT")
         return views
+
+    def add_table(self, table: type[ViewRow]) -> None:
+        listed = ", ".join(f'"{name}" {type}' for name, type in _columns(table).items())
+        self._db.execute(f'CREATE TABLE "{table.TABLE}" ({listed}, _checksum UBIGINT)')
 
     def close(self) -> None:
         self._db.close()
@@ -148,7 +152,7 @@ class ViewStore:
             for table, groups in tables.items():
                 name = table.TABLE
                 rows = [
-                    {**row, "_owner": group.owner, "_order": f"{group.order}\t{n:07d}"}
+                    {**row, OWNER: group.owner, ORDER: f"{group.order}\t{n:07d}"}
                     for group in groups
                     for n, row in enumerate(to_json(list(group.rows)))
                 ]
@@ -177,7 +181,7 @@ class ViewStore:
         with self._db.cursor() as cursor:
             try:
                 cursor.execute(
-                    "SELECT * EXCLUDE (_owner, _order, _checksum), "
+                    "SELECT * EXCLUDE (_checksum), "
                     f'_checksum IS DISTINCT FROM {_CHECKSUM} AS {ALTERED} FROM "{view}" '
                     f"WHERE {' AND '.join(tests) or 'true'} ORDER BY _order",
                     values,

@@ -92,7 +92,7 @@ class KnownRuns:
         """Runs that count: those of this calibration, and others' that begin at the same moment."""
         ledger = self._ledger
         own = ledger.members(f"calibration/{self._to.calibration}", "run", RunSetup)
-        for run in sorted({f.payload.run for f in own} | ledger.runs_by_start.get(first_us, set())):
+        for run in sorted({f.payload.run for f in own} | ledger.runs_starting(first_us)):
             tally, setup = ledger.tallies.get(run), ledger.latest(f"run/{run}", RunSetup)
             apart = tally is None or tally.first_us > last_us or tally.last_us < first_us
             if setup and not apart and not ledger.is_void(run):

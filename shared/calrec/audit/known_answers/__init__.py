@@ -10,20 +10,19 @@ from pathlib import Path
 
 from calrec.audit.chain import chained
 from calrec.audit.jsonl import copy_into, events_in
-from calrec.audit.recompute import Differs, Recomputation
+from calrec.audit.recompute import Fault, Recomputation
 from calrec.record.store.interface import whole
 from calrec.record.store.store import Store
 
 
 @cache
-def first_wrong_answer() -> Differs | None:
+def first_wrong_answer() -> Fault | None:
     for path in sorted(Path(__file__).parent.glob("*.jsonl.xz")):
         with contextlib.closing(Store(None, create=True)) as store, lzma.open(path) as file:
             copy_into(store, chained(events_in(file, path.name)))
             again = Recomputation(store)
-            try:
-                for event in whole(store):
-                    again.take(event)
-            except Differs as differs:
-                return differs
+            for event in whole(store):
+                again.take(event)
+            if fault := again.first_fault():
+                return fault
     return None

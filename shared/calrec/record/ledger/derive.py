@@ -9,7 +9,7 @@ from calrec.base.readings import READING, Readings
 from calrec.base.version import __version__
 from calrec.compute.calibration import calibrate
 from calrec.compute.calibration_result import Calibration
-from calrec.compute.plateaus import find_all_plateaus, find_plateaus
+from calrec.compute.plateaus import find_all_plateaus
 from calrec.compute.run_results import Plateaus, ZeroPower
 from calrec.compute.zero_power import extrapolate
 from calrec.record.events.derived import (
@@ -34,20 +34,17 @@ def _tripped(error: Exception) -> str:
     return f"The computation failed ({type(error).__name__}: {cause}). Please report this."
 
 
-def plateaus(plan: Plan, run: RunPlan, readings: Readings) -> Plateaus:
-    try:
-        return find_plateaus(run.facts, readings, plan.method)
-    except _TRIPS as error:
-        return Plateaus(readings=len(readings), readings_sha256="", reason=_tripped(error))
-
-
-def all_plateaus(plan: Plan, readings: Mapping[str, Readings]) -> list[Plateaus]:
-    """Of each run that has ended, searched together."""
-    runs = plan.ended_runs
+def all_plateaus(
+    plan: Plan, runs: Sequence[RunPlan], readings: Mapping[str, Readings]
+) -> list[Plateaus]:
+    """Searched together, which is quicker. They may be of any plans with this one's method."""
     try:
         return find_all_plateaus([(run.facts, readings[run.facts.id]) for run in runs], plan.method)
-    except _TRIPS:  # One by one, so that only the run that trips has it as its reason.
-        return [plateaus(plan, run, readings[run.facts.id]) for run in runs]
+    except _TRIPS as error:
+        if len(runs) > 1:  # One by one, so that only the run that trips has it as its reason.
+            return [found for run in runs for found in all_plateaus(plan, [run], readings)]
+        count = len(readings[runs[0].facts.id])
+        return [Plateaus(readings=count, readings_sha256="", reason=_tripped(error))]
 
 
 def zero_power(plan: Plan, run: RunPlan, found: Plateaus) -> ZeroPower:
@@ -65,9 +62,10 @@ def calibration(plan: Plan, values: Mapping[str, ZeroPower]) -> Calibration:
 
 
 def zero_powers(plan: Plan, readings: Mapping[str, Readings]) -> dict[str, ZeroPower]:
+    runs = plan.ended_runs
     return {
         run.facts.id: zero_power(plan, run, found)
-        for run, found in zip(plan.ended_runs, all_plateaus(plan, readings), strict=True)
+        for run, found in zip(runs, all_plateaus(plan, runs, readings), strict=True)
     }
 
 
@@ -91,23 +89,18 @@ def readings_of(record: Record, runs: Sequence[RunPlan]) -> dict[str, Readings]:
     return found
 
 
-def with_readings(
-    record: Record, plans: Iterable[Plan]
-) -> Iterator[tuple[list[Plan], dict[str, Readings]]]:
-    """Plans in groups, each with its few hundred thousand readings."""
-
-    def fetched(group: list[Plan]) -> tuple[list[Plan], dict[str, Readings]]:
-        return group, readings_of(record, [run for plan in group for run in plan.ended_runs])
-
+def in_groups(plans: Iterable[Plan]) -> Iterator[list[Plan]]:
+    """So many at a time that their readings are a few hundred thousand."""
     group: list[Plan] = []
     count = 0
     for plan in plans:
         group.append(plan)
         count += sum(run.facts.recorded for run in plan.ended_runs)
         if count >= READINGS_AT_ONCE or len(group) >= PLANS_AT_ONCE:
-            yield fetched(group)
+            yield group
             group, count = [], 0
-    yield fetched(group)
+    if group:
+        yield group
 
 
 def _recorded(record: Record, ids: Sequence[str], cls: type[D]) -> dict[str, D]:

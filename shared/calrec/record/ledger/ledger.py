@@ -1,7 +1,7 @@
-"""The record's facts in memory, by subject. Readings and results stay in the store."""
+"""The record's facts by subject. Readings and results stay in the store."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
@@ -20,7 +20,9 @@ from calrec.record.events.measurement import (
 )
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.payload import Payload
+from calrec.record.ledger.tables import Earlier, Links, Table
 from calrec.record.store.interface import Head, Page, Record, Tally
+from calrec.record.store.ledger_snapshot import Entries, decode_entries, encode
 
 if TYPE_CHECKING:
     from calrec.record.ledger.plan import Plan
@@ -29,6 +31,7 @@ P = TypeVar("P", bound=Payload, covariant=True)
 E = TypeVar("E", bound=EquipmentEvent)
 
 NEVER = 2**62  # as `since`, when it does not matter what was touched
+_STARTING = "starting "
 _LINKING = ("run/", "calibration/", "certificate/", "review/")
 
 
@@ -52,25 +55,67 @@ def _types_of(*classes: type[Payload]) -> frozenset[str]:
 
 
 class Ledger:
-    def __init__(self, *, follow_open_runs: bool = False) -> None:
+    def __init__(self, earlier: Earlier | None = None, *, follow_open_runs: bool = False) -> None:
         self._follow_open_runs = follow_open_runs
-        self.position = 0
-        self.lab_changed_at = 0  # the position of the last event about equipment or methods
-        self.positions: dict[str, int] = {}  # by id, of every event but readings
-        self.tallies: dict[str, Tally] = {}
-        self.runs_by_start: defaultdict[int, set[str]] = defaultdict(set)  # may hold extras
+        self.position = earlier.position if earlier else 0
+        self.lab_changed_at = 0  # of the last event about equipment or methods that it has read
+        self.positions = Table("positions", earlier, Earlier.position_of)  # by id; no readings
+        self.tallies = Table("tallies", earlier, Earlier.tally)
         self.plans: dict[str, Plan] = {}  # kept for ledger.plan until a fact touches them
         self._seen: Head | None = None
-        self._history: dict[str, list[Event]] = {}
-        # Subject → name → the position that first linked them. A correction unlinks nothing.
-        self._users: defaultdict[str, dict[str, int]] = defaultdict(dict)
-        self._members: defaultdict[str, dict[str, int]] = defaultdict(dict)
+        self._history = Table("facts", earlier, Earlier.facts)
+        # A correction unlinks nothing. New links stand apart, so that adding one reads none.
+        self._earlier_links = Table("links", earlier, Earlier.links)
+        self._links: defaultdict[str, Links] = defaultdict(dict)
 
     @classmethod
     def of(cls, record: Record, until: int | None = None) -> "Ledger":
+        """From the events alone."""
         ledger = cls()
         ledger.catch_up(record, until, since=NEVER)
         return ledger
+
+    @classmethod
+    def resumed(
+        cls,
+        record: Callable[[], Record],
+        latest: int | None = None,
+        *,
+        follow_open_runs: bool = False,
+    ) -> "Ledger":
+        """From the snapshot, at a position no later than `latest`. It has yet to catch up."""
+        position = min(record().snapshot_position(), NEVER if latest is None else latest)
+
+        def from_events() -> dict[str, Entries]:
+            tables = cls.of(record(), position).entries()
+            return {name: decode_entries(encode(entries)) for name, entries in tables.items()}
+
+        earlier = Earlier(record, position, from_events) if position else None
+        return cls(earlier, follow_open_runs=follow_open_runs)
+
+    def entries(self) -> dict[str, Mapping[str, object]]:
+        """For the snapshot, by table: every entry that may have changed since it was resumed."""
+        links = {key: self._linked(key) for key, new in self._links.items() if new}
+        return {
+            "facts": {s: [e.row() for e in all] for s, all in self._history.held.items() if all},
+            "positions": {id: at for id, at in self.positions.held.items() if at},
+            "links": links,
+            "tallies": {run: tally for run, tally in self.tallies.held.items() if tally},
+        }
+
+    def first_difference(self, other: "Ledger") -> str | None:
+        """A subject, id or link on which the two disagree."""
+        for ours, theirs in zip(self._tables(), other._tables(), strict=True):
+            for key in (*ours, *theirs):
+                if ours.get(key) != theirs.get(key):
+                    return key
+        return None
+
+    def _tables(self) -> list[Mapping[str, object]]:
+        # Which runs once started at a time depends on how the record was paged.
+        keys = (k for k in (*self._earlier_links, *self._links) if not k.startswith(_STARTING))
+        links = {key: list(linked.items()) for key in keys if (linked := self._linked(key))}
+        return [self._history, self.positions, self.tallies, links]
 
     def catch_up(self, record: Record, until: int | None = None, since: int = 0) -> set[str]:
         """Read on to the end. Returns the calibrations touched after position `since`."""
@@ -106,28 +151,27 @@ class Ledger:
     def count(self, run: str, tally: Tally) -> None:
         if self.plans:
             self._outdate(self._with_compared(self.users(f"run/{run}")))
-        before = self.tallies.get(run)
-        self.tallies[run] = after = before.plus(tally) if before else tally
+        before = self.tallies.find(run)
+        self.tallies.held[run] = after = before.plus(tally) if before else tally
         if before is None or before.first_us != after.first_us:
-            self.runs_by_start[after.first_us].add(run)
+            self._links[f"{_STARTING}{after.first_us}"].setdefault(run, tally.first_position)
+
+    def runs_starting(self, first_us: int) -> set[str]:
+        """Those whose earliest reading has this time, and perhaps some whose earliest once had."""
+        return set(self._linked(f"{_STARTING}{first_us}"))
 
     def add(self, event: Event) -> None:
-        self.positions[event.id] = event.position
+        self.positions.held[event.id] = event.position
         if event.type in BULKY:
             return
-        self._history.setdefault(event.subject, []).append(event)
+        if history := self._history.find(event.subject):
+            history.append(event)
+        else:
+            self._history.held[event.subject] = [event]
         if not event.subject.startswith(_LINKING):
             self.lab_changed_at = event.position
-        elif event.type in _types_of(RunSetup, CalibrationEvent):
-            self._index(event)
-        elif event.type == CertificateIssued.TYPE:
-            fields = event.fields
-            self._members[f"calibration/{fields['calibration']}"].setdefault(
-                event.subject, event.position
-            )
-            self._members[f"thermometer/{fields['thermometer']}"].setdefault(
-                event.subject, event.position
-            )
+        for key, name in self._links_of(event):
+            self._links[key].setdefault(name, event.position)
         if self.plans:
             self._outdate(self.touched_by(event))
 
@@ -135,55 +179,58 @@ class Ledger:
         for name in calibrations:
             self.plans.pop(name, None)
 
-    def _index(self, event: Event) -> None:
-        payload = event.payload
-        if isinstance(payload, CalibrationEvent):
-            for subject in (
-                event.subject,
-                f"thermometer/{payload.job.thermometer}",
-                f"review/{payload.calibration}",
-            ):
-                self._users[subject].setdefault(payload.calibration, event.position)
-            thermometer = payload.job.thermometer
-            self._users[f"measured/{thermometer}"].setdefault(payload.calibration, event.position)
-            self._members[f"measures/{payload.calibration}"].setdefault(thermometer, event.position)
+    def _links_of(self, event: Event) -> Iterator[tuple[str, str]]:
+        """The keys under which the latest event of its subject puts a name, each with that name."""
+        subject = event.subject
+        if len(self.history(subject)) == 1:
+            kind, _, name = subject.partition("/")
+            yield f"names {kind}", name
+        if event.type == CertificateIssued.TYPE:
+            yield f"members calibration/{event.fields['calibration']}", subject
+            yield f"members thermometer/{event.fields['thermometer']}", subject
+        elif event.type not in _types_of(RunSetup, CalibrationEvent):
+            return
+        elif isinstance(payload := event.payload, CalibrationEvent):
+            name, thermometer = payload.calibration, payload.job.thermometer
+            for used in (subject, f"thermometer/{thermometer}", f"review/{name}"):
+                yield f"users {used}", name
+            yield f"users measured/{thermometer}", name
+            yield f"members measures/{name}", thermometer
         elif isinstance(payload, RunSetup):
-            self._members[f"calibration/{payload.calibration}"].setdefault(
-                event.subject, event.position
-            )
+            yield f"members calibration/{payload.calibration}", subject
+            yield f"members bench/{payload.bench}", subject
             wiring = self.wiring(payload.run).payload.item
-            for subject in (
-                event.subject,
+            for used in (
+                subject,
                 f"cell/{payload.cell}",
                 f"bench/{payload.bench}",
                 f"bridge/{payload.bridge or wiring.bridge}",
                 f"resistor/{payload.resistor or wiring.resistor or ''}",
-                f"thermometer/{payload.reference or ''}",
-                f"reference/{payload.reference or ''}",
             ):
-                self._users[subject].setdefault(payload.calibration, event.position)
+                yield f"users {used}", payload.calibration
+            if payload.reference:
+                yield f"users thermometer/{payload.reference}", payload.calibration
+                yield f"users reference/{payload.reference}", payload.calibration
+
+    def _linked(self, key: str) -> Links:
+        earlier, new = self._earlier_links.find(key), self._links.get(key)
+        return earlier | new | earlier if earlier and new else earlier or new or {}
 
     def retract(self, events: Sequence[Event], position: int) -> None:
         """Take back the events after a position: a refused message, or a supposition."""
         self.position = position
         self.plans.clear()
-        facts = [event for event in reversed(events) if event.type != READINGS]
-        for event in facts:
-            del self.positions[event.id]
+        for event in (each for each in reversed(events) if each.type != READINGS):
+            self.positions.held[event.id] = None
             if event.type not in BULKY:
-                self._history[event.subject].pop()
-                if not self._history[event.subject]:
-                    del self._history[event.subject]
-        linked = any(
-            event.subject.startswith(_LINKING) and event.type not in BULKY for event in facts
-        )
-        for links in (*self._users.values(), *self._members.values()) if linked else ():
-            while links and links[next(reversed(links))] > position:
-                links.popitem()
+                for key, name in self._links_of(event):
+                    if self._links[key].get(name) == event.position:
+                        del self._links[key][name]
+                self.history(event.subject).pop()
 
     def users(self, subject: str) -> set[str]:
         """Calibrations that use, or once used, a run or a piece of equipment."""
-        return set(self._users.get(subject, ()))
+        return set(self._linked(f"users {subject}"))
 
     def touched_by(self, event: Event) -> set[str]:
         if event.subject in (MethodAdopted.SUBJECT, CorrelationStated.SUBJECT):
@@ -210,34 +257,38 @@ class Ledger:
         """A thermometer's water runs bear on the calibrations in which it is the reference."""
         return calibrations.union(
             *(
-                self._users.get(f"reference/{thermometer}", ())
+                self._linked(f"users reference/{thermometer}")
                 for name in calibrations
-                for thermometer in self._members.get(f"measures/{name}", ())
+                for thermometer in self._linked(f"members measures/{name}")
             )
         )
 
     def calibrations_of(self, thermometer: str) -> list[str]:
         """Those that are of it, or once were."""
-        return list(self._users.get(f"measured/{thermometer}", ()))
+        return list(self._linked(f"users measured/{thermometer}"))
+
+    def runs_on(self, bench: str) -> dict[str, int]:
+        """Those that are on it, or once were, each with the position that put it there."""
+        linked = self._linked(f"members bench/{bench}")
+        return {subject.removeprefix("run/"): position for subject, position in linked.items()}
 
     def has(self, kind: str, name: str) -> bool:
         return f"{kind}/{name}" in self._history
 
     def names(self, kind: str) -> list[str]:
         """In the order they were first recorded."""
-        prefix = kind + "/"
-        return [subject[len(prefix) :] for subject in self._history if subject.startswith(prefix)]
+        return list(self._linked(f"names {kind}"))
 
     def history(self, subject: str) -> list[Event]:
-        return self._history.get(subject, [])
+        return self._history.find(subject) or []
 
     def facts(self, subject: str, cls: type[P]) -> list[Fact[P]]:
         types = _types_of(cls)
-        return [_fact(event) for event in self._history.get(subject, ()) if event.type in types]
+        return [_fact(event) for event in self.history(subject) if event.type in types]
 
     def latest(self, subject: str, cls: type[P]) -> Fact[P] | None:
         types = _types_of(cls)
-        for event in reversed(self._history.get(subject, ())):
+        for event in reversed(self.history(subject)):
             if event.type in types:
                 return _fact(event)
         return None
@@ -253,7 +304,7 @@ class Ledger:
 
     def members(self, subject: str, kind: str, cls: type[P]) -> Iterator[Fact[P]]:
         """The runs or certificates that ever belonged to a calibration or thermometer."""
-        for member in sorted(self._members.get(subject, ())):
+        for member in sorted(self._linked(f"members {subject}")):
             if member.startswith(kind + "/") and (fact := self.latest(member, cls)):
                 yield fact
 

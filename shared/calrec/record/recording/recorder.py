@@ -46,6 +46,7 @@ class Batch:
 
     after: int
     events: list[Event] = field(default_factory=list)
+    digests: list[str] = field(default_factory=list)  # of the events
     refusals: list[Refusal] = field(default_factory=list)
     receipts: list[Receipt] = field(default_factory=list)
     stored: dict[str, Readings] = field(default_factory=dict)
@@ -70,8 +71,8 @@ class Recorder:
     ) -> None:
         """`preface` goes before the first event that is added, so a copy that is only read stays one."""
         self._store, self._preface = store, Draft(preface) if preface else None
-        self.ledger = Ledger()
         self.settled = store.settled()
+        self.ledger = Ledger.resumed(lambda: store, self.settled)
         self._unsettled = self.ledger.catch_up(store, since=self.settled)
         store.positions = self.ledger.positions
         self.committed = self.ledger.position
@@ -108,7 +109,8 @@ class Recorder:
         results = any(event.type == CalibrationComputed.TYPE for event in batch.events)
         settled = self.ledger.position if results and not self.due() else None
         if batch.events or batch.refusals:
-            self._store.append(batch.events, batch.refusals, settled)
+            digests = bytes.fromhex("".join(batch.digests))
+            self._store.append(batch.events, batch.refusals, settled, digests)
         self.settled, self.committed = settled or self.settled, self.ledger.position
 
     def due(self) -> dict[str, str]:
@@ -143,11 +145,8 @@ class Recorder:
             admit_together([draft.payload for draft in drafts], self.ledger)
         except _FAULTS:
             self.ledger.retract(batch.events[mark:], position)
-            for run, tally in tallies.items():
-                self.ledger.tallies.pop(run, None)
-                if tally:
-                    self.ledger.count(run, tally)
-            del batch.events[mark:]
+            self.ledger.tallies.held.update(tallies)
+            del batch.events[mark:], batch.digests[mark:]
             self._hash = hash
             self._unsettled = {n for n in self._unsettled if self.ledger.has("calibration", n)}
             raise
@@ -239,7 +238,8 @@ class Recorder:
             payload.to_json(),
             readings=b"" if draft.readings is None else draft.readings.tobytes(),
         )
-        self._hash = event.hash = link(self._hash, event.digest())
+        batch.digests.append(digest := event.digest())
+        self._hash = event.hash = link(self._hash, digest)
         batch.events.append(event)
         if isinstance(payload, ReadingCaptured):
             self.ledger.count(payload.run, tally_of(event))

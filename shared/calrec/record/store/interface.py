@@ -92,6 +92,15 @@ class Record(Protocol):
     def scan(self, after: int, until: int | None = None) -> list[Event]:
         """The next events whole, readings included, exactly as they are stored."""
 
+    def digests(self, after: int, until: int) -> bytes:
+        """Those of the next events, end to end."""
+
+    def snapshot_position(self) -> int:
+        """How far the ledger's snapshot reaches; 0 if there is none."""
+
+    def snapshot_entries(self, table: str, keys: Sequence[str] | None, position: int) -> bytes:
+        """Those with these keys, or all. Empty unless a sound snapshot reaches the position."""
+
     def strays(self) -> int:
         """How many stored readings belong to no event."""
 

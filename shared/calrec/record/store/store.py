@@ -12,7 +12,9 @@ from calrec.base.errors import CalrecError
 from calrec.record.events.envelope import GENESIS, Event, iso_time
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.store.database import Cursors, among, connect
+from calrec.record.store.digests import DigestFile
 from calrec.record.store.interface import Head, Page, RefusedMessage, Tally
+from calrec.record.store.ledger_snapshot import LedgerSnapshot, encode
 from calrec.record.store.recent import RecentEvents
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 PAGE_EVENTS, KEPT_PAGE_EVENTS, NEAR_EVENTS = 20_000, 2_000, 4096
 SCAN_EVENTS, SCAN_READINGS, SCAN_BYTES = 20_000, 200_000, 16_000_000
+DIGESTS_AT_ONCE = 100_000
 END = 2**62
 
 # No table has an index: DuckDB keeps indexes in memory, and the recorder enforces unique ids.
@@ -60,8 +63,17 @@ class _PageRows(NamedTuple):
 
 
 class Store:
-    def __init__(self, path: Path | None, *, read_only: bool = False, create: bool = False) -> None:
-        """With no path it is in memory."""
+    def __init__(
+        self,
+        path: Path | None,
+        *,
+        read_only: bool = False,
+        create: bool = False,
+        cache: Path | None = None,
+    ) -> None:
+        """With no path it is in memory. `cache` is a folder."""
+        self.snapshot: LedgerSnapshot | None = None
+        self._digests = DigestFile(cache / "digests.bin" if cache else None)
         self.positions: Mapping[str, int] | None = None  # by id; the recorder lends its ledger's
         self._last: Head | None = None  # Nobody else can append while we have the file open.
         self._last_lock = threading.Lock()
@@ -84,8 +96,11 @@ class Store:
         if stored_format > FORMAT:
             self.close()
             raise CalrecError(f"{path} has format {stored_format}. Upgrade calrec to open it.")
+        self.snapshot = LedgerSnapshot(cache / "ledger.sqlite", self.head) if cache else None
 
     def close(self) -> None:
+        if self.snapshot:
+            self.snapshot.close()
         self._cursor.close()
 
     def _rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
@@ -96,9 +111,13 @@ class Store:
         return [Event(*row) for row in self._rows(f"FROM events WHERE {where}", *parameters)]
 
     def append(
-        self, events: Sequence[Event], refusals: Sequence[Refusal] = (), settled: int | None = None
+        self,
+        events: Sequence[Event],
+        refusals: Sequence[Refusal] = (),
+        settled: int | None = None,
+        digests: bytes = b"",
     ) -> None:
-        """One transaction, on disk when this returns."""
+        """One transaction, on disk when this returns. `digests` are the events', if at hand."""
         from calrec.record.store.columns import event_table, reading_table, table_of
 
         with self._cursor() as cursor:
@@ -116,6 +135,8 @@ class Store:
                 cursor.execute("UPDATE state SET settled = ?", [settled])
             cursor.commit()
         self._recent.add(events)
+        if digests:
+            self._digests.write(events[0].position - 1, digests)
         if events:
             with self._last_lock:
                 self._last = Head(events[-1].position, events[-1].hash)
@@ -130,6 +151,9 @@ class Store:
                 last = self._last = self._last or self._head(None, None)
             if _bound(until) >= last.position:
                 return last
+            # Asked for like this, DuckDB reads only that part of the table.
+            if rows := self._rows("SELECT position, hash FROM events WHERE position = ?", until):
+                return Head(*rows[0])
         return self._head(until, until_us)
 
     def _head(self, until: int | None, until_us: int | None) -> Head:
@@ -248,6 +272,22 @@ class Store:
             attach_readings(events, found.to_arrow_table())
         self._recent.add(events)
         return events
+
+    def digests(self, after: int, until: int) -> bytes:
+        until = min(until, after + DIGESTS_AT_ONCE)
+        select = "SELECT hash FROM events WHERE position BETWEEN ? AND ? ORDER BY position"
+        hashes = [GENESIS] * (after == 0) + [hash for (hash,) in self._rows(select, after, until)]
+        if not (digests := self._digests.read(after, hashes)):
+            digests = b"".join(bytes.fromhex(event.digest()) for event in self.scan(after, until))
+            self._digests.write(after, digests)
+        return digests
+
+    def snapshot_position(self) -> int:
+        return self.snapshot.position if self.snapshot else 0
+
+    def snapshot_entries(self, table: str, keys: Sequence[str] | None, position: int) -> bytes:
+        found = self.snapshot.entries(table, keys, position) if self.snapshot else None
+        return b"" if found is None else encode(found)
 
     def strays(self) -> int:
         [(readings, events)] = self._rows(
