@@ -15,6 +15,8 @@ from calrec.bus.client import Bus, Gate, Handler
 from calrec.bus.link import Link
 from calrec.bus.remote_record import RemoteRecord
 from calrec.bus.worker_state import WorkerState
+from calrec.record.store.interface import Record
+from calrec.record.store.store import Store
 from calrec.site.folder import Folder
 
 WORKERS = tuple(
@@ -24,12 +26,20 @@ WORKERS = tuple(
 
 
 @dataclass
+class LocalRecorder:
+    """What a recorder shares with the workers and the command of its own process."""
+
+    committed: threading.Event = field(default_factory=threading.Event)  # set at each commit
+    store: Store | None = None  # while it is serving
+
+
+@dataclass
 class Context:
     name: str
     bus: Bus
     folder: Folder | None
     daemon: bool  # False while serving one command only
-    committed: threading.Event  # for the recorder to wake a command of this process
+    local: LocalRecorder
     fault: str | None = None  # why it last had to start over
     fault_at: float = 0.0
     ready: asyncio.Event = field(default_factory=asyncio.Event)
@@ -37,7 +47,12 @@ class Context:
     def __post_init__(self) -> None:
         # For use from threads: computing and DuckDB both stay off the event loop.
         self.link = Link(asyncio.get_running_loop(), self.bus)
-        self.record = RemoteRecord(self.link)
+        self._remote = RemoteRecord(self.link)
+
+    @property
+    def record(self) -> Record:
+        """If its recorder stops, a worker that holds this fails at its next use, and starts over."""
+        return self.local.store or self._remote
 
     @property
     def fault_age_s(self) -> float:

@@ -5,7 +5,6 @@ import contextlib
 import importlib
 import logging
 import secrets
-import threading
 import time
 from collections.abc import Callable, Sequence
 
@@ -18,7 +17,7 @@ from calrec.bus.client import Bus, Unavailable, stay_cancelled
 from calrec.bus.nats_server import EmbeddedServer, server_binary
 from calrec.site.folder import Folder
 from calrec.site.leadership import Deposed
-from calrec_services.context import Context
+from calrec_services.context import Context, LocalRecorder
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +37,7 @@ class Host:
     ) -> None:
         self._names, self._folder, self._locate, self._daemon = names, folder, locate, daemon
         self.ready = asyncio.Event()
-        self.committed = threading.Event()  # set whenever a recorder of this host commits
+        self.local = LocalRecorder()
         self.fault: str | None = None  # the latest, for whoever is waiting on the workers
 
     async def run(self) -> None:
@@ -72,9 +71,7 @@ class Host:
         self.fault = fault
 
     async def _serve(self, bus: Bus) -> None:
-        contexts = {
-            n: Context(n, bus, self._folder, self._daemon, self.committed) for n in self._names
-        }
+        contexts = {n: Context(n, bus, self._folder, self._daemon, self.local) for n in self._names}
         recorder = contexts.get("recorder")
         tasks = [asyncio.create_task(self._supervise(each, recorder)) for each in contexts.values()]
         others: list[asyncio.Task[object]] = [

@@ -19,7 +19,7 @@ from calrec_services.session import Session, open_lab
 T = TypeVar("T")
 Work = Callable[[Record, Ledger, Sequence[str]], list[T]]
 
-CALIBRATIONS_AT_ONCE = 25
+CALIBRATIONS_AT_ONCE = 40
 WORTH_A_PROCESS = 150  # calibrations; one takes about as long to start
 MOST_PROCESSES = 3  # so that a replay stays within 1 GiB
 

@@ -114,7 +114,7 @@ class Session(ReadingSession):
     def _pause(self, seconds: float) -> None:
         super()._pause(seconds)
         if "recorder" in self._hosted:  # Nothing changes until it commits, so asking would be idle.
-            committed = self._hosts[0].committed
+            committed = self._hosts[0].local.committed
             committed.wait(POLL_S - seconds)
             committed.clear()
 

@@ -119,6 +119,8 @@ async def work(context: Context) -> None:
         handlers: dict[str, Handler] = {"due": due, "attempt": attempt, "rebuild": rebuild}
         handlers |= record_handlers(store)
         await stack.enter_async_context(context.serving(state, handlers, gate))
+        context.local.store = store
+        stack.callback(setattr, context.local, "store", None)
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
         tasks.create_task(inbox.watch())
         tasks.create_task(_keep_snapshot(store))
@@ -154,7 +156,7 @@ def _start(folder: Folder, store: Store) -> Recorder:
 async def _announce(context: Context, messages: list[InboxMessage], batch: Batch) -> None:
     bus = context.bus
     if batch.events:
-        context.committed.set()
+        context.local.committed.set()
         page = batch.page().to_bytes()
         await bus.publish(bus.subjects.committed, page if len(page) <= MAX_BODY else b"")
     for sender, reason in dict.fromkeys((each.actor, each.reason) for each in batch.refusals):

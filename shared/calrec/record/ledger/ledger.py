@@ -64,6 +64,7 @@ class Ledger:
         self.plans: dict[str, Plan] = {}  # kept for ledger.plan until a fact touches them
         self._seen: Head | None = None
         self._history = Table("facts", earlier, Earlier.facts)
+        self._current: dict[tuple[str, type], tuple[Event, list[Fact[Any]]]] = {}
         # A correction unlinks nothing. New links stand apart, so that adding one reads none.
         self._earlier_links = Table("links", earlier, Earlier.links)
         self._links: defaultdict[str, Links] = defaultdict(dict)
@@ -300,7 +301,12 @@ class Ledger:
 
     def current(self, subject: str, cls: type[E]) -> list[Fact[E]]:
         """The latest version of each thing said about a piece of equipment."""
-        return list({fact.payload.slot: fact for fact in self.facts(subject, cls)}.values())
+        history = self.history(subject)
+        last, found = self._current.get((subject, cls), (None, []))
+        if history and last is not history[-1]:  # Each run's plan asks for the same few.
+            found = list({fact.payload.slot: fact for fact in self.facts(subject, cls)}.values())
+            self._current[subject, cls] = history[-1], found
+        return list(found) if history else []
 
     def members(self, subject: str, kind: str, cls: type[P]) -> Iterator[Fact[P]]:
         """The runs or certificates that ever belonged to a calibration or thermometer."""

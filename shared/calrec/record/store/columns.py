@@ -53,13 +53,15 @@ def _reading_batch(events: Sequence[Event]) -> pa.RecordBatch:
 
 
 def _rows(table: pa.Table) -> Readings:
+    """A column that the table lacks was not measured."""
     rows = np.empty(len(table), READING)
+    names = [name for name in _COLUMNS if name in table.column_names]
     start = 0
-    for batch in table.to_batches(CACHED_ROWS):
+    for batch in table.select(names).to_batches(CACHED_ROWS):
         part = rows[start : (start := start + len(batch))]
-        for name, column in zip(_COLUMNS, batch.select(_COLUMNS).columns, strict=True):
-            empty = column.null_count == len(batch)
-            part[name] = np.nan if empty else column.to_numpy(zero_copy_only=False)
+        part.view("<f8")[:] = np.nan
+        for name, column in zip(names, batch.columns, strict=True):
+            part[name] = column.to_numpy(zero_copy_only=False)
     return rows
 
 

@@ -46,7 +46,7 @@ class LedgerSnapshot:
     """Only the holder of the record's lock may use it. No fault of its file is ever raised."""
 
     def __init__(self, path: Path, head_at: Callable[[int], Head]) -> None:
-        self._path, self._lock = path, threading.RLock()
+        self._path, self._lock, self._closed = path, threading.RLock(), False
         self._db: sqlite3.Connection | None = None
         self._state: _State | None = None
         with contextlib.suppress(*_FAULTS):
@@ -64,13 +64,19 @@ class LedgerSnapshot:
 
     def close(self) -> None:
         with self._lock:
-            if self._db:
-                self._db.close()
-            self._db = self._state = None
+            self._forget()
+            self._closed = True
+
+    def _forget(self) -> None:
+        if self._db:
+            self._db.close()
+        self._db = self._state = None
 
     def discard(self) -> None:
         with self._lock, contextlib.suppress(OSError):
-            self.close()
+            if self._closed:
+                return
+            self._forget()
             self._path.unlink(missing_ok=True)
             self._path.with_name(f"{self._path.name}-journal").unlink(missing_ok=True)
 
@@ -110,7 +116,7 @@ class LedgerSnapshot:
     def save(self, after: int, head: Head, changes: Mapping[str, Mapping[str, object]]) -> None:
         """Take the entries that changed since position `after`, unless it no longer ends there."""
         with self._lock:
-            if after != self.position:
+            if self._closed or after != self.position:
                 return
             try:
                 self._save(head, changes)

@@ -18,11 +18,14 @@ from calrec.record.store.ledger_snapshot import LedgerSnapshot, encode
 from calrec.record.store.recent import RecentEvents
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from calrec.base.readings import Readings
 
 FORMAT = 1
 PAGE_EVENTS, KEPT_PAGE_EVENTS, NEAR_EVENTS = 20_000, 2_000, 4096
 SCAN_EVENTS, SCAN_READINGS, SCAN_BYTES = 20_000, 200_000, 16_000_000
+FIRST_SCAN_EVENTS = 1_000
 DIGESTS_AT_ONCE = 100_000
 END = 2**62
 
@@ -79,6 +82,7 @@ class Store:
         self._last_lock = threading.Lock()
         self._last_page: _PageRows | None = None
         self._recent = RecentEvents()
+        self._scan_events = FIRST_SCAN_EVENTS
         if path and not create and not path.exists():
             raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
         try:
@@ -102,6 +106,7 @@ class Store:
         if self.snapshot:
             self.snapshot.close()
         self._cursor.close()
+        self._last = None  # so that nobody takes it for the head of the record
 
     def _rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self._cursor() as cursor:
@@ -221,7 +226,11 @@ class Store:
             if not groups or position - groups[-1][-1] > NEAR_EVENTS:
                 groups.append([])
             groups[-1].append(position)
-        spans = (f"position BETWEEN {g[0]} AND {g[-1]} AND position IN {*g, 0}" for g in groups)
+        # A list in one text is parsed far sooner than so many numbers.
+        spans = (
+            f"position BETWEEN {g[0]} AND {g[-1]} AND list_contains('{g}'::BIGINT[], position)"
+            for g in groups
+        )
         # For so few rows, ORDER BY would take as long as the rest of the query.
         return sorted((e for span in spans for e in self._events(span)), key=lambda e: e.position)
 
@@ -239,12 +248,20 @@ class Store:
         from calrec.record.store.columns import readings_by_run
 
         test, values = among(runs)
+        return readings_by_run(self._readings("run", after, until, f"AND run {test}", values), runs)
+
+    def _readings(
+        self, owner: str, after: int, until: int, rest: str, values: Sequence[str] = ()
+    ) -> "pa.Table":
+        """Without the columns that are empty there, which would cost more than all the others."""
+        from calrec.base.readings import MEASURED
+
+        span = f"FROM readings WHERE position > {after:d} AND position <= {until:d}"
+        [counts] = self._rows(f"SELECT {', '.join(f'count({name})' for name in MEASURED)} {span}")
+        filled = (name for name, count in zip(MEASURED, counts, strict=True) if count)
+        columns = ", ".join((owner, '"index"', "time_us", *filled))
         with self._cursor() as cursor:
-            found = cursor.sql(
-                f"FROM readings WHERE position > ? AND position <= ? AND run {test}",
-                params=[after, until, *values],
-            )
-            return readings_by_run(found.to_arrow_table(), runs)
+            return cursor.sql(f"SELECT {columns} {span} {rest}", params=values).to_arrow_table()
 
     def scan(self, after: int, until: int | None = None) -> list[Event]:
         from calrec.record.store.columns import attach_readings
@@ -253,7 +270,15 @@ class Store:
         [(first,)] = self._rows("SELECT min(position) FROM events WHERE position > ?", after)
         if first is None or first > until:
             return []
-        until = min(until, first + SCAN_EVENTS)
+        last = self._scan_end(first, min(until, first + self._scan_events))
+        events = self._events("position BETWEEN ? AND ? ORDER BY position", first, last)
+        ordered = 'ORDER BY position, "index"'
+        attach_readings(events, self._readings("position", first - 1, last, ordered))
+        self._recent.add(events)
+        return events
+
+    def _scan_end(self, first: int, until: int) -> int:
+        """Sizing events means reading them, so it looks little further than the last scan got."""
         [(last,)] = self._rows(
             "SELECT max(position) FROM (SELECT position, "
             "sum(strlen(data)) OVER earlier AS bytes, sum(coalesce(n, 0)) OVER earlier AS readings "
@@ -263,15 +288,11 @@ class Store:
             f"WHERE position = $1 OR (bytes < {SCAN_BYTES} AND readings < {SCAN_READINGS})",
             *(first, until),
         )
-        events = self._events("position BETWEEN ? AND ? ORDER BY position", first, last)
-        with self._cursor() as cursor:
-            found = cursor.sql(
-                'FROM readings WHERE position BETWEEN ? AND ? ORDER BY position, "index"',
-                params=[first, last],
-            )
-            attach_readings(events, found.to_arrow_table())
-        self._recent.add(events)
-        return events
+        reached = last - first + 1
+        self._scan_events = min(
+            max(reached * (2 if last == until else 1), FIRST_SCAN_EVENTS), SCAN_EVENTS
+        )
+        return int(last)
 
     def digests(self, after: int, until: int) -> bytes:
         until = min(until, after + DIGESTS_AT_ONCE)
