@@ -32,7 +32,7 @@ _LATEST_US = to_us(datetime(2200, 1, 1, tzinfo=UTC))
 _MOST_MA = 1000.0
 # A reading further from the run's usual temperature is a spike, or not settled.
 _COMPARABLE_K = 10.0
-# Logs are searched in batches: large enough to share numpy's overhead, small enough for the cache.
+# Logs are searched in batches: large enough to share numpy's overhead, and no larger.
 _BATCH_READINGS = 200_000
 _STEP_READINGS = 500  # the search of a step takes as much memory as this many readings
 
@@ -57,15 +57,6 @@ class _Prepared(NamedTuple):
     forms: Forms | None
 
 
-class _Waiting(NamedTuple):
-    """A log that is ready for the search."""
-
-    number: int
-    blank: "_Blank"
-    prepared: _Prepared
-    logged: Logged
-
-
 class _Blank(NamedTuple):
     """What a result says even of a run that gives nothing."""
 
@@ -74,6 +65,15 @@ class _Blank(NamedTuple):
 
     def refused(self, error: CalrecError) -> Plateaus:
         return Plateaus(readings=self.readings, readings_sha256=self.sha256, reason=str(error))
+
+
+class _Waiting(NamedTuple):
+    """A log that is ready for the search."""
+
+    number: int
+    blank: _Blank
+    prepared: _Prepared
+    logged: Logged
 
 
 def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calrec.base.readings import Readings
+from calrec.base.readings import CACHED_ROWS, Readings
 from calrec.metrology.numerics import Mask
 
 _THERMOMETER = ("resistance_ohm", "ratio")
@@ -21,15 +21,23 @@ class Given(NamedTuple):
     temperature: int
     reference_ohm: int
     reference_ratio: int
-    needs_resistor: bool  # also for a reference's ratio that something else goes before
+    any_reference_ratio: int  # also where something else goes before it
 
     @classmethod
     def of(cls, readings: Readings) -> "Given":
+        if len(readings) > CACHED_ROWS:
+            starts = range(0, len(readings), CACHED_ROWS)
+            parts = (cls.of(readings[start : start + CACHED_ROWS]) for start in starts)
+            return cls._make(map(sum, zip(*parts, strict=True)))
         lacking = {name: np.isnan(readings[name]) for name in _THERMOMETER + _TEMPERATURE}
         ohm, ratio = _first_given([lacking[name] for name in _THERMOMETER])
         stated, in_ohms, as_ratio = _first_given([lacking[name] for name in _TEMPERATURE])
-        ratios = ratio > 0 or int(np.count_nonzero(lacking["reference_ratio"])) < len(readings)
-        return cls(ohm, ratio, stated, in_ohms, as_ratio, ratios)
+        [logged_ratio] = _first_given([lacking["reference_ratio"]])
+        return cls(ohm, ratio, stated, in_ohms, as_ratio, logged_ratio)
+
+    @property
+    def needs_resistor(self) -> bool:
+        return self.ratio > 0 or self.any_reference_ratio > 0
 
 
 def _first_given(lacking: list[Mask]) -> list[int]:

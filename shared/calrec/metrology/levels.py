@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calrec.metrology.numerics import Floats, Mask
 from calrec.metrology.ragged import Integers, Ragged
@@ -21,6 +22,7 @@ _CHANCE_SIGMA = 4
 _BINS = 1 << 30  # either side of zero, or 100 000 K; a histogram and its bin share one integer
 _LONGEST_GAP = 3  # readings, so that spikes do not cut a level in two
 
+_Bins = NDArray[np.int32]  # which sort several times quicker than 64 bits
 _Span = tuple[int, int]  # of bins; the second is one past the end
 
 
@@ -55,13 +57,12 @@ def find_levels(
     >>> [level.value_mk for level in found[0]]
     [0.0, 300.0]
     """
-    bins = np.floor(value_mk / steps.each(width_mk)).clip(1 - _BINS, _BINS - 1)
+    bins = _binned(value_mk, steps.each(width_mk))
     keys, counts = _histograms(bins, steps)
     histogram = keys // (4 * _BINS)
     found = {}
     for step in _with_valleys(keys, counts, histogram, run):
         own = steps.slices[step]
-        own_bins = bins[own].astype(np.int64)
         peaks: list[tuple[int, int]] = []
         for width in range(_WIDTHS):
             at = np.flatnonzero(histogram == step * _WIDTHS + width)
@@ -70,9 +71,9 @@ def find_levels(
                 low, high = (number * 4**width for number in peak)
                 # Narrower bins may have shown it already.
                 shown = any(a < hill[1] * 4**width and hill[0] * 4**width < b for a, b in peaks)
-                if not shown and _dwells(own_bins, low, high):
+                if not shown and _dwells(bins[own], low, high):
                     peaks.append((low, high))
-        if len(levels := _levels(value_mk[own], own_bins, sorted(peaks))) > 1:
+        if len(levels := _levels(value_mk[own], bins[own], sorted(peaks))) > 1:
             found[step] = levels
     return found
 
@@ -84,7 +85,7 @@ def dwelling(value_mk: Floats, width_mk: float) -> Level | None:
     5.0
     """
     for width in (width_mk, 4 * width_mk, 16 * width_mk):
-        bins = np.floor(value_mk / width).clip(-_BINS, _BINS).astype(np.int64)
+        bins = _binned(value_mk, width)
         numbers, counts = np.unique(bins, return_counts=True)
         top = int(numbers[counts.argmax()])
         [level] = _levels(value_mk, bins, [(top - 1, top + 2)])
@@ -117,7 +118,11 @@ def follows_recalescence(value_mk: Floats, level: Level, depth_mk: float) -> boo
     return bool(dip[lowest] < -depth_mk and lowest - deep[0] > 2 * (deep[-1] - lowest) + 1)
 
 
-def _dwells(bins: Integers, low: int, high: int) -> bool:
+def _binned(value_mk: Floats, width_mk: Floats | float) -> _Bins:
+    return np.floor(value_mk / width_mk).clip(1 - _BINS, _BINS - 1).astype(np.int32)
+
+
+def _dwells(bins: _Bins, low: int, high: int) -> bool:
     """Filtered noise lingers here and there on a slow ramp, but little longer than either side."""
     within = (bins >= low) & (bins < high)
     reach = 2 * (high - low)
@@ -127,12 +132,12 @@ def _dwells(bins: Integers, low: int, high: int) -> bool:
     return not passing and bool(within[slice(*_longest(within))].sum() >= FEWEST_READINGS)
 
 
-def _histograms(bins: Floats, steps: Ragged) -> tuple[Integers, Integers]:
+def _histograms(bins: _Bins, steps: Ragged) -> tuple[Integers, Integers]:
     """The keys and counts of the bins that hold anything, by width, then step, then bin.
 
     Each histogram has a range of keys of its own, and those of one step are next to each other.
     """
-    ranked = steps.sorted(bins.astype(np.int32))  # several times quicker than 64 bits
+    ranked = steps.sorted(bins)
     begins = np.append(True, ranked[1:] != ranked[:-1])
     begins[steps.starts] = True
     first = begins.nonzero()[0]
@@ -203,7 +208,7 @@ def _peaks(numbers: Integers, counts: Integers) -> Iterator[tuple[_Span, _Span]]
             yield (max(centre - 1, hill[0]), min(centre + 2, hill[1])), hill
 
 
-def _levels(value_mk: Floats, bins: Integers, peaks: list[tuple[int, int]]) -> list[Level]:
+def _levels(value_mk: Floats, bins: _Bins, peaks: list[tuple[int, int]]) -> list[Level]:
     between = [(below[1] + above[0]) // 2 for below, above in itertools.pairwise(peaks)]
     band = np.searchsorted(between, bins, side="right")
     levels = []

@@ -111,6 +111,7 @@ def noise_of_means(residuals: Floats, series: Ragged) -> Noise:
 
 def _waves(parts: Floats) -> Floats:
     """From a row of sums for each part, a row of amplitudes for each series."""
+    # Eight running sums, each of every eighth part, as numpy would add up a row.
     terms = (
         parts[first : first + 8, None, :] * _COSINES.T[first : first + 8, :, None]
         for first in range(0, _PARTS, 8)

@@ -54,6 +54,7 @@ def may_have_hung(values: Floats) -> bool:
     >>> [may_have_hung(np.arange(3.0).repeat(times)) for times in (5, 6)]
     [False, True]
     """
+    # Six equal values are five repeats, of which the first and the last are four places apart.
     repeated, apart = (values[1:] == values[:-1]).nonzero()[0], _SHORTEST - 2
     return len(repeated) > apart and apart in repeated[apart:] - repeated[:-apart]
 
