@@ -146,7 +146,7 @@ def _counted(run: RunFacts, readings: Readings) -> Readings:
     for first, last in voided:
         readings = readings[(readings["index"] < first) | (readings["index"] > last)]
     index = readings["index"]
-    if not (index[1:] > index[:-1]).all():
+    if np.count_nonzero(index[1:] <= index[:-1]):
         raise CalrecError("Reading numbers repeat or are out of order.")
     if run.stated is not None:
         start, stop = index.searchsorted((0, run.stated)).tolist()
@@ -214,8 +214,8 @@ def _stored(blank: _Blank, prepared: _Prepared, found: Found, method: Method) ->
             )
     resistor_ohm = resistor_temp_c = u_resistor_ppm = None
     if standard and signal.given.ratio and len(found.used):
-        resistor_ohm = _mean(standard.value_ohm[found.used])
-        resistor_temp_c = _mean(standard.temp_c[found.used])
+        resistor_ohm = _mean(standard.value_ohm.take(found.used))
+        resistor_temp_c = _mean(standard.temp_c.take(found.used))
         if standard.certificate.u_ohm is not None:
             u_resistor_ppm = 1e6 * standard.certificate.u_ohm / standard.certificate.value_ohm
     return Plateaus(

@@ -69,7 +69,7 @@ def certified_ohm(
     if certificate.date.year < 1990 and not certificate.converted_1990:
         value *= method.factor_before_1990
     if certificate.temp_c is not None:
-        value /= float(_temperature_factor(resistor, np.asarray(certificate.temp_c)))
+        value /= float(_temperature_factor(resistor, certificate.temp_c))
     return value
 
 
@@ -110,14 +110,15 @@ def applied(run: RunFacts, readings: Readings, method: Method) -> Applied:
     temp_c = readings["resistor_temp_c"].copy()
     if run.bench.resistor_temp_c is not None:
         temp_c[np.isnan(temp_c)] = run.bench.resistor_temp_c
+    coldest, warmest = span_c = extremes(temp_c)
     if method.corrections.resistor_temperature and resistor.alpha_ppm_per_k is not None:
-        value *= _temperature_factor(resistor, temp_c)
+        value *= _temperature_factor(resistor, coldest if coldest == warmest else temp_c)
     if method.corrections.resistor_loading and resistor.loading_ppm_per_w is not None:
         value *= standard.loading_factor(
             readings["current_ma"], resistor.nominal_ohm, resistor.loading_ppm_per_w
         )
     in_force = [c for c in certificates if c.date <= last][-1]
-    return Applied(resistor, in_force, first, last, value, temp_c, extremes(temp_c), change_ppm)
+    return Applied(resistor, in_force, first, last, value, temp_c, span_c, change_ppm)
 
 
 def require_values(run: RunFacts, readings: Readings, used: Applied, method: Method) -> None:
@@ -192,9 +193,9 @@ def _temperature_problem(used: Applied) -> str | None:
     return f"was at {coldest:.5g} to {warmest:.5g} °C, {problem}."
 
 
-def _temperature_factor(resistor: Resistor, temp_c: Floats) -> Floats:
+def _temperature_factor(resistor: Resistor, temp_c: Floats | float) -> Floats:
     if resistor.alpha_ppm_per_k is None:
-        return np.ones_like(temp_c)
+        return np.ones_like(temp_c, np.float64)
     return standard.temperature_factor(
         temp_c, resistor.reference_temp_c, resistor.alpha_ppm_per_k, resistor.beta_ppm_per_k2 or 0.0
     )

@@ -266,7 +266,7 @@ def _step(
     if last - first >= len(used):
         for gap in (used[1:] - used[:-1] > 1).nonzero()[0].tolist():
             spikes += index[used.item(gap) + 1 : used.item(gap + 1)].tolist()
-    hours = float(logged.clock.hours[number][used].sum()) / len(used)
+    hours = float(logged.clock.hours[number].take(used).sum()) / len(used)
     return Step(
         current_ma=_mean_ma(logged, number, used),
         first=index.item(0),

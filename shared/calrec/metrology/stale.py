@@ -1,5 +1,8 @@
 """A readout's resolution, and the readings that it repeated because it had hung."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from calrec.metrology.numerics import Floats, Mask
@@ -20,11 +23,12 @@ def resolution(logged: Floats) -> float:
     >>> round(resolution(np.array([1.05, 1.1, 1.15, 1.25, 1.3, 1.45])), 6)
     0.05
     """
-    sample = logged[:: len(logged) // 512 + 1]
-    values = sample[np.isfinite(sample)]
+    values = logged[:: len(logged) // 512 + 1].copy()
+    values.sort()
+    if not math.isfinite(values.item(-1) - values.item(0)):
+        values = values[np.isfinite(values)]
     if not len(values):
         return 0.0
-    values.sort()
     place = _last_place(values)
     steps = values[1:] - values[:-1]
     steps = steps[steps > 0]
@@ -48,29 +52,28 @@ def _all_whole(numbers: Floats, within: float) -> bool:
     return bool(off.item(off.argmax()) < within)
 
 
-def may_have_hung(values: Floats) -> bool:
-    """Whether enough equal values come in a row for any reading to be stale.
+class Repeats(NamedTuple):
+    """What the equal neighbours in a log say of how it was taken."""
 
-    >>> [may_have_hung(np.arange(3.0).repeat(times)) for times in (5, 6)]
-    [False, True]
+    polls: int  # times that a logger took down each reading, by asking faster than it was measured
+    may_have_hung: bool  # enough come in a row for a reading to be stale
+
+
+def repeats(values: Floats) -> Repeats:
+    """A quick look, after which most logs need no search for stale readings.
+
+    >>> repeats(np.arange(20.0).repeat(5)), repeats(np.append(np.arange(20.0), np.zeros(6)))
+    (Repeats(polls=5, may_have_hung=False), Repeats(polls=1, may_have_hung=True))
     """
+    same = values[1:] == values[:-1]
+    at = same.nonzero()[0]
     # Six equal values are five repeats, of which the first and the last are four places apart.
-    repeated, apart = (values[1:] == values[:-1]).nonzero()[0], _SHORTEST - 2
-    return len(repeated) > apart and apart in repeated[apart:] - repeated[:-apart]
-
-
-def polls_per_reading(values: Floats) -> int:
-    """How many times a logger took down each reading, by asking faster than the readout measures.
-
-    >>> polls_per_reading(np.arange(20.0).repeat(5)), polls_per_reading(np.arange(20.0))
-    (5, 1)
-    """
-    changed = values[1:] != values[:-1]
-    if not 8 <= np.count_nonzero(changed) <= len(values) / 2:
-        return 1
-    changes = changed.nonzero()[0]
-    lengths = np.sort(changes[1:] - changes[:-1])
-    return int(lengths[len(lengths) // 10])
+    apart = _SHORTEST - 2
+    in_a_row = len(at) > apart and apart in at[apart:] - at[:-apart]
+    if not 8 <= len(same) - len(at) <= len(values) / 2:
+        return Repeats(1, in_a_row)
+    lengths = np.sort(np.diff(np.flatnonzero(~same)))
+    return Repeats(int(lengths[len(lengths) // 10]), in_a_row)
 
 
 def stale(value_mk: Floats, steps: Ragged, resolution_mk: Floats, quietest_mk: float) -> Mask:

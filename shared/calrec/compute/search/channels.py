@@ -9,8 +9,8 @@ import numpy as np
 from calrec.compute.facts import RunFacts
 from calrec.compute.run_results import Form, Signals
 from calrec.compute.run_steps import Signal
-from calrec.metrology.numerics import Floats
-from calrec.metrology.stale import resolution
+from calrec.metrology.numerics import Floats, extremes
+from calrec.metrology.stale import Repeats, repeats, resolution
 
 # No readout of a platinum thermometer is coarser. Values that seem so just end in zeros.
 _COARSEST_MK = 300.0
@@ -23,6 +23,7 @@ class Channel(NamedTuple):
     value_mk: Floats
     resolution_mk: float
     registered: bool
+    repeats: Repeats
 
 
 def channels(run: RunFacts, signal: Signal) -> list[Channel]:
@@ -59,14 +60,23 @@ def _channel(
     if detected_mk > _COARSEST_MK or (registered and run.summary):
         detected_mk = 0.0
     resolution_mk = max((registered or 0.0) * to_mk, detected_mk)
-    return Channel("ohm" if in_ohms else "ratio", logged * to_mk, resolution_mk, bool(registered))
+    value_mk = logged * to_mk
+    form: Form = "ohm" if in_ohms else "ratio"
+    return Channel(form, value_mk, resolution_mk, bool(registered), repeats(value_mk))
 
 
 def u_rounding_mk(channel: Channel, used: np.ndarray) -> float:
     """Rounding averages out only where noise spreads the readings over several digits."""
-    values = channel.value_mk[used]
-    values = values - values[0]
+    dithered = _dithered(channel.value_mk.take(used), channel.resolution_mk)
+    return channel.resolution_mk / math.sqrt(12 * (len(used) if dithered else 1))
+
+
+def _dithered(value_mk: Floats, resolution_mk: float) -> bool:
+    least_mk, most_mk = extremes(value_mk)
+    # These two alone then give a variance of half a digit squared, unless they are nonsense.
+    if resolution_mk * math.sqrt(len(value_mk)) < most_mk - least_mk < 1e6:
+        return True
+    values = value_mk - value_mk[0]
     mean = float(values.sum()) / len(values)
     variance = float((values * values).sum()) / len(values) - mean * mean
-    dithered = variance > (0.6 * channel.resolution_mk) ** 2
-    return channel.resolution_mk / math.sqrt(12 * (len(values) if dithered else 1))
+    return variance > (0.6 * resolution_mk) ** 2

@@ -113,7 +113,7 @@ def _details(
     plateau, ohm_per_mk = stay.outcome, logged.signal.ohm_per_k / 1000
     assert isinstance(plateau, Plateau)
     rounding_mk = math.hypot(*(u_rounding_mk(channel, used) for channel in surveyed.channels))
-    farthest_mk = max((abs(mk - plateau.mean_mk) for mk in stay.near_mk), default=0.0)
+    farthest_mk = max(abs(mk - plateau.mean_mk) for mk in stay.near_mk) if stay.near_mk else 0.0
     details = {
         "u_resolution_ohm": rounding_mk * ohm_per_mk or None,
         "u_levels_ohm": farthest_mk / math.sqrt(2) * ohm_per_mk or None,

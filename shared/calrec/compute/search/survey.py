@@ -14,7 +14,7 @@ from calrec.metrology.numerics import Floats, Mask
 from calrec.metrology.plateau import Plateau
 from calrec.metrology.ragged import Integers, Ragged
 from calrec.metrology.settled import Stretch, find_settled, spikes_and_noise
-from calrec.metrology.stale import may_have_hung, polls_per_reading, stale
+from calrec.metrology.stale import stale
 
 _NARROWEST_MK = 0.1  # of the bins in which levels are looked for; the best cells repeat no better
 _AVERAGED = 5  # readings, in the second look at a noisy step
@@ -57,7 +57,7 @@ class Survey:
     def of(cls, logged: Logged) -> "Survey":
         read = channels(logged.run, logged.signal)
         resolution_mk = sum(channel.resolution_mk for channel in read)
-        return cls(logged, read, resolution_mk, polls_per_reading(read[0].value_mk))
+        return cls(logged, read, resolution_mk, read[0].repeats.polls)
 
 
 def survey(logs: Sequence[Logged]) -> list[Survey]:
@@ -91,7 +91,7 @@ def _stale_readings(surveys: Sequence[Survey]) -> list[_Stale | None]:
         (number, each.logged, channel)
         for number, each in enumerate(surveys)
         for channel in each.channels
-        if may_have_hung(channel.value_mk)
+        if channel.repeats.may_have_hung
     ]
     if not repeating:
         return found
@@ -117,12 +117,14 @@ def _stale_readings(surveys: Sequence[Survey]) -> list[_Stale | None]:
 def _steps(logged: Logged, stale_readings: _Stale | None) -> list[SurveyedStep]:
     """Each without the readings that cannot be right, or are certainly stale."""
     finite, steps = logged.value_mk == logged.value_mk, []
-    all_usable = stale_readings is None and np.count_nonzero(finite) == len(finite)
-    for (start, stop), hours in zip(logged.bounds, logged.clock.hours, strict=True):
+    spans = zip(logged.bounds, logged.clock.hours, strict=True)
+    if stale_readings is None and np.count_nonzero(finite) == len(finite):
+        every = np.arange(len(finite))
+        return [
+            SurveyedStep(every[: b - a], hours, logged.value_mk[a:b]) for (a, b), hours in spans
+        ]
+    for (start, stop), hours in spans:
         value_mk = logged.value_mk[start:stop]
-        if all_usable:
-            steps.append(SurveyedStep(np.arange(stop - start), hours, value_mk))
-            continue
         usable, count, hung, doubtful = finite[start:stop], 0, False, None
         if stale_readings:
             odd = stale_readings.suspect[start:stop] & usable
