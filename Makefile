@@ -16,7 +16,7 @@ endif
 # The tests start hundreds of processes, and without cached bytecode each compiles calrec again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test faults practice bench lint install browser bytecode
+.PHONY: demo test faults practice bench bench-short lint install browser bytecode
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
@@ -29,11 +29,11 @@ bytecode: $(DEV_INSTALLED)
 	-$(BIN)/pytest --collect-only >/dev/null
 
 # ptcal needs pandas, which pyarrow would then load into every calrec process, so they go apart.
-bench: $(DEV_INSTALLED)
+bench bench-short: $(DEV_INSTALLED)
 	$(INSTALL) --upgrade --no-deps --target .venv/peers pandas ptcal
 	$(INSTALL) -e ".[bench]"
 	$(BIN)/python -m compileall -q shared services cli
-	cd tests && ../$(BIN)/python -m benchmarks
+	cd tests && ../$(BIN)/python -m benchmarks $(if $(filter bench-short,$@),--short)
 
 faults: $(DEV_INSTALLED)
 	cd tests && ../$(BIN)/python -m faults.harness 200 7

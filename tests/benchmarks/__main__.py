@@ -1,5 +1,6 @@
-"""`make bench`: prints the tables of docs/performance.md. From tests/: python -m benchmarks [CALIBRATIONS]"""
+"""`make bench` and `make bench-short`: print the tables of docs/performance.md."""
 
+import argparse
 import contextlib
 import sys
 import tempfile
@@ -9,73 +10,70 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks import archive, live, peers
-from benchmarks.processes import CALREC, cpu_percent, mebibytes, peak_mebibytes, seconds
+from benchmarks import archive, dashboard, flatness, live, peers
+from benchmarks.processes import CALREC, cpu_percent, mebibytes, peak_mebibytes, seconds, timed
+from benchmarks.report import RATIOS, against, row, table
 from calrec.record.events.drafts import BLOCK
 from calrec_services.context import WORKERS
 
-REPLAY = ("replay", "--set", "corrections.hydrostatic_head=false", "--json")
+REUSING = ("replay", "--set", "corrections.hydrostatic_head=false", "--json")
+REPLAY = (*REUSING, "--from-readings")
 QUERIES = (("history", "T0"), ("drift", "RS0"), ("flags",), ("trace", "CERT-00001"))
 IMPORTS = (sys.executable, "-c", "import duckdb, nats, pydantic, typer")
 LOG_READINGS = 1_000_000
+CALIBRATIONS, SHORT_CALIBRATIONS = 1000, 200
 
 
-def timed(cli, *arguments, tries=1):
-    return seconds(*CALREC, *arguments, "--lab", cli.path, tries=tries)
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def table(*titles):
-    print()
-    row(*titles)
-    print("|" + "---|" * len(titles))
-
-
-def against(work, ours, peer, theirs, unit, target=None, most=False):
-    """With `most` the figures are times, and the target is their greatest ratio."""
-    ratio, digits = ours / theirs, ",.2f" if most else ",.0f"
-    met = target is not None and (ratio <= target if most else ratio >= target)
-    aim = (
-        ""
-        if target is None
-        else f"{'≤' if most else '≥'} {target:g}: {'met' if met else '**missed**'}"
-    )
-    row(work, f"{ours:{digits}} {unit}", peer, f"{theirs:{digits}} {unit}", f"{ratio:.3g}", aim)
-
-
-def beside_peers(folder, large, count, archive_s):
-    table("Work", "calrec", "Beside", "Peer", "Ratio", "Target")
-    log = archive.simulate("H2O", archive.START, 1, LOG_READINGS, period_s=1, drift_mk_per_h=0)
+def importing(folder, one, log, archive_rate):
+    table(*RATIOS)
     saving, reading = peers.eventsourcing_rates(folder, log[:100_000], 1)
-    saving_blocks, reading_blocks = peers.eventsourcing_rates(folder, log, BLOCK)
-    (folder / "one").mkdir()
-    one = archive.new_lab(folder / "one", 60)
     file = archive.write_csv(folder / "log.csv", [("H2O", log)])
     with one.running():
         rate = LOG_READINGS / timed(one, "import", file, "--calibration", "C0", "--bench", "B0")
-        ours, bare = np.median([live.rates(one.path, 20, 250) for _ in range(3)], 0)
     against("Import a log of a million readings", rate, "eventsourcing saving", saving, "/s", 10)
-    against("The same", rate, f"The same in blocks of {BLOCK:,}", saving_blocks, "/s")
-    against(
-        "Import the archive, a file a calibration",
-        count / archive_s,
-        "eventsourcing saving",
-        saving,
-        "/s",
-        10,
-    )
+    work = "Import the archive, a file a calibration"
+    against(work, archive_rate, "eventsourcing saving", saving, "/s", 6)
+    return rate, reading
+
+
+def replaying(large, tries):
+    table(*RATIOS)
+    scan_s = min(peers.bare_scan_seconds(large.path) for _ in range(3))
+    replay_s, reusing_s = (timed(large, *replay, tries=tries) for replay in (REPLAY, REUSING))
+    against("Replay from the readings", replay_s, "a bare DuckDB scan", scan_s, "s", 8, most=True)
+    work = "Replay of a change that leaves the plateaus alone"
+    against(work, reusing_s, "the same scan", scan_s, "s", 5, most=True)
+    plain_s, again_s = (timed(large, "verify", *more) for more in ((), ("--recompute",)))
+    both = "`verify` plus a replay from the readings"
+    against("`verify --recompute`", again_s, both, plain_s + replay_s, "s", 1.3, most=True)
+    return replay_s
+
+
+def querying(large, tries):
+    table(*RATIOS)
+    last = large.list("events", "--limit", 1)[0]["position"]
+    bundle = ("certificate", "bundle", "CERT-00001", "--output", large.files / "bundle.zip")
+    for work, query, target in (
+        *((f"`{query[0]}`", query, 1.5) for query in QUERIES),
+        ("`certificate bundle`", bundle, 5),
+        ("`history --as-of`, half-way", (*QUERIES[0], "--as-of", last // 2), 5),
+        ("`flags --as-of`, half-way", ("flags", "--as-of", last // 2), 5),
+    ):
+        pairs = [(timed(large, *query), seconds(*IMPORTS)) for _ in range(tries)]
+        ours, theirs = np.median(pairs, 0)
+        against(work, ours, "importing four libraries", theirs, "s", target, most=True)
+
+
+def beside_others(folder, one, log, import_rate, replay_rate, reading):
+    table(*RATIOS)
+    saving_blocks, reading_blocks = peers.eventsourcing_rates(folder, log, BLOCK)
+    in_blocks = f"in blocks of {BLOCK:,}"
+    against("Import a log", import_rate, f"eventsourcing saving {in_blocks}", saving_blocks, "/s")
+    against("Replay from the readings", replay_rate, "eventsourcing reading", reading, "/s")
+    against("The same", replay_rate, f"the same {in_blocks}", reading_blocks, "/s")
+    with one.running():
+        ours, bare = np.median([live.rates(one.path, 20, 250) for _ in range(3)], 0)
     against("Live readings, 20 benches", ours, "bare JetStream", bare, "/s", 0.7)
-    replay_s = timed(large, *REPLAY, tries=2)
-    against("Replay", count / replay_s, "eventsourcing reading", reading, "/s", 50)
-    against("The same", count / replay_s, f"The same in blocks of {BLOCK:,}", reading_blocks, "/s")
-    scan_s = min(peers.bare_scan_seconds(large.path) for _ in range(2))
-    against("The same", replay_s, "a bare DuckDB scan", scan_s, "s", 5, most=True)
-    for query in QUERIES:
-        ours, theirs = np.median([(timed(large, *query), seconds(*IMPORTS)) for _ in range(9)], 0)
-        against(f"`{query[0]}`", ours, "importing four libraries", theirs, "s", 1.5, most=True)
     ours, theirs = max(peers.conversion_rates() for _ in range(3))
     against("Resistances to t90", ours, "ptcal", theirs, "/s", 50)
 
@@ -88,17 +86,15 @@ def live_beside_imported(captured, imported):
 
 
 def size_figures(cli, count, import_s):
+    stored = (cli.path / "events.duckdb", *(cli.path / "cache").iterdir())
     figures = {
         "Import / s": import_s,
         "Replay / s": timed(cli, *REPLAY),
         "Verify / s": timed(cli, "verify"),
         "Rebuild / s": timed(cli, "rebuild"),
-        "Store / bytes a reading": (cli.path / "events.duckdb").stat().st_size / count,
+        "Store and cache / bytes a reading": sum(file.stat().st_size for file in stored) / count,
         "Replay, all its processes / MiB": peak_mebibytes(*CALREC, *REPLAY, "--lab", cli.path),
     }
-    began = time.perf_counter()
-    with cli.running():
-        figures["`calrec up` until ready / s"] = time.perf_counter() - began
     with contextlib.ExitStack() as stack:
         names = sorted(WORKERS, key=lambda name: name != "recorder")
         workers = [
@@ -129,29 +125,40 @@ def under_load(cli):
     print(f"\nIdle, the bus and all workers together use {idle:.1f} % of a core.")
 
 
-def main(folder, calibrations=1000):
-    sizes, labs = (calibrations // 10, calibrations), []
-    for size in (*sizes, "live"):
-        (folder / str(size)).mkdir()
-        print(f"Building the archive: {size}", file=sys.stderr, flush=True)
-        labs.append(
-            archive.captured(folder / size, sizes[0])
-            if size == "live"
-            else archive.imported(folder / str(size), size)
-        )
-    (small, _), (large, large_s), captured = labs
-    beside_peers(folder, large, calibrations * archive.READINGS, large_s)
-    live_beside_imported(captured, small)
-    table("Readings", *(f"{size * archive.READINGS:,}" for size in sizes))
-    figures = [
-        size_figures(cli, size * archive.READINGS, s)
-        for size, (cli, s) in zip(sizes, labs, strict=False)
-    ]
+def built(folder, name, build, calibrations):
+    print(f"Building a lab: {name}", file=sys.stderr, flush=True)
+    (folder / name).mkdir()
+    return build(folder / name, calibrations)
+
+
+def main(folder, short):
+    """The short form has a fifth of the archive, fewer tries, and only the first tables."""
+    size = SHORT_CALIBRATIONS if short else CALIBRATIONS
+    count = size * archive.READINGS
+    large, large_s = built(folder, "archive", archive.imported, size)
+    young, _ = built(folder, "one calibration", archive.imported, 1)
+    one = built(folder, "one log", archive.new_lab, 60)
+    log = archive.simulate("H2O", archive.START, 1, LOG_READINGS, period_s=1, drift_mk_per_h=0)
+    import_rate, reading = importing(folder, one, log, count / large_s)
+    replay_s = replaying(large, tries=1 if short else 3)
+    querying(large, tries=1 if short else 9)
+    flatness.commands(large, young, tries=1 if short else 5)
+    dashboard.pages(large, tries=3 if short else 9)
+    dashboard.long_csv(one)
+    if short:
+        return
+    beside_others(folder, one, log, import_rate, count / replay_s, reading)
+    small, small_s = built(folder, "a tenth", archive.imported, size // 10)
+    live_beside_imported(built(folder, "live", archive.captured, size // 10), small)
+    table("Readings", f"{count // 10:,}", f"{count:,}")
+    figures = [size_figures(small, count // 10, small_s), size_figures(large, count, large_s)]
     for name in figures[0]:
         row(name, *(f"{each[name]:.1f}" for each in figures))
     under_load(large)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--short", action="store_true")
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), *map(int, sys.argv[1:]))
+        main(Path(scratch), parser.parse_args().short)

@@ -33,6 +33,23 @@ def seconds(*command, tries=1):
     return min(times)
 
 
+def timed(cli, *arguments, tries=1):
+    return seconds(*CALREC, *arguments, "--lab", cli.path, tries=tries)
+
+
+@contextlib.contextmanager
+def until_stopped(cli, *arguments):
+    """A new process, from when it says that it is ready. Gives it, and what it said."""
+    command = [*CALREC, *map(str, arguments), "--lab", str(cli.path)]
+    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as run:
+        try:
+            said = run.stdout.readline()
+            assert "ready" in said
+            yield run, said
+        finally:
+            run.terminate()
+
+
 def peak_mebibytes(*command):
     child = psutil.Popen(
         list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
