@@ -28,6 +28,7 @@ from calrec.views.certificates import CertificateRow
 from calrec.views.flags import FlagRow
 from calrec.views.trends import TrendRow
 from calrec_services.web.questions import QUESTIONS, Asked, due_as_asked, recorded_budget
+from calrec_services.web.rendering import PAGE_ROWS
 
 # The answer, which a template sees as `found` in its JSON form, and its other variables.
 Contents = tuple[object, Mapping[str, object]]
@@ -58,8 +59,13 @@ def _batch(lab: Lab, asked: Asked) -> Contents:
 
 
 def _runs(lab: Lab, asked: Asked) -> Contents:
-    rows = lists.runs(lab, asked.get("calibration"), asked.get("bench"), asked.get("cell"))
-    return None, {"table": runs_table(sorted(rows, key=lambda r: r.started_at, reverse=True))}
+    filters, total = [asked.get(key) for key in ("calibration", "bench", "cell")], None
+    if any(filters) or asked.get("q"):
+        rows = lists.runs(lab, *filters)
+    else:
+        rows, total = lists.latest_runs(lab, asked.number("page", 1, 1) * PAGE_ROWS)
+    newest_first = sorted(rows, key=lambda run: run.started_at, reverse=True)
+    return None, {"table": runs_table(newest_first), "total": total}
 
 
 def _checks(found: Sequence[Flag | HistoryFlag]) -> Mapping[str, object]:

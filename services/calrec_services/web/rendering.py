@@ -68,16 +68,22 @@ class Paging(NamedTuple):
     total: int  # rows
 
 
-def _paged(table: Table[R], asked: Asked, filtered: bool = True) -> tuple[Table[R], Paging]:
-    """One page of those rows that have the text `q` in a column of words."""
+def _paged(
+    table: Table[R], asked: Asked, filtered: bool = True, total: int | None = None
+) -> tuple[Table[R], Paging]:
+    """One page of those rows that have the text `q` in a column of words.
+
+    With `total`, the table need only reach as far as that page.
+    """
     if filtered and (wanted := folded(asked.get("q") or "")):
         words = [column for column in table.columns if not column.numeric]
         kept = [row for row in table.rows if any(wanted in folded(c.text(row)) for c in words)]
         table = replace(table, rows=kept, empty="Nothing matches.")
-    pages = max(-(-len(table.rows) // PAGE_ROWS), 1)
+    total = len(table.rows) if total is None else total
+    pages = max(-(-total // PAGE_ROWS), 1)
     page = min(asked.number("page", 1, 1), pages)
     shown = table.rows[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
-    return replace(table, rows=shown), Paging(page, pages, len(table.rows))
+    return replace(table, rows=shown), Paging(page, pages, total)
 
 
 def _column(title: str, key: str, form: str) -> Column[Mapping[str, object]]:

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 import time
 
 import msgspec
@@ -38,7 +37,7 @@ async def work(context: Context) -> None:
         await in_thread(projection.update)
 
         async def select(view: str, where: Where) -> bytes:
-            return await in_thread(lambda: json.dumps(projection.select(view, where)).encode())
+            return await in_thread(lambda: msgspec.json.encode(projection.select(view, where)))
 
         async def everything() -> bytes:
             return await in_thread(lambda: msgspec.json.encode(projection.everything()))

@@ -1,7 +1,6 @@
 """The bus for plain, blocking code: calls run on an event loop elsewhere, and are retried."""
 
 import asyncio
-import json
 import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine
@@ -71,7 +70,7 @@ class Link:
         return self.call(lambda bus: bus.ask(worker, question, **arguments))
 
     def ask_json(self, worker: str, question: str, /, **arguments: Any) -> Any:
-        return json.loads(self.ask(worker, question, **arguments))
+        return msgspec.json.decode(self.ask(worker, question, **arguments))
 
     def ping(self, worker: str) -> WorkerState | None:
         """None if it is not running."""

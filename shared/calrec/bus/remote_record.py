@@ -57,6 +57,7 @@ def record_handlers(record: Record) -> dict[str, Handler]:
         "events": handler(record.events, pack_events),
         "about": handler(record.about, pack_events),
         "search": handler(record.search, pack_events),
+        "recorded_us": handler(record.recorded_us, as_json),
         "readings": handler(record.readings, as_blobs),
         "scan": handler(record.scan, pack_events),
         "digests": handler(record.digests, bytes),
@@ -96,6 +97,9 @@ class RemoteRecord:
     ) -> list[Event]:
         body = self._ask("search", until=until, type=type, subject=subject, limit=limit)
         return unpack_events(body)
+
+    def recorded_us(self, positions: Sequence[int]) -> list[int]:
+        return msgspec.json.decode(self._ask("recorded_us", positions=positions), type=list[int])
 
     def readings(self, runs: Sequence[str], after: int, until: int) -> dict[str, "Readings"]:
         from calrec.record.events.drafts import readings_from

@@ -69,8 +69,8 @@ class Lab(ABC):
         """When the event at `as_of` was recorded."""
         if self.as_of is None:
             return None
-        [event] = self.record.search(self.as_of, None, None, 1)
-        return dt.datetime.fromisoformat(iso_time(event.recorded_us))
+        [recorded_us] = self.record.recorded_us([self.as_of])
+        return dt.datetime.fromisoformat(iso_time(recorded_us))
 
     def ledger(self) -> "Ledger":
         """The facts up to now, or up to `as_of`."""

@@ -63,12 +63,13 @@ def benches(lab: Lab, silent_s: float = SILENT_S, *, judge: bool = True) -> list
     runs = {name: ledger.runs_on(name) for name in sorted(ledger.names("bench"))}
     for run in read.keys() - {run for own in runs.values() for run in own}:  # never opened
         runs.get(run.rpartition("/")[0], {})[run] = 0
-    return [
-        _state(lab, ledger, name, *latest, silent_s, judge)
-        if (latest := _last_heard(ledger, name, own, read))
-        else BenchState(bench=name, status="idle")
-        for name, own in runs.items()
-    ]
+    heard = {name: at for name, own in runs.items() if (at := _last_heard(ledger, name, own, read))}
+    times_us = lab.record.recorded_us([position for position, _ in heard.values()])
+    states = {
+        name: _state(lab, ledger, name, from_us(time_us), run, silent_s, judge)
+        for (name, (_, run)), time_us in zip(heard.items(), times_us, strict=True)
+    }
+    return [states.get(name) or BenchState(bench=name, status="idle") for name in runs]
 
 
 def _last_heard(
@@ -89,10 +90,8 @@ def _last_heard(
 
 
 def _state(
-    lab: Lab, ledger: Ledger, bench: str, position: int, run: str, silent_s: float, judge: bool
+    lab: Lab, ledger: Ledger, bench: str, heard_at: datetime, run: str, silent_s: float, judge: bool
 ) -> BenchState:
-    [last] = lab.record.search(position, None, None, 1)
-    heard_at = from_us(last.recorded_us)
     quiet_s = max(((lab.as_of_time() or datetime.now(UTC)) - heard_at).total_seconds(), 0.0)
     tally, setup = ledger.tallies.get(run), ledger.latest(f"run/{run}", RunSetup)
     whole = plan(ledger, setup.payload.calibration, only_run=run) if setup else None

@@ -1,5 +1,6 @@
 """Listings and their filters. A filter that names nothing known is an error."""
 
+import heapq
 from datetime import datetime
 
 import msgspec
@@ -46,6 +47,15 @@ def runs(
         bench=known(lab, "bench", bench),
         cell=known(lab, "cell", cell),
     )
+
+
+def latest_runs(lab: Lab, count: int) -> tuple[list[RunRow], int]:
+    """Rows among which are the latest `count` runs, and how many runs there are in all."""
+    jobs = [(row.calibrated_at, row) for row in lab.rows(CalibrationRow) if row.calibrated_at]
+    # Each of so many calibrations has a run this late.
+    since = min(heapq.nlargest(count, (at for at, _ in jobs)), default=None)
+    names = [row.calibration for at, row in jobs if since and at >= since]
+    return lab.rows(RunRow, calibration=names), sum(row.runs for _, row in jobs)
 
 
 def certificates(lab: Lab, thermometer: str | None = None) -> list[CertificateRow]:

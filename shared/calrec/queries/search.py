@@ -19,6 +19,8 @@ class SearchMatch(Answer):
 
 def folded(text: str) -> str:
     """Without case and accents, which whoever searches may not know."""
+    if text.isascii():
+        return text.strip().lower()
     letters = unicodedata.normalize("NFKD", text.strip().casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
@@ -28,7 +30,7 @@ def search(lab: Lab, text: str) -> list[SearchMatch]:
     if not (wanted := folded(text)):
         return []
     found = []
-    for kind, name, fields in _candidates(lab):
+    for kind, name, fields in _candidates(lab, wanted):
         hits = [(key, value) for key, value in fields if value and wanted in folded(value)]
         if hits:
             key, value = min(hits, key=lambda hit: folded(hit[1]) != wanted)
@@ -36,7 +38,7 @@ def search(lab: Lab, text: str) -> list[SearchMatch]:
     return sorted(found, key=lambda row: folded(row.value) != wanted)
 
 
-def _candidates(lab: Lab) -> Iterator[tuple[str, str, list[tuple[str, str | None]]]]:
+def _candidates(lab: Lab, wanted: str) -> Iterator[tuple[str, str, list[tuple[str, str | None]]]]:
     serials = {}
     for item in lab.rows(EquipmentRow):
         numbers = [("certificate", each["number"]) for each in item.certificates]
@@ -52,5 +54,5 @@ def _candidates(lab: Lab) -> Iterator[tuple[str, str, list[tuple[str, str | None
         yield "certificate", issued.number, [("number", issued.number), *about(issued)]
     for job in reversed(lab.rows(CalibrationRow)):
         yield "calibration", job.calibration, [("calibration", job.calibration), *about(job)]
-    for name in sorted(lab.ledger().names("run")):
+    for name in sorted(run for run in lab.ledger().names("run") if wanted in folded(run)):
         yield "run", name, [("id", name)]

@@ -86,6 +86,9 @@ class Record(Protocol):
     ) -> list[Event]:
         """The latest events that match, oldest first."""
 
+    def recorded_us(self, positions: Sequence[int]) -> list[int]:
+        """When each of these events was recorded."""
+
     def readings(self, runs: Sequence[str], after: int, until: int) -> dict[str, "Readings"]:
         """The runs' readings recorded between two positions, each run in index order."""
 

@@ -237,12 +237,24 @@ class Store:
     def search(
         self, until: int | None, type: str | None, subject: str | None, limit: int
     ) -> list[Event]:
+        if type is None and subject is None:  # Asked for by position, only they are read.
+            last = min(_bound(until), self.head().position)
+            return self._events(
+                "position BETWEEN ? AND ? ORDER BY position", last - limit + 1, last
+            )
         return self._events(
             "position <= $1 AND ($2 IS NULL OR type = $2 OR starts_with(type, $2 || '.')) "
             "AND ($3 IS NULL OR subject = $3 OR subject[strpos(subject, '/') + 1:] = $3) "
             "ORDER BY position DESC LIMIT $4",
             *(_bound(until), type, subject, limit),
         )[::-1]
+
+    def recorded_us(self, positions: Sequence[int]) -> list[int]:
+        listed = ", ".join(f"{position:d}" for position in (0, *positions))
+        found = dict(
+            self._rows(f"SELECT position, recorded_us FROM events WHERE position IN ({listed})")
+        )
+        return [found[position] for position in positions]
 
     def readings(self, runs: Sequence[str], after: int, until: int) -> dict[str, "Readings"]:
         from calrec.record.store.columns import readings_by_run
