@@ -41,6 +41,7 @@ def export(
         lab.settle()
     head = lab.record.head(lab.as_of)
     lab.as_of = head.position  # one moment, whatever the benches add meanwhile
+    lab.reuses_views = False  # What leaves the lab comes from the events.
     with cx.progress("Exporting") as progress:
         if format == "parquet":
             from calrec.audit.sql import write_parquet

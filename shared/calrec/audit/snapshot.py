@@ -10,7 +10,7 @@ from calrec.lab.lab import Lab, Progress
 from calrec.record.events.envelope import Event
 from calrec.record.store.columns import event_table, reading_table
 from calrec.record.store.database import connect
-from calrec.record.store.store import SCHEMA
+from calrec.record.store.schema import SCHEMA
 from calrec.views.making import all_views
 from calrec.views.store import Owned, ViewStore
 

@@ -35,6 +35,7 @@ class Lab(ABC):
     timezone: str | None = None
     command: str | None = None  # such as "certificate issue", for a refusal to name
     as_of: int | None = None  # a position: queries then show what was known there
+    reuses_views = True  # for the rows that have not changed since `as_of`
     warn: Callable[[str], None] = staticmethod(warnings.warn)
     _ledger: "Ledger | None" = None
     _on_demand: "ViewsOnDemand | None" = None
@@ -102,7 +103,8 @@ class Lab(ABC):
     def _views_on_demand(self) -> "ViewsOnDemand":
         from calrec.views.on_demand import ViewsOnDemand
 
-        ledger, today = self.ledger(), None if self.as_of is None else self._select
+        ledger = self.ledger()
+        today = self._select if self.as_of and self.reuses_views else None
         if self._on_demand is None or self._on_demand.position != ledger.position:
             self._on_demand = ViewsOnDemand(lambda: self.record, ledger, today)
         return self._on_demand

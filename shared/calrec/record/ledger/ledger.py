@@ -20,6 +20,7 @@ from calrec.record.events.measurement import (
 )
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.payload import Payload
+from calrec.record.ledger.links import links_of
 from calrec.record.ledger.tables import Earlier, Links, Table
 from calrec.record.store.interface import Head, Page, Record, Tally
 from calrec.record.store.ledger_snapshot import Entries, decode_entries, encode
@@ -181,37 +182,12 @@ class Ledger:
             self.plans.pop(name, None)
 
     def _links_of(self, event: Event) -> Iterator[tuple[str, str]]:
-        """The keys under which the latest event of its subject puts a name, each with that name."""
-        subject = event.subject
-        if len(self.history(subject)) == 1:
-            kind, _, name = subject.partition("/")
+        """It must be the latest event of its subject."""
+        if len(self.history(event.subject)) == 1:
+            kind, _, name = event.subject.partition("/")
             yield f"names {kind}", name
-        if event.type == CertificateIssued.TYPE:
-            yield f"members calibration/{event.fields['calibration']}", subject
-            yield f"members thermometer/{event.fields['thermometer']}", subject
-        elif event.type not in _types_of(RunSetup, CalibrationEvent):
-            return
-        elif isinstance(payload := event.payload, CalibrationEvent):
-            name, thermometer = payload.calibration, payload.job.thermometer
-            for used in (subject, f"thermometer/{thermometer}", f"review/{name}"):
-                yield f"users {used}", name
-            yield f"users measured/{thermometer}", name
-            yield f"members measures/{name}", thermometer
-        elif isinstance(payload, RunSetup):
-            yield f"members calibration/{payload.calibration}", subject
-            yield f"members bench/{payload.bench}", subject
-            wiring = self.wiring(payload.run).payload.item
-            for used in (
-                subject,
-                f"cell/{payload.cell}",
-                f"bench/{payload.bench}",
-                f"bridge/{payload.bridge or wiring.bridge}",
-                f"resistor/{payload.resistor or wiring.resistor or ''}",
-            ):
-                yield f"users {used}", payload.calibration
-            if payload.reference:
-                yield f"users thermometer/{payload.reference}", payload.calibration
-                yield f"users reference/{payload.reference}", payload.calibration
+        if event.type in _types_of(RunSetup, CalibrationEvent, CertificateIssued):
+            yield from links_of(event, lambda run: self.wiring(run).payload.item)
 
     def _linked(self, key: str) -> Links:
         earlier, new = self._earlier_links.find(key), self._links.get(key)

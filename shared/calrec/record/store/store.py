@@ -16,38 +16,18 @@ from calrec.record.store.digests import DigestFile
 from calrec.record.store.interface import Head, Page, RefusedMessage, Tally
 from calrec.record.store.ledger_snapshot import LedgerSnapshot, encode
 from calrec.record.store.recent import RecentEvents
+from calrec.record.store.schema import FORMAT, SCHEMA
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from calrec.base.readings import Readings
 
-FORMAT = 1
 PAGE_EVENTS, KEPT_PAGE_EVENTS, NEAR_EVENTS = 20_000, 2_000, 4096
 SCAN_EVENTS, SCAN_READINGS, SCAN_BYTES = 20_000, 200_000, 16_000_000
 FIRST_SCAN_EVENTS = 1_000
 DIGESTS_AT_ONCE = 100_000
 END = 2**62
-
-# No table has an index: DuckDB keeps indexes in memory, and the recorder enforces unique ids.
-SCHEMA = f"""
-CREATE TABLE events (
-    position BIGINT NOT NULL, id VARCHAR NOT NULL, type VARCHAR NOT NULL,
-    version INTEGER NOT NULL, subject VARCHAR NOT NULL, occurred_us BIGINT NOT NULL,
-    recorded_us BIGINT NOT NULL, actor VARCHAR NOT NULL, data VARCHAR NOT NULL,
-    hash VARCHAR NOT NULL);
-CREATE TABLE readings (
-    position BIGINT NOT NULL, run VARCHAR NOT NULL, "index" BIGINT NOT NULL,
-    time_us BIGINT NOT NULL, current_ma DOUBLE, ratio DOUBLE, resistance_ohm DOUBLE,
-    resistor_temp_c DOUBLE, u_ohm DOUBLE, reference_ratio DOUBLE, reference_ohm DOUBLE,
-    temperature_c DOUBLE);
-CREATE TABLE refusals (
-    id VARCHAR NOT NULL, received_us BIGINT NOT NULL, actor VARCHAR NOT NULL,
-    reason VARCHAR NOT NULL, body BLOB NOT NULL);
-CREATE TABLE state (format INTEGER NOT NULL, settled BIGINT NOT NULL);
-INSERT INTO state VALUES ({FORMAT}, 0);
-CHECKPOINT;
-"""
 
 
 class Refusal(NamedTuple):
