@@ -1,6 +1,8 @@
 """Where a faster way exists, it gives what the general way gives."""
 
+import base64
 import json
+import struct
 
 import pytest
 from hypothesis import given, settings
@@ -33,6 +35,24 @@ def _first_reading(values, copies):
 )
 def test_a_single_reading_is_decoded_as_it_would_be_in_a_block(values):
     assert _first_reading(values, 1) == _first_reading(values, 2)
+
+
+@pytest.mark.parametrize(
+    ("sent", "kept"),
+    [
+        (0x8000000000000000, 0),  # minus zero
+        (0xFFF8000000000000, 0x7FF8000000000000),  # the NaN that x86 computes
+        (0x7FF8000000000001, 0x7FF8000000000000),
+        (0xC034000000000000, 0xC034000000000000),  # -20
+    ],
+)
+def test_one_odd_value_in_a_block_is_given_the_bits_that_the_store_keeps(sent, kept):
+    packed = base64.b64encode(struct.pack("<dQ", 1.5, sent)).decode()
+    data = {"run": "R", "first": 0, "time_us": [-1, 1], "current_ma": [1, 1], "ratio": [1, 1]}
+    event = {"type": "reading.captured", "data": data | {"temperature_c": packed}}
+    [draft] = decode(json.dumps({"events": [event]}).encode())
+    assert draft.readings["temperature_c"].tobytes() == struct.pack("<dQ", 1.5, kept)
+    assert draft.readings["time_us"].tolist() == [-1, 1]
 
 
 def test_a_replay_over_several_processes_equals_one_in_a_single_process(demo, monkeypatch):

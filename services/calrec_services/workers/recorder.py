@@ -127,7 +127,8 @@ async def work(context: Context) -> None:
         while True:
             if left_over <= 0:
                 context.ready.set()
-            await take(await inbox.take())
+            if messages := await inbox.take():
+                await take(messages)
             left_over -= await inbox.acknowledge()
 
 

@@ -44,6 +44,11 @@ def make_readings(time_us: ArrayLike, first: int = 0, **measured: ArrayLike) -> 
     return readings
 
 
+def all_absent(column: NDArray[Any]) -> bool:
+    """Whether nothing was measured. The first value mostly settles it."""
+    return bool(np.isnan(column[:1]).all() and np.isnan(column).all())
+
+
 def as_mappings(readings: Readings) -> Iterator[dict[str, Any]]:
     """As a bench's client takes them."""
     for _, time_us, *values in readings.tolist():

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from calrec.tables.fields import Quantity
 from calrec.tables.row_filter import RowFilter
-from calrec.tables.rows import Mask, Strings, distinct, mask
+from calrec.tables.rows import Mask, Strings, distinct, holding, mask
 from calrec.tables.splitting import OVERLOAD
 from calrec.tables.units import OURS, Unit, find_unit
 
@@ -55,7 +55,7 @@ _THOUSANDS = r"^[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*([^0-9eE\s\p{Z}.,].*)?$"
 def find_mark(row_filter: RowFilter, columns: Iterable[Strings]) -> str:
     """The decimal mark, from the values that can be read in only one way."""
     columns = list(columns)
-    commas = [mask(pc.match_substring(values, ",")) & row_filter.keep for values in columns]
+    commas = [holding(values, ",") & row_filter.keep for values in columns]
     if not any(rows.any() for rows in commas):
         return "."
     votes = dict.fromkeys(".,", 0)

@@ -81,8 +81,8 @@ class RowSplitter:
         for block in blocks:
             self._add(block)
         cells = {
-            column: pa.chunked_array(parts, pa.string()).combine_chunks()
-            for column, parts in self._parts.items()
+            column: pa.chunked_array(self._parts.pop(column), pa.string()).combine_chunks()
+            for column in list(self._parts)  # Each column's memory serves the next.
         }
         lines, kinds = np.concatenate(self._lines), np.concatenate(self._kinds)
         if len(lines) > limits.ROWS:
@@ -192,6 +192,13 @@ def is_empty(values: Strings) -> Mask:
 def mask(values: Any) -> Mask:
     """A pyarrow array of truth values as numpy's."""
     return np.array(values.to_numpy(zero_copy_only=False), dtype=np.bool_)
+
+
+def holding(values: Strings, sign: str) -> Mask:
+    """Which texts hold a sign. Mostly none does, and one look at all their bytes shows that."""
+    if sign.encode() not in bytes(values.buffers()[2] or b""):
+        return np.zeros(len(values), np.bool_)
+    return mask(pc.match_substring(values, sign))
 
 
 def distinct(values: Strings) -> tuple[list[str], NDArray[np.int32]]:

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from calrec.base.errors import CalrecError
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 1 << 20
 MAX_TEXT_BYTES = 16 << 20
 CODE_PAGE = "a Windows code page"
 UNKNOWN = "\ufffd"  # stands for a byte whose meaning depends on the code page

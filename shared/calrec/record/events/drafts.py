@@ -1,19 +1,27 @@
 """Events on their way to the recorder: building, encoding, decoding and checking their form."""
 
-import base64
-import binascii
+import io
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
 import numpy as np
 import pydantic_core
 from pydantic import ValidationError
 
 from calrec.base.errors import CalrecError
 from calrec.base.model import explain
-from calrec.base.readings import CACHED_ROWS, MEASURED, READING, Readings, make_readings, to_us
+from calrec.base.readings import (
+    CACHED_ROWS,
+    MEASURED,
+    READING,
+    Readings,
+    all_absent,
+    make_readings,
+    to_us,
+)
 from calrec.record.events.catalog import parse, payload_type
 from calrec.record.events.measurement import ReadingCaptured, RunOpened
 from calrec.record.events.names import READINGS
@@ -22,6 +30,7 @@ from calrec.record.events.wire import MAX_BLOCK, Message, ReadingBlock, WireEven
 
 BLOCK = 10_000
 _YEAR_1900_US, _YEAR_2200_US = -2_208_988_800_000_000, 7_258_118_400_000_000
+_MINUS_ZERO, _ABSENT = np.array([-0.0, np.nan]).view(np.int64)
 
 
 @dataclass
@@ -50,24 +59,29 @@ def reading_drafts(run: str, readings: Readings, block: int = BLOCK) -> Iterator
 
 
 def encode(drafts: Sequence[Draft]) -> bytes:
-    return b'{"events":[' + b",".join(map(_encode, drafts)) + b"]}"
+    message = io.BytesIO()  # It grows in place, so a long message is never in memory twice.
+    message.write(b'{"events":[')
+    for number, draft in enumerate(drafts):
+        payload = draft.payload
+        head: dict[str, Any] = {"type": payload.TYPE, "version": payload.VERSION}
+        if payload.natural_id is None:
+            head["id"] = draft.id
+        message.write(b"," if number else b"")
+        message.writelines((msgspec.json.encode(head)[:-1], b',"data":', _data(draft), b"}"))
+    message.write(b"]}")
+    return message.getvalue()
 
 
-def _encode(draft: Draft) -> bytes:
+def _data(draft: Draft) -> bytes:
     payload = draft.payload
-    head: dict[str, Any] = {"type": payload.TYPE, "version": payload.VERSION}
-    if payload.natural_id is None:
-        head["id"] = draft.id
-    if isinstance(payload, ReadingCaptured) and draft.readings is not None:
-        columns = {
-            name: base64.b64encode(draft.readings[name].tobytes()).decode()
-            for name in ("time_us", *MEASURED)
-            if not np.isnan(draft.readings[name]).all()
-        }
-        data = pydantic_core.to_json({"run": payload.run, "first": payload.first, **columns})
-    else:
-        data = payload.to_json().encode()
-    return pydantic_core.to_json(head)[:-1] + b',"data":' + data + b"}"
+    if not isinstance(payload, ReadingCaptured) or draft.readings is None:
+        return payload.to_json().encode()
+    columns = {
+        name: np.ascontiguousarray(column).data  # msgspec writes it as base64
+        for name in ("time_us", *MEASURED)
+        if not all_absent(column := draft.readings[name])
+    }
+    return msgspec.json.encode({"run": payload.run, "first": payload.first, **columns})
 
 
 def decode(body: bytes) -> list[Draft]:
@@ -96,9 +110,9 @@ def _decode(event: WireEvent) -> Draft:
 def _column(name: str, values: Any, dtype: str) -> Any:
     try:
         if isinstance(values, str):
-            return np.frombuffer(base64.b64decode(values, validate=True), dtype)
+            return np.frombuffer(msgspec.convert(values, bytes), dtype)
         return np.array(values, dtype)
-    except (binascii.Error, ValueError, OverflowError):
+    except (msgspec.ValidationError, ValueError, OverflowError):
         raise CalrecError(f"Malformed message: {name} does not hold 64-bit values.") from None
 
 
@@ -139,16 +153,18 @@ def checked(readings: Readings) -> Readings:
 
 
 def _check(readings: Readings) -> None:
-    values = readings.view("<f8").reshape(len(readings), -1)[:, 2:]
+    stored = readings.view("<f8").reshape(len(readings), -1)[:, 2:].T
+    values = stored.copy()  # numpy is several times as quick along columns that lie in one piece
     absent = np.isnan(values)
     # The store keeps neither the sign of zero nor a NaN's bits, and the hash must survive it.
-    values += 0.0
-    np.copyto(values, np.nan, where=absent)
+    bits = values.view("<i8")
+    if ((bits == _MINUS_ZERO) | (absent & (bits != _ABSENT))).any():
+        stored[:] = np.where(absent, np.nan, values + 0.0)
     time_us = readings["time_us"]
     faults = {
-        "is infinite": np.isinf(values).any(axis=1),
-        "has no current_ma": absent[:, 0],
-        "needs exactly one of ratio and resistance_ohm": absent[:, 1] == absent[:, 2],
+        "is infinite": np.isinf(values).any(axis=0),
+        "has no current_ma": absent[0],
+        "needs exactly one of ratio and resistance_ohm": absent[1] == absent[2],
         "has a negative u_ohm": readings["u_ohm"] < 0,
         "has a time outside 1900 to 2200": (time_us < _YEAR_1900_US) | (time_us > _YEAR_2200_US),
     }

@@ -142,6 +142,7 @@ class Recorder:
                     self._append_preface(new, batch)
                     self._append(new, submission.sender, batch)
                     added += 1
+                draft.readings = None  # Its event has a copy, and the next can use the memory.
             admit_together([draft.payload for draft in drafts], self.ledger)
         except _FAULTS:
             self.ledger.retract(batch.events[mark:], position)

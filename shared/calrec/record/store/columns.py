@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from calrec.base.readings import CACHED_ROWS, MEASURED, READING, Readings
+from calrec.base.readings import CACHED_ROWS, MEASURED, READING, Readings, all_absent
 from calrec.record.events.envelope import Event
 
 _COLUMNS = ("index", "time_us", *MEASURED)
@@ -40,12 +40,10 @@ def _reading_batch(events: Sequence[Event]) -> pa.RecordBatch:
     return pa.record_batch(
         {
             "position": np.array([event.position for event in events])[owner],
-            "run": runs.take(owner),
+            "run": pa.DictionaryArray.from_arrays(owner, runs),
             **{
                 # from_pandas is Arrow's switch for storing NaN as NULL.
-                name: nothing
-                if np.isnan(rows[name]).all()
-                else pa.array(rows[name], from_pandas=True)
+                name: nothing if all_absent(rows[name]) else pa.array(rows[name], from_pandas=True)
                 for name in _COLUMNS
             },
         }
