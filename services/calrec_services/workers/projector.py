@@ -17,7 +17,8 @@ from calrec_services.feed import absorb, subscribed
 from calrec_services.worker_thread import WorkerThread
 
 # A query always brings the views up to date first, so writing between queries can be lazy.
-WRITE_EVERY_S = 2.0
+# The results of new readings mostly come within this time, and their rows are then written once.
+WRITE_AFTER_S = 2.0
 
 
 async def work(context: Context) -> None:
@@ -65,9 +66,10 @@ async def work(context: Context) -> None:
             lambda: context.state(projection.ledger.position), handlers, gate
         ):
             context.ready.set()
-            written = time.monotonic()
+            behind_since = time.monotonic()
             while True:
                 announcements = await feed.wait()
-                if write := time.monotonic() - written > WRITE_EVERY_S:
-                    written = time.monotonic()
+                if projection.position == projection.ledger.position:
+                    behind_since = time.monotonic()
+                write = not announcements or time.monotonic() - behind_since > WRITE_AFTER_S
                 await in_thread(follow, announcements, write)
