@@ -13,6 +13,7 @@ V = TypeVar("V")
 Links = dict[str, int]  # name → the position that first linked it
 
 READ_AHEAD = 400  # lookups in one table, after which it is quicker to fetch all of it
+EVENTS_A_LOOKUP = 20  # A short record's table is worth fetching sooner.
 _Row = tuple[int, str, str, int, str, int, int, str, str, str]
 _rows = msgspec.msgpack.Decoder(list[_Row]).decode
 _position = msgspec.msgpack.Decoder(int).decode
@@ -38,7 +39,7 @@ class Earlier:
 
     def get(self, table: str, key: str) -> msgspec.Raw | None:
         self._lookups[table] = lookups = self._lookups.get(table, 0) + 1
-        if table in self._whole or lookups > READ_AHEAD:
+        if table in self._whole or lookups > min(READ_AHEAD, self.position // EVENTS_A_LOOKUP):
             return self.all(table).get(key)
         return self._fetch(table, [key]).get(key)
 
