@@ -12,6 +12,7 @@ from calrec.compute.zero_power import extrapolate
 from calrec.domain.method import Method
 from calrec.domain.method.recommended import upgraded
 from calrec.metrology.its90 import FIXED_POINTS, dwr_dt
+from calrec.metrology.levels import _two_bins_on
 from run_builders import BRIDGE, START, TRUTH, facts, log, true_ohm
 
 RECOMMENDED = upgraded(Method())
@@ -234,3 +235,12 @@ def test_how_runs_are_batched_changes_no_bits(monkeypatch, batch_readings):
 def test_an_ordinary_log_has_one_level_and_its_true_value(seed, freeze_ends):
     found = search("Zn", log("Zn", seed, freeze_ends=freeze_ends))
     assert found.resistance_ohm == pytest.approx(true_ohm("Zn"), abs=0.1 * ohm_per_mk("Zn"))
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) >= "2.5.0", reason="It searches otherwise.")
+def test_unordered_keys_are_searched_as_numpy_did_for_the_recorded_results():
+    chance = np.random.default_rng(0)
+    for _ in range(300):
+        keys = np.concatenate([np.unique(chance.integers(0, 40, 12)) for _ in range(5)])
+        expected = keys.searchsorted(keys + 2).clip(max=len(keys) - 1)
+        assert _two_bins_on(keys.tolist()) == expected.tolist()

@@ -5,6 +5,7 @@ Settling, or the end of a freeze, only gives a peak a tail. The histogram is tak
 several widths, because a sloping or noisy level is a peak only in wide ones.
 """
 
+import bisect
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -168,12 +169,25 @@ def _with_valleys(
     deep = deep[_stands_out(peak[deep], following[deep], following[deep])]
     for number in sorted(set(run[histogram[deep] // _WIDTHS].tolist())):
         own = (run[histogram // _WIDTHS] == number).nonzero()[0]
-        # The keys of several steps are not in order, so this misses some bins, and which ones
-        # depends on all the keys that it is given. Recorded results need those of just one run.
-        two_on = own[keys[own].searchsorted(keys[own] + 2).clip(max=len(own) - 1)]
+        two_on = own[_two_bins_on(keys[own].tolist())]
         two_bins = following[own] + counts[two_on] * (keys[two_on] == keys[own] + 2)
         valleys = own[_stands_out(peak[own], following[own], two_bins)]
         yield from sorted(set((histogram[valleys] // _WIDTHS).tolist()))
+
+
+def _two_bins_on(keys: list[int]) -> list[int]:
+    """Where each key plus two is found by bisection, among the keys of one run.
+
+    The keys of several steps are not in order, so some are missed, and those steps get a closer
+    look that they might have been spared. Recorded results depend on which. So this keeps to the
+    way in which numpy searched until version 2.5: each search starts from the one before.
+    """
+    found, at, count = [], 0, len(keys)
+    for before, key in itertools.pairwise((keys[0] - 1, *keys)):
+        span = (at, count) if before < key else (0, min(at + 1, count))
+        at = bisect.bisect_left(keys, key + 2, *span)
+        found.append(min(at, count - 1))
+    return found
 
 
 def _stands_out(peak: Integers, valley: Integers, two_bins: Integers) -> Mask:
