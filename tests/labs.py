@@ -96,6 +96,26 @@ u_mk = 0.2
 )
 
 
+def reference_toml(date="2026-01-05", u_mk=1, current_ma=1, names=("a7", "b7", "c7")):
+    """REF, which another lab has certified with the simulated truth."""
+    coefficients = ", ".join(f"{name} = {getattr(TRUTH, name)}" for name in names)
+    return f"""
+[[thermometer]]
+id = "REF"
+kind = "sprt"
+nominal_ohm = 25.5
+
+[[thermometer.certificate]]
+number = "T-1"
+issued_by = "Simulated laboratory"
+date = {date}
+rtpw_ohm = {TRUTH.rtpw_ohm}
+u_mk = {u_mk}
+current_ma = {current_ma}
+coefficients = {{ {coefficients} }}
+"""
+
+
 def simulated(point, hour, truth=TRUTH, **options):
     cell = Cell(id=f"{point}-1", point=point, immersion_depth_m=DEPTH_M)
     start = START + timedelta(hours=hour)

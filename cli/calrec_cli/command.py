@@ -1,19 +1,19 @@
 """What all commands share: their common options, the open lab, errors and exit status."""
 
 import contextlib
+import functools
 import inspect
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calrec.base.answers import Answer
+from calrec.base.answers import Answer, JsonObject
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Progress
 from calrec.lab.period import Period, position_as_of
@@ -80,7 +80,7 @@ class Invocation:
         self.for_people = True
         self.despite_loss = False  # Only `verify` looks at a record that is known to lack events.
 
-    @cached_property
+    @functools.cached_property
     def lab(self) -> "Session":
         from calrec_services.session import open_lab
 
@@ -167,6 +167,24 @@ def command(
         return action
 
     return decorate
+
+
+def with_flags(
+    action: Action,
+    replaced: str,
+    flags: Sequence[inspect.Parameter],
+    make: Callable[[Invocation, JsonObject], object],
+) -> Action:
+    """The action with flags in place of one parameter, whose value is made from theirs."""
+
+    @functools.wraps(action)
+    def run(cx: Invocation, **arguments: Any) -> Report | None:
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        return action(cx, **{replaced: make(cx, given)}, **arguments)
+
+    own = [p for p in inspect.signature(action).parameters.values() if p.name != replaced]
+    run.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    return run
 
 
 def _words(context: Any) -> str:

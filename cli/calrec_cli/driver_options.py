@@ -1,15 +1,13 @@
 """The drivers' own options as flags of `calrec capture bridge`."""
 
-import functools
 import inspect
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from calrec.capture.driver import flag
 from calrec.capture.drivers import all_drivers
-from calrec_cli.command import Action, Invocation
-from calrec_cli.output import Report
+from calrec_cli.command import Action, with_flags
 
 
 def takes_driver_options(action: Action) -> Action:
@@ -18,16 +16,10 @@ def takes_driver_options(action: Action) -> Action:
     for model, driver in all_drivers().items():
         for option in driver.OPTIONS:
             helps.setdefault(option.name, []).append(f"{model}: {option.description}")
-
-    @functools.wraps(action)
-    def run(cx: Invocation, **arguments: Any) -> Report | None:
-        given = {name: text for name in helps if (text := arguments.pop(name)) is not None}
-        return action(cx, options=given, **arguments)
-
-    own = [p for p in inspect.signature(action).parameters.values() if p.name != "options"]
     flags = [_parameter(name, " ".join(texts)) for name, texts in helps.items()]
-    run.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
-    return run
+    return with_flags(
+        action, "options", flags, lambda _, given: {k: v for k, v in given.items() if v is not None}
+    )
 
 
 def _parameter(name: str, text: str) -> inspect.Parameter:

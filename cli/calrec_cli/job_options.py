@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from calrec_cli.command import Action, Invocation
-from calrec_cli.output import Report
+from calrec_cli.command import Action, with_flags
 
 if TYPE_CHECKING:
     from calrec.record.events.measurement import Job
@@ -17,15 +16,7 @@ if TYPE_CHECKING:
 def describes_job(action: Action) -> Action:
     """Replace the parameter `job_for`, which makes a thermometer's job, by the flags of `_job`."""
     _, *flags = inspect.signature(_job).parameters.values()
-
-    @functools.wraps(action)
-    def run(cx: Invocation, **arguments: Any) -> Report | None:
-        given = {flag.name: arguments.pop(flag.name) for flag in flags}
-        return action(cx, job_for=functools.partial(_job, **given), **arguments)
-
-    own = [p for p in inspect.signature(action).parameters.values() if p.name != "job_for"]
-    run.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
-    return run
+    return with_flags(action, "job_for", flags, lambda _, given: functools.partial(_job, **given))
 
 
 def _condition(meaning: str) -> Any:

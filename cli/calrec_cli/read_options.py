@@ -10,8 +10,8 @@ import typer
 from calrec.base.answers import JsonObject
 from calrec.base.table import joined
 from calrec.tables.options import ReadOptions
-from calrec_cli.command import Action, Invocation
-from calrec_cli.output import Report, count
+from calrec_cli.command import Action, Invocation, with_flags
+from calrec_cli.output import count
 
 if typing.TYPE_CHECKING:
     from calrec.tables.row_filter import LeftOut
@@ -33,22 +33,17 @@ _PROFILE = inspect.Parameter(
 def _reading(without: tuple[str, ...], action: Action) -> Action:
     """Replace the parameter `options` by one flag for each field of ReadOptions."""
     names = [name for name in ReadOptions.model_fields if name not in without]
+    return with_flags(action, "options", [_PROFILE, *map(_flag, names)], _options)
 
-    @functools.wraps(action)
-    def run(cx: Invocation, **arguments: Any) -> Report | None:
-        given = {name: arguments.pop(name) for name in names}
-        values = {
-            name: _pairs(_PAIRS[name], value) if name in _PAIRS else value
-            for name, value in given.items()
-            if value is not None and value is not False
-        }
-        profile = arguments.pop("profile")
-        options = _over_profile(cx, profile, values) if profile else ReadOptions(**values)
-        return action(cx, options=options, **arguments)
 
-    own = [p for p in inspect.signature(action).parameters.values() if p.name != "options"]
-    run.__signature__ = inspect.Signature([*own, _PROFILE, *map(_flag, names)])  # type: ignore[attr-defined]
-    return run
+def _options(cx: Invocation, given: JsonObject) -> ReadOptions:
+    profile = given.pop("profile")
+    values = {
+        name: _pairs(_PAIRS[name], value) if name in _PAIRS else value
+        for name, value in given.items()
+        if value is not None and value is not False
+    }
+    return _over_profile(cx, profile, values) if profile else ReadOptions(**values)
 
 
 reads_log = functools.partial(_reading, ())

@@ -5,32 +5,19 @@ from datetime import UTC, datetime
 import numpy as np
 
 from calrec.simulation.bath import SimulatedBath, SimulatedProbe, scanner_log
-from labs import TRUTH
+from labs import TRUTH, reference_toml
 
 START = datetime(2026, 5, 4, 6, tzinfo=UTC)
 SET_POINTS_C = (0.03, 50, 100, 150, 50)
 BATH = SimulatedBath(SET_POINTS_C, dwell_s=2400, ramp_k_per_min=4, overshoot_k=0.4)
 # Class A allows 0.15 K at 0 °C, which is 0.059 Ω.
 PROBES = {"2": SimulatedProbe(100.02), "3": SimulatedProbe(99.97, 30), "4": SimulatedProbe(100.11)}
-EQUIPMENT = f"""
+EQUIPMENT = """
 [[cell]]
 id = "Bath"
 point = "bath"
-uncertainty = [{{ source = "uniformity", u_mk = 1, shared = false }}]
-
-[[thermometer]]
-id = "REF"
-kind = "sprt"
-nominal_ohm = 25.5
-[[thermometer.certificate]]
-number = "T-1"
-issued_by = "Simulated laboratory"
-date = 2026-01-05
-rtpw_ohm = {TRUTH.rtpw_ohm}
-u_mk = 1
-current_ma = 1
-coefficients = {{ a4 = {TRUTH.a4}, b4 = {TRUTH.b4}, a7 = {TRUTH.a7}, b7 = {TRUTH.b7}, c7 = {TRUTH.c7} }}
-"""
+uncertainty = [{ source = "uniformity", u_mk = 1, shared = false }]
+""" + reference_toml(names=("a4", "b4", "a7", "b7", "c7"))
 SHEET = (
     "channel,thermometer,role,kind,nominal_ohm,serial,customer\n1,REF,reference,,,,\n"
     + "".join(

@@ -10,23 +10,11 @@ import pytest
 import calrec
 from calrec.domain.method import Method
 from calrec.queries.methods import as_toml
-from labs import BATH, START, TRUTH
+from labs import BATH, START, TRUTH, reference_toml
 
 MORE = (
-    """
-[[thermometer]]
-id = "REF"
-kind = "sprt"
-nominal_ohm = 25.5
-[[thermometer.certificate]]
-number = "T-1"
-issued_by = "Simulated laboratory"
-date = 2025-06-01
-rtpw_ohm = 25.5
-u_mk = 0.3
-current_ma = 1.0
-coefficients = { a7 = -1.5e-4, b7 = -6e-6, c7 = 7e-7 }
-
+    reference_toml(date="2025-06-01", u_mk=0.3)
+    + """
 [[resistor]]
 id = "RS-2"
 nominal_ohm = 25.0

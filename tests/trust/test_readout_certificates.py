@@ -16,7 +16,7 @@ from calrec.base.errors import CalrecError
 from calrec.lab.period import Period
 from calrec.queries.calibration import result_of
 from calrec.views.certificates import CertificateRow
-from labs import BATH, TRUTH
+from labs import BATH, TRUTH, reference_toml
 from trust.documents import printed
 
 C0, C1, C2 = 4e-4, -2e-5, 6e-8
@@ -56,21 +56,7 @@ def compare(cli):
 @pytest.fixture(scope="session")
 def _compared(built_once, _certified):
     def build(cli):
-        cli.register(
-            f"""{BATH}
-            [[thermometer]]
-            id = "REF"
-            kind = "sprt"
-            nominal_ohm = 25.5
-            [[thermometer.certificate]]
-            number = "T-1"
-            issued_by = "Simulated laboratory"
-            date = 2026-01-05
-            rtpw_ohm = 25.5
-            u_mk = 1
-            coefficients = {{ a7 = {TRUTH.a7}, b7 = {TRUTH.b7}, c7 = {TRUTH.c7} }}
-            """
-        )
+        cli.register(BATH + reference_toml(current_ma=0))
         compare(cli)
         cli.issue("CAL-2")
 

@@ -22,6 +22,7 @@ class WaitingRow(ViewRow):
 def rows(state: State) -> Iterator[WaitingRow]:
     from calrec.base.readings import from_us
     from calrec.record.ledger.certificates import in_force, laboratory
+    from calrec.record.recording.issuance import blocking_gaps
     from calrec.record.recording.reviews import review_of
 
     ledger, plan, result = state.ledger, state.plan, state.result
@@ -39,9 +40,7 @@ def rows(state: State) -> Iterator[WaitingRow]:
         awaits, cause = "decision", f"It fails {', '.join(failed)}."
     elif not result.scale.has_uncertainty:
         awaits, cause = "decision", "It has no uncertainty."
-    elif plan.method.issuing.trace_gap == "block" and (
-        gaps := state.standings.doubts(plan, result)
-    ):
+    elif gaps := blocking_gaps(plan, result, state.standings.doubts(plan, result)):
         awaits, cause = "decision", f"Its trace has a gap. {gaps[0].message}"
     elif review := review_of(ledger, plan):
         awaits, since = "signature", from_us(review.event.recorded_us)

@@ -61,15 +61,21 @@ def check_complete(calibration: str, result: Calibration) -> None:
         )
 
 
+def blocking_gaps(current: Plan, result: Calibration, doubts: Sequence[Doubt]) -> list[Doubt]:
+    """An expiry that already fails a check of its own is accepted under that name instead."""
+    blocks = current.method.issuing.trace_gap == "block"
+    return [each for each in doubts if blocks and flagged_as(each, result) != "fail"]
+
+
 def check_result(
     current: Plan, result: Calibration, doubts: Sequence[Doubt], accepted: Sequence[Acceptance]
 ) -> None:
     calibration = current.facts.id
     check_complete(calibration, result)
     failed = [(flag.check, flag.message) for flag in result.flags if flag.status == "fail"]
-    # An expiry that already fails a check of its own is accepted under that name.
-    gaps = [(TRACEABILITY, each.message) for each in doubts if flagged_as(each, result) != "fail"]
-    required = failed + gaps if current.method.issuing.trace_gap == "block" else failed
+    required = failed + [
+        (TRACEABILITY, gap.message) for gap in blocking_gaps(current, result, doubts)
+    ]
     waived = {acceptance.check for acceptance in accepted}
     if blocking := [f"{check}: {message}" for check, message in required if check not in waived]:
         options = " ".join(dict.fromkeys(f"--accept {check}" for check, _ in required))
