@@ -134,11 +134,11 @@ class Session(ReadingSession):
         return super()._select(view, where)
 
     def rebuild_views(self) -> None:
-        """And the ledger's snapshot."""
-        from calrec.record.ledger.snapshots import renew_snapshot
+        """And the cache."""
+        from calrec.record.ledger.snapshots import renew_cache
 
         if self._store:
-            renew_snapshot(self._store)
+            renew_cache(self._store)
         else:
             self.link().ask("recorder", "rebuild")
         if self.has_daemon and self.link().ping("projector"):

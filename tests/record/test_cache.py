@@ -176,6 +176,23 @@ def test_verify_finds_an_edit_whose_checksums_fit_and_rebuild_undoes_it(certifie
     assert certified.json("verify")["ok"]
 
 
+def test_verify_mentions_a_damaged_snapshot(certified):
+    certified.run("rebuild")
+    DAMAGE["emptied"](certified.path / "cache", None)
+    assert "ledger.sqlite was damaged" in certified.run("verify").stderr
+
+
+def test_the_cache_does_not_hide_an_altered_fact_from_a_replay_or_a_bundle(certified):
+    certified.run("rebuild")
+    certified.sql(
+        "UPDATE events SET data = replace(data, '24.9999', '24.9989') WHERE position < 30"
+    )
+    assert "resistor.certified of resistor/RS-1" in certified.error("replay")
+    bundle = certified.files / "bundle.zip"
+    assert "changed" in certified.error("certificate", "bundle", "CERT-00001", "--output", bundle)
+    assert not bundle.exists()
+
+
 @pytest.mark.parametrize("few_owners", [0, 100])
 def test_views_of_the_past_are_those_that_the_events_gave_then(
     varied_events, monkeypatch, few_owners

@@ -128,14 +128,18 @@ def _reuse(sources: "RunSources") -> str:
         "plateaus": sources.runs_from_plateaus,
         "zero-power values": sources.runs_from_zero_power,
     }
-    if not (reused := [f"{what} of {count(n, 'run')}" for what, n in counts.items() if n]):
+    if not (
+        reused := [f"the recorded {what} of {count(n, 'run')}" for what, n in counts.items() if n]
+    ):
         return "Every run was computed from its readings."
-    rest = sources.runs_from_readings
-    return (
-        f"The change cannot reach the recorded {' and the '.join(reused)}, so those were reused. "
-        + (f"The rest, {count(rest, 'run')}, came from the readings. " if rest else "")
-        + "To reuse nothing, add --from-readings."
-    )
+    lines = [f"Reused, because the change cannot reach them: {' and '.join(reused)}."]
+    if rest := sources.runs_from_readings:
+        lines.append(
+            f"Computed from readings, because a reference thermometer moves or no result is "
+            f"recorded: {count(rest, 'run')}."
+        )
+    lines.append("What is reused is not checked. To reuse nothing, add --from-readings.")
+    return "\n".join(lines)
 
 
 def _recomputed_table(rows: Sequence["Recomputed"]) -> Table["Recomputed"]:

@@ -80,7 +80,10 @@ def serve_until_stopped(cx: Invocation, names: tuple[str, ...]) -> None:
 
 @command(app, "rebuild")
 def rebuild(cx: Invocation) -> Report:
-    """Build the views again from the events."""
+    """Build the views and the cache again from the events."""
     cx.lab.rebuild_views()
     position = cx.lab.record.head().position
-    return Report(RebuiltViews(position=position), [f"Built the views from {position:,} events."])
+    return Report(
+        RebuiltViews(position=position),
+        [f"Built the views and the cache from {position:,} events."],
+    )

@@ -19,7 +19,7 @@ from calrec.bus.worker_state import RecorderState
 from calrec.lab.continuity import Shortened, find_loss, unrecorded_origin
 from calrec.record.events.custody import LabRestored
 from calrec.record.ledger.enrolments import why_shut_out
-from calrec.record.ledger.snapshots import advance_snapshot, renew_snapshot
+from calrec.record.ledger.snapshots import advance_snapshot, renew_cache
 from calrec.record.recording.attempts import Attempts
 from calrec.record.recording.recorder import Batch, Recorder, Submission
 from calrec.record.store.store import Store
@@ -101,7 +101,7 @@ async def work(context: Context) -> None:
             return b"null"
 
         async def rebuild() -> bytes:
-            await asyncio.to_thread(renew_snapshot, store)
+            await asyncio.to_thread(renew_cache, store)
             return b"null"
 
         async def take(messages: list[InboxMessage]) -> None:

@@ -23,12 +23,11 @@ from calrec.base.files import replacing
 from calrec.certificates.content import SUFFIXES, Content
 from calrec.lab.lab import Lab, Progress
 from calrec.queries.certificates import certificate_from_events
-from calrec.record.events.envelope import GENESIS, Event, link
+from calrec.record.events.envelope import DIGEST_BYTES, GENESIS, Event, link
 from calrec.record.events.equipment import CertificateFileAttached
 from calrec.record.events.names import READINGS
 from calrec.record.ledger.ledger import Ledger
-from calrec.record.store.digests import DIGEST_BYTES
-from calrec.record.store.interface import Record, whole
+from calrec.record.store.interface import Record, all_digests, whole
 from calrec.record.store.kept_files import content_of, parts_of
 from calrec.record.store.store import Store
 
@@ -117,6 +116,7 @@ def write_bundle(
         if event.type == "plateau.stabilized":
             read_until[event.subject] = max(event.position, read_until.get(event.subject, 0))
     manifest = _Manifest(certificate=number, status=row.status, note=row.note)
+    packed: dict[int, bytes] = {}  # the digests of its events, by position
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as bundle:
         bundle.writestr("report.txt", report)
         bundle.writestr("manifest.json", msgspec.json.encode(manifest))
@@ -128,18 +128,25 @@ def write_bundle(
             read = _readings(record, lab.ledger(), read_until)
             for event in heapq.merge(sorted(events.values(), key=_POSITION), read, key=_POSITION):
                 lines.write(line_of(event))
-        # They are random, so there is nothing to gain from compressing them.
-        with bundle.open(
-            zipfile.ZipInfo("digests.bin", time.localtime()[:6]), "w", force_zip64=True
-        ) as packed:
-            position = 0
-            while position < last:
-                if not (digests := record.digests(position, last)):
-                    raise Broken(position + 1, "the event is missing. Run `calrec verify`.")
-                packed.write(digests)
-                position += len(digests) // DIGEST_BYTES
-                if progress:
-                    progress(position, last)
+                packed[event.position] = bytes.fromhex(event.digest())
+        uncompressed = zipfile.ZipInfo("digests.bin", time.localtime()[:6])  # They do not shrink.
+        with bundle.open(uncompressed, "w", force_zip64=True) as chain:
+            chain.writelines(_digests(record, last, packed, progress))
+
+
+def _digests(
+    record: Record, last: int, packed: Mapping[int, bytes], progress: Progress | None
+) -> Iterator[bytes]:
+    """Those of all events. The ones in the bundle must have theirs, or it would never verify."""
+    after = 0
+    for digests in all_digests(record, last):
+        for number, start in enumerate(range(0, len(digests), DIGEST_BYTES), after + 1):
+            if number in packed and packed[number] != digests[start : start + DIGEST_BYTES]:
+                raise Broken(number, "the event was changed. Run `calrec verify`.")
+        yield digests
+        after += len(digests) // DIGEST_BYTES
+        if progress:
+            progress(after, last)
 
 
 def _readings(record: Record, ledger: Ledger, until: Mapping[str, int]) -> Iterator[Event]:

@@ -30,7 +30,12 @@ def _cache_fault(lab: ReadingSession) -> str | None:
     ledger = Ledger.of(record, stored.position if stored else 0)
     if stored and (fault := views_fault(record, ledger, stored)):
         return f"The chain is whole, but the views do not agree with it. {fault}"
-    ledger.catch_up(record, record.snapshot_position(), since=NEVER)
+    ledger.catch_up(record, reached := record.snapshot_position(), since=NEVER)
     if fault := snapshot_fault(record, ledger):
         return f"The chain is whole, but the cache does not agree with it. {fault}"
+    if record.snapshot_position() < reached:
+        lab.warn(
+            "cache/ledger.sqlite was damaged or edited, and will be made again. The record itself "
+            "is whole. If this happens again, check the disk."
+        )
     return None

@@ -14,6 +14,7 @@ from calrec.compute.run_results import Plateaus
 from calrec.record.events.catalog import TYPES, NewerEvent
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.events.derived import (
+    RUN_RESULT_IDS,
     CalibrationComputed,
     Derived,
     PlateauStabilized,
@@ -34,7 +35,6 @@ from calrec.record.store.kept_files import content_of
 D = TypeVar("D", bound=Derived)
 
 _RESULTS_AT_ONCE = 1_000
-_STAGES = (f"{PlateauStabilized.STAGE}:", f"{ZeroPowerComputed.STAGE}:")
 
 
 class Differs(Exception):
@@ -176,7 +176,9 @@ class Recomputation:
 
     def _fetch_inputs(self, waiting: Sequence[_Waiting]) -> None:
         """One that is missing or unreadable is reported with the result that needs it."""
-        ids = [id for each in waiting for id in each.payload.inputs if id.startswith(_STAGES)]
+        ids = [
+            id for each in waiting for id in each.payload.inputs if id.startswith(RUN_RESULT_IDS)
+        ]
         with contextlib.suppress(CalrecError, ValueError):
             for event in self._record.events([id for id in ids if id not in self._recent]):
                 self._recent[event.id] = event.payload

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from calrec.base.answers import Answer
+from calrec.base.errors import CalrecError
 from calrec.compute.calibration_result import Calibration
 from calrec.domain.method.reach import Stage
+from calrec.record.events.derived import RUN_RESULT_IDS
 from calrec.record.ledger import derive
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
-from calrec.record.store.interface import Record
+from calrec.record.store.interface import Record, fetch
 
 
 class RunSources(Answer):
@@ -24,6 +26,8 @@ def computed_from(
 ) -> list[tuple[Calibration, RunSources]]:
     """A result of a stage before `first` is reused if the record has one with the same inputs."""
     runs = [run for plan in plans for run in plan.ended_runs]
+    if first == Stage.PLATEAUS:
+        _check_facts(record, ledger, plans)
     ids = [run.zero_power_id for run in runs] if first > Stage.ZERO_POWER else []
     values = derive.recorded_zero_powers(record, [id for id in ids if id in ledger.positions])
     runs = [run for run in runs if run.zero_power_id not in values]
@@ -48,3 +52,16 @@ def computed_from(
         )
 
     return [computed(plan) for plan in plans]
+
+
+def _check_facts(record: Record, ledger: Ledger, plans: Sequence[Plan]) -> None:
+    """A replay from the readings is a check of the record, so the cache must not stand in for it."""
+    runs = (run for plan in plans for run in plan.ended_runs)
+    ids = {id for run in runs for id in (*run.plateau_inputs, *run.zero_power_inputs)}
+    ids |= {id for plan in plans for id in (*plan.inputs, f"method:{plan.method_name}")}
+    for event in fetch(record, [id for id in ids if not id.startswith(RUN_RESULT_IDS)]).values():
+        if event not in ledger.history(event.subject):
+            raise CalrecError(
+                f"Event {event.position}, {event.type} of {event.subject}, is not the same in the "
+                "record as in the cache, so one of them was changed. Run `calrec verify`."
+            )

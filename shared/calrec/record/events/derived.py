@@ -67,3 +67,6 @@ class CalibrationComputed(Derived):
     @property
     def natural_id(self) -> str:
         return self.id_for(self.calibration, self.inputs, self.method)
+
+
+RUN_RESULT_IDS = (f"{PlateauStabilized.STAGE}:", f"{ZeroPowerComputed.STAGE}:")  # how they begin

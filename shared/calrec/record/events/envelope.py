@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from calrec.record.events.payload import Payload
 
 GENESIS = "0" * 64
+DIGEST_BYTES = 32
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

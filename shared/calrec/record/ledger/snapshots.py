@@ -6,7 +6,7 @@ import duckdb
 
 from calrec.base.errors import CalrecError
 from calrec.record.ledger.ledger import NEVER, Ledger
-from calrec.record.store.interface import Record
+from calrec.record.store.interface import Record, all_digests
 from calrec.record.store.store import Store
 
 LEAST_EVENTS = 100  # Fewer than these are read again in less time than it takes to save them.
@@ -22,10 +22,12 @@ def advance_snapshot(store: Store) -> None:
             store.snapshot.save(after, store.head(ledger.position), ledger.entries())
 
 
-def renew_snapshot(store: Store) -> None:
+def renew_cache(store: Store) -> None:
     if store.snapshot:
         store.snapshot.discard()
         advance_snapshot(store)
+        for _ in all_digests(store, store.head().position):  # Those that are lacking get kept.
+            pass
 
 
 def snapshot_fault(record: Record, from_events: Ledger) -> str | None:

@@ -8,9 +8,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from calrec.record.events.envelope import link
-
-DIGEST_BYTES = 32
+from calrec.record.events.envelope import DIGEST_BYTES, link
 
 
 class DigestFile:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
-from calrec.record.events.envelope import Event
+from calrec.record.events.envelope import DIGEST_BYTES, Event
 
 if TYPE_CHECKING:
     from calrec.base.readings import Readings
@@ -115,6 +115,15 @@ def whole(record: Record, after: int = 0, until: int | None = None) -> Iterator[
     while events := record.scan(after, until):
         yield from events
         after = events[-1].position
+
+
+def all_digests(record: Record, until: int) -> Iterator[bytes]:
+    after = 0
+    while after < until:
+        if not (digests := record.digests(after, until)):
+            raise CalrecError(f"Event {after + 1} is missing from the record. Run `calrec verify`.")
+        yield digests
+        after += len(digests) // DIGEST_BYTES
 
 
 def fetch(record: Record, ids: Sequence[str]) -> dict[str, Event]:

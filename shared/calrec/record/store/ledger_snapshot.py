@@ -5,6 +5,7 @@ that is changed, lost or left over from before is noticed when its bucket is rea
 """
 
 import contextlib
+import logging
 import sqlite3
 import threading
 import zlib
@@ -16,6 +17,8 @@ import msgspec
 
 from calrec.base.version import __version__
 from calrec.record.store.interface import Head
+
+log = logging.getLogger(__name__)
 
 TABLES = ("facts", "positions", "links", "tallies")
 BUCKETS = 1024  # to a table
@@ -49,12 +52,23 @@ class LedgerSnapshot:
         self._path, self._lock, self._closed = path, threading.RLock(), False
         self._db: sqlite3.Connection | None = None
         self._state: _State | None = None
-        with contextlib.suppress(*_FAULTS):
-            if path.exists():
-                [(body, checksum)] = self._connect().execute("SELECT body, checksum FROM state")
-                state = msgspec.msgpack.decode(body, type=_State)
-                fits = (zlib.crc32(body), state.version) == (checksum, __version__)
-                self._state = state if fits and head_at(state.head.position) == state.head else None
+        try:
+            state = self._read_state() if path.exists() else None
+        except _FAULTS:
+            self._give_up()
+        else:
+            if state and state.version == __version__ and head_at(state.head.position) == state.head:
+                self._state = state
+
+    def _read_state(self) -> _State:
+        [(body, checksum)] = self._connect().execute("SELECT body, checksum FROM state")
+        if zlib.crc32(body) != checksum:
+            raise _Damaged
+        return msgspec.msgpack.decode(body, type=_State)
+
+    def _give_up(self) -> None:
+        log.warning("%s is damaged, and will be made again", self._path)
+        self.discard()
 
     def _connect(self) -> sqlite3.Connection:
         if self._db is None:
@@ -97,7 +111,7 @@ class LedgerSnapshot:
             try:
                 found = self._read(numbers)
             except _FAULTS:
-                self.discard()
+                self._give_up()
                 return None
         return found if keys is None else {key: found[key] for key in keys if key in found}
 
