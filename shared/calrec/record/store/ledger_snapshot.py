@@ -57,7 +57,11 @@ class LedgerSnapshot:
         except _FAULTS:
             self._give_up()
         else:
-            if state and state.version == __version__ and head_at(state.head.position) == state.head:
+            if (
+                state
+                and state.version == __version__
+                and head_at(state.head.position) == state.head
+            ):
                 self._state = state
 
     def _read_state(self) -> _State:
