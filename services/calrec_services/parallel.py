@@ -1,62 +1,76 @@
-"""Spreading a long replay over the machine's cores. Each process reads the record for itself."""
+"""Spreading long work over the machine's cores. Each process reads the record for itself."""
 
+import atexit
+import collections
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from calrec.record.ledger.ledger import NEVER, Ledger
 from calrec.record.store.interface import Record
 from calrec.record.store.store import Store
 from calrec.site.folder import Folder
 from calrec_services.session import Session, open_lab
 
+P = TypeVar("P")
 T = TypeVar("T")
-Work = Callable[[Record, Ledger, Sequence[str]], list[T]]
 
-CALIBRATIONS_AT_ONCE = 40
-WORTH_A_PROCESS = 150  # calibrations; one takes about as long to start
+WORTH_A_PROCESS = 3  # parts; one takes about as long to start
 MOST_PROCESSES = 3  # so that a replay stays within 1 GiB
 
 _held = contextlib.ExitStack()
-_own: list[tuple[Record, Ledger]] = []  # in a child
+_work: list[Callable[[Any], Any]] = []  # in a child
 
 
-def spread(lab: Session, path: Path, work: Work[T], names: Sequence[str]) -> Iterator[list[T]]:
-    """The work's rows for these calibrations, in order, a few at a time."""
-    ledger = lab.ledger()
-    chunks = [
-        names[n : n + CALIBRATIONS_AT_ONCE] for n in range(0, len(names), CALIBRATIONS_AT_ONCE)
-    ]
-    processes = min(os.cpu_count() or 1, MOST_PROCESSES, len(names) // WORTH_A_PROCESS)
+def spread(
+    lab: Session, path: Path, start: Callable[[Record], Callable[[P], T]], parts: Sequence[P]
+) -> Iterator[T]:
+    """See `calrec.audit.parts.Spread`."""
+    processes = min(os.cpu_count() or 1, MOST_PROCESSES, len(parts) // WORTH_A_PROCESS)
     if processes < 2:
-        yield from (work(lab.record, ledger, chunk) for chunk in chunks)
+        yield from map(start(lab.record), parts)
         return
     direct = isinstance(lab.record, Store)  # We hold its lock, and readers can share the file.
-    source = (lab.location.record_folder() if direct else path, ledger.position)
-    pool = ProcessPoolExecutor(processes - 1, multiprocessing.get_context("spawn"), _begin, source)
-    try:
-        # The children start at the front, and we take what they have not begun from the back.
-        futures = [pool.submit(_do, work, chunk) for chunk in chunks]
-        ours: dict[int, list[T]] = {}
-        back = len(chunks) - 1
-        for number, future in enumerate(futures):
-            while not future.done() and back > number and futures[back].cancel():
-                ours[back] = work(lab.record, ledger, chunks[back])
-                back -= 1
-            yield ours.pop(number) if number in ours else future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    source = (lab.location.record_folder() if direct else path, start, gc.get_threshold())
+    outcomes = [Future[T]() for _ in parts]
+    untaken = iter(range(len(parts)))  # Each process takes the next when it is free.
+
+    def keep_busy() -> None:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin, source) as child:
+            for number in untaken:
+                try:
+                    outcomes[number].set_result(child.submit(_do, parts[number]).result())
+                except Exception as error:
+                    outcomes[number].set_exception(error)
+
+    with ThreadPoolExecutor(processes - 1) as threads:
+        try:
+            for _ in range(processes - 1):
+                threads.submit(keep_busy)
+            work = start(lab.record)
+            for outcome in outcomes:
+                while not outcome.done() and (number := next(untaken, None)) is not None:
+                    outcomes[number].set_result(work(parts[number]))
+                yield outcome.result()
+        finally:
+            collections.deque(untaken, maxlen=0)
 
 
-def _begin(source: Folder | Path, position: int) -> None:
+def _begin(
+    source: Folder | Path,
+    start: Callable[[Record], Callable[[Any], Any]],
+    gc_threshold: tuple[int, int, int],
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.set_threshold(*gc_threshold)
+    atexit.register(gc.freeze)  # The parent waits for us to end, and a last collection is slow.
     if hasattr(os, "nice"):
         os.nice(5)  # The benches come first.
     record = (
@@ -64,9 +78,7 @@ def _begin(source: Folder | Path, position: int) -> None:
         if isinstance(source, Folder)
         else _held.enter_context(open_lab(source)).record
     )
-    ledger = Ledger.resumed(lambda: record, position)
-    ledger.catch_up(record, position, since=NEVER)
-    _own.append((record, ledger))
+    _work.append(start(record))
 
 
 def _end_with_parent() -> None:
@@ -76,5 +88,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _do(work: Work[T], names: Sequence[str]) -> list[T]:
-    return work(*_own[0], names)
+def _do(part: object) -> Any:
+    return _work[0](part)

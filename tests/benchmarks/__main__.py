@@ -21,7 +21,7 @@ REPLAY = (*REUSING, "--from-readings")
 QUERIES = (("history", "T0"), ("drift", "RS0"), ("flags",), ("trace", "CERT-00001"))
 IMPORTS = (sys.executable, "-c", "import duckdb, nats, pydantic, typer")
 LOG_READINGS = 1_000_000
-CALIBRATIONS, SHORT_CALIBRATIONS = 1000, 200
+CALIBRATIONS, SHORT_CALIBRATIONS = 1000, 300
 
 
 def importing(folder, one, log, archive_rate):
@@ -132,7 +132,7 @@ def built(folder, name, build, calibrations):
 
 
 def main(folder, short):
-    """The short form has a fifth of the archive, fewer tries, and only the first tables."""
+    """The short form has a smaller archive, fewer tries, and only the first tables."""
     size = SHORT_CALIBRATIONS if short else CALIBRATIONS
     count = size * archive.READINGS
     large, large_s = built(folder, "archive", archive.imported, size)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from calrec.audit import replay, verify
 from calrec.base.errors import CalrecError
 from calrec.record.events.drafts import decode
 from calrec.record.store import database
@@ -55,16 +56,17 @@ def test_one_odd_value_in_a_block_is_given_the_bits_that_the_store_keeps(sent, k
     assert draft.readings["time_us"].tolist() == [-1, 1]
 
 
-def test_a_replay_over_several_processes_equals_one_in_a_single_process(demo, monkeypatch):
-    replay = ("replay", "--set", "corrections.hydrostatic_head=false")
-    alone = demo.json(*replay)
-    assert len(alone["calibrations"]) > 3
+def test_work_over_several_processes_equals_that_in_a_single_process(demo, monkeypatch):
+    change = ("replay", "--set", "corrections.hydrostatic_head=false")
+    replayed, verified = demo.json(*change), demo.json("verify", "--recompute")
+    assert len(replayed["calibrations"]) > 3
     monkeypatch.setattr(parallel, "WORTH_A_PROCESS", 1)
-    monkeypatch.setattr(parallel, "CALIBRATIONS_AT_ONCE", 1)
+    monkeypatch.setattr(replay, "CALIBRATIONS_AT_ONCE", 1)
+    monkeypatch.setattr(verify, "READINGS_A_SPAN", verified["readings"] // 30)
     monkeypatch.setattr(parallel.os, "cpu_count", lambda: 2)
-    assert demo.json(*replay) == alone
+    assert demo.json("verify", "--recompute") == verified
     with demo.running():  # The other process now reads through the recorder.
-        assert demo.json(*replay) == alone
+        assert demo.json(*change) == replayed
 
 
 def test_trimming_the_cache_leaves_no_limit_on_later_work(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 
 import engines
 from calrec.audit.jsonl import copy_into, line_of
+from calrec.audit.recompute import start_spans
 from calrec.audit.verify import verify
 from calrec.record.events.envelope import GENESIS, link
 from calrec.record.store.interface import whole
@@ -124,6 +125,21 @@ def test_a_rewritten_reading_is_caught_by_recomputing_and_by_the_certificates_he
     archive(small, forged, status=0)
     assert "plateau.stabilized" in archive(small, forged, "--recompute")["fault"]
     assert "CERT-00001" in archive(small, forged, "--certificate", small.files / "c.json")["fault"]
+
+
+def test_each_rewritten_result_is_caught_by_whichever_process_takes_its_span(small):
+    results = [e for e in small.events if "25.5001" in e.data and '"inputs"' in e.data]
+    assert len({event.type for event in results}) == 3
+    for event in results:
+        forged = dataclasses.replace(event, data=event.data.replace("25.5001", "25.5002"))
+        with engines.reused():
+            store = Store(None, create=True)
+        copy_into(store, rechained([forged if e is event else e for e in small.events]))
+        processes = start_spans(store), start_spans(store)
+        spans = enumerate(range(0, len(small.events), 3))
+        faults = (processes[n % 2]((after, after + 3)).fault for n, after in spans)
+        assert next(filter(None, faults)).position == event.position
+        store.close()
 
 
 def test_a_rewritten_result_is_caught_by_recomputing(small):

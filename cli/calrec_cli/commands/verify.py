@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -55,6 +56,7 @@ def verify(
         others = recompute, checkpoint, public_key, certificate, archive, bundle
         return signature_report(signature, trust, *others)
     from calrec.audit.lab_check import verify_lab
+    from calrec_services.parallel import spread
 
     if (archive and bundle) or (public_key and not checkpoint):
         raise typer.BadParameter("give --archive or --bundle, and --public-key with --checkpoint")
@@ -69,7 +71,9 @@ def verify(
             found = verify_archive(archive, anchors, recompute, progress, copies)
         else:
             cx.despite_loss = True
-            found = verify_lab(cx.lab, anchors, recompute, progress)
+            found = verify_lab(
+                cx.lab, anchors, recompute, progress, partial(spread, cx.lab, cx.path)
+            )
             if copies:
                 from calrec.audit.copies import with_losses, with_statuses
 

@@ -238,10 +238,7 @@ def _verify(
         reference = event.type == "certificate.issued" and event.fields["number"] != number
         return not reference or bool(store.events([event.fields["result"]]))
 
-    again = Recomputation(store)
-    for event in whole(store):
-        again.take(event, check=wanted(event))
-    if not (report := recomputed(report, again)).ok:
+    if not (report := recomputed(report, Recomputation(store).of(whole(store), wanted))).ok:
         return report
     result = Content.model_validate_json(bundle.read("certificate.json")).result
     return BundleVerification(

@@ -4,15 +4,20 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from calrec.audit.parts import Spread
 from calrec.audit.verify import Anchor, Verification, verify
 from calrec.lab.lab import Progress
 from calrec.lab.reading_session import ReadingSession
 
 
 def verify_lab(
-    lab: ReadingSession, anchors: Sequence[Anchor], recompute: bool, progress: Progress
+    lab: ReadingSession,
+    anchors: Sequence[Anchor],
+    recompute: bool,
+    progress: Progress,
+    spread: Spread,
 ) -> Verification:
-    report = verify(lab.record, anchors, recompute, progress, lab.as_of)
+    report = verify(lab.record, anchors, recompute, progress, lab.as_of, spread)
     if report.ok and lab.loss:
         position = None if lab.loss.diverged else lab.loss.ends_at + 1
         return replace(report, ok=False, position=position, fault=str(lab.loss), cause="altered")

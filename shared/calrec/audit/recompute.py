@@ -2,10 +2,9 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple, TypeVar
 
-from calrec.audit.chain import Broken
 from calrec.audit.tolerance import difference
 from calrec.base.errors import CalrecError
 from calrec.base.model import Frozen
@@ -25,11 +24,11 @@ from calrec.record.events.measurement import FileKept, RunSetup
 from calrec.record.events.names import BULKY, READINGS
 from calrec.record.events.payload import Payload
 from calrec.record.ledger import derive
-from calrec.record.ledger.ledger import Ledger
+from calrec.record.ledger.ledger import NEVER, Ledger
 from calrec.record.ledger.plan import Plan
 from calrec.record.ledger.planning import plan
 from calrec.record.recording.recorder import tally_of
-from calrec.record.store.interface import Record, fetch
+from calrec.record.store.interface import Record, fetch, whole
 from calrec.record.store.kept_files import content_of
 
 D = TypeVar("D", bound=Derived)
@@ -37,24 +36,27 @@ D = TypeVar("D", bound=Derived)
 _RESULTS_AT_ONCE = 1_000
 
 
-class Differs(Exception):
-    """A result is not what its inputs give here. By itself that does not say which is at fault."""
+class Fault(NamedTuple):
+    """A result that `differs` is not what its inputs give here, which does not say whose fault that is.
 
-    def __init__(self, event: Event, how: str) -> None:
-        super().__init__(f"{event.type} of {event.subject} {how}")
-        self.position = event.position
-        self.software = str(event.fields.get("software"))
+    An event is `unknown` if it seems to come from a later release, and `broken` if it is wrong
+    where no computation is involved.
+    """
 
-
-class Unknown(Exception):
-    """An event seems to come from a later release."""
-
-    def __init__(self, event: Event, cause: NewerEvent) -> None:
-        super().__init__(str(cause))
-        self.position = event.position
+    kind: Literal["broken", "differs", "unknown"]
+    position: int
+    finding: str
+    software: str = ""  # that recorded the result
 
 
-Fault = Broken | Differs | Unknown
+class Outcome(NamedTuple):
+    results: int  # that were computed again
+    fault: Fault | None  # the first
+
+
+class _Found(Exception):
+    def __init__(self, fault: Fault) -> None:
+        self.fault = fault
 
 
 class _Waiting(NamedTuple):
@@ -66,34 +68,45 @@ class _Waiting(NamedTuple):
 
 
 class Recomputation:
-    """Give it the events in order. They may be only those that one certificate rests on.
-
-    Results wait, so that the readings of many are fetched and searched together.
-    """
+    """Results wait, so that the readings of many are fetched and searched together."""
 
     def __init__(self, record: Record) -> None:
-        self._record, self._ledger = record, Ledger()
-        self.results = 0
-        self._fault: Fault | None = None
+        self._record, self._ledger, self._results = record, Ledger(), 0
         self._waiting: list[_Waiting] = []
         self._to_search: dict[str, int] = {}  # the waiting runs, with their numbers of readings
         self._run_plans: dict[tuple[str, str], Plan] = {}  # since the last fact or reading
         self._recent: dict[str, Payload] = {}  # results by id, for the stages after them
 
-    def take(self, event: Event, *, check: bool = True) -> None:
-        if self._fault is None:
-            try:
-                self._take(event, check)
-            except (Broken, Differs, Unknown) as fault:
-                self._fault = self.first_fault() or fault
-
-    def first_fault(self) -> Fault | None:
-        """Broken is for one in which no computation is involved."""
+    def of(
+        self, events: Iterable[Event], wanted: Callable[[Event], bool] = lambda _: True
+    ) -> Outcome:
+        """They are in order, but may be only those that one certificate rests on."""
+        before, fault = self._results, None
+        try:
+            for event in events:
+                self._take(event, wanted(event))
+        except _Found as found:
+            fault = found.fault
         try:
             self._check_waiting()
-        except (Differs, Unknown) as fault:
-            self._fault = fault
-        return self._fault
+        except _Found as earlier:
+            fault = earlier.fault
+        return Outcome(self._results - before, fault)
+
+    def of_span(self, span: tuple[int, int]) -> Outcome:
+        """The events after one position and through another. Spans come in order, with gaps or not."""
+        after, until = span
+        self._run_plans.clear()
+        try:
+            self._ledger.catch_up(self._record, after, since=NEVER)
+        except (CalrecError, ValueError, LookupError) as error:
+            # The span that holds the event comes earlier, and reports it more exactly.
+            return Outcome(
+                0, Fault("broken", after, f"the events before it cannot be read: {error}")
+            )
+        outcome = self.of(whole(self._record, after, until))
+        self._ledger.position = until
+        return outcome
 
     def _take(self, event: Event, check: bool) -> None:
         if event.type not in BULKY:
@@ -151,7 +164,7 @@ class Recomputation:
         searched = self._plateaus([e for e in waiting if isinstance(e.payload, PlateauStabilized)])
         self._fetch_inputs(waiting)
         for event, payload, planned in waiting:
-            self.results += 1
+            self._results += 1
             with _as_fault(event):
                 id, recorded, again = self._again(payload, planned, searched.get(event.position))
                 if id != event.id or id != payload.natural_id:
@@ -206,10 +219,11 @@ class Recomputation:
         return run.zero_power_id, payload.result, derive.zero_power(planned, run, found)
 
 
-def _fault(event: Event, how: str) -> Differs | Broken:
+def _fault(event: Event, how: str) -> _Found:
+    finding = f"{event.type} of {event.subject} {how}"
     if issubclass(TYPES[event.type], Derived):
-        return Differs(event, how)
-    return Broken(event.position, f"{event.type} of {event.subject} {how}")
+        return _Found(Fault("differs", event.position, finding, str(event.fields.get("software"))))
+    return _Found(Fault("broken", event.position, finding))
 
 
 @contextlib.contextmanager
@@ -217,8 +231,10 @@ def _as_fault(event: Event) -> Iterator[None]:
     try:
         yield
     except NewerEvent as newer:
-        raise Unknown(event, newer) from None
-    except Broken:
-        raise
+        raise _Found(Fault("unknown", event.position, str(newer))) from None
     except (CalrecError, ValueError, LookupError) as error:
         raise _fault(event, f"cannot be recomputed: {str(error).splitlines()[0]}") from None
+
+
+def start_spans(record: Record) -> Callable[[tuple[int, int]], Outcome]:
+    return Recomputation(record).of_span

@@ -1,8 +1,9 @@
 """The record's calibrations under a method, beside what is recorded."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
+from calrec.audit.parts import Spread
 from calrec.audit.reuse import RunSources, computed_from
 from calrec.audit.what_if import Recomputed, what_if
 from calrec.base.answers import Answer
@@ -12,7 +13,11 @@ from calrec.domain.method.reach import Stage, first_stage_reached
 from calrec.lab.lab import Lab, Progress
 from calrec.lab.period import Period
 from calrec.queries.lookup import find_calibration, find_equipment
+from calrec.record.ledger.ledger import NEVER, Ledger
+from calrec.record.store.interface import Record
 from calrec.views.calibrations import CalibrationRow
+
+CALIBRATIONS_AT_ONCE = 40
 
 
 class Replay(Answer):
@@ -50,19 +55,19 @@ def replay(
     method: Method,
     names: Sequence[str],
     fraction: float,
-    spread: Callable[[Callable[..., list[Recomputed]], Sequence[str]], Iterable[list[Recomputed]]],
+    spread: Spread,
     progress: Progress,
     *,
     from_readings: bool = False,
 ) -> Replay:
-    """`spread(work, names)` runs the work on all of the names, in as many parts as it likes."""
-    in_force = lab.ledger().method()
+    ledger = lab.ledger()
+    in_force = ledger.method()
     first = Stage.PLATEAUS if from_readings else first_stage_reached(in_force.parameters, method)
-    work = partial(
-        what_if, method=method, fraction=fraction, computation=partial(computed_from, first)
-    )
+    parts = [
+        names[n : n + CALIBRATIONS_AT_ONCE] for n in range(0, len(names), CALIBRATIONS_AT_ONCE)
+    ]
     rows: list[Recomputed] = []
-    for part in spread(work, names):
+    for part in spread(partial(_start, ledger.position, method, fraction, first), parts):
         rows += part
         progress(len(rows), len(names))
     return Replay(
@@ -76,4 +81,14 @@ def replay(
             runs_from_plateaus=sum(row.sources.runs_from_plateaus for row in rows),
             runs_from_zero_power=sum(row.sources.runs_from_zero_power for row in rows),
         ),
+    )
+
+
+def _start(
+    position: int, method: Method, fraction: float, first: Stage, record: Record
+) -> Callable[[Sequence[str]], list[Recomputed]]:
+    ledger = Ledger.resumed(lambda: record, position)
+    ledger.catch_up(record, position, since=NEVER)
+    return lambda names: what_if(
+        record, ledger, names, method, fraction, partial(computed_from, first)
     )

@@ -34,7 +34,9 @@ def computed_from(
     ids = [run.plateau_id for run in runs] if first > Stage.PLATEAUS else []
     recorded = derive.recorded_plateaus(record, [id for id in ids if id in ledger.positions])
     runs = [run for run in runs if run.plateau_id not in recorded]
-    searched = iter(derive.all_plateaus(plans[0], runs, derive.readings_of(record, runs)))
+    searched = iter(
+        derive.all_plateaus(plans[0], runs, derive.readings_of(record, runs), hashed=False)
+    )
 
     def computed(plan: Plan) -> tuple[Calibration, RunSources]:
         own = plan.ended_runs

@@ -7,6 +7,7 @@ from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
 from calrec.audit.chain import Broken, chained
+from calrec.audit.parts import Spread, in_turn
 from calrec.base.answers import Answer
 from calrec.base.readings import READING
 from calrec.base.version import __version__
@@ -15,7 +16,9 @@ from calrec.record.events.envelope import Event
 from calrec.record.store.interface import Record, whole
 
 if TYPE_CHECKING:
-    from calrec.audit.recompute import Recomputation
+    from calrec.audit.recompute import Outcome
+
+READINGS_A_SPAN = 400_000
 
 
 class Anchor(NamedTuple):
@@ -54,23 +57,30 @@ def verify(
     recompute: bool = False,
     progress: Progress | None = None,
     until: int | None = None,
+    spread: Spread | None = None,
 ) -> Verification:
-    last, again = record.head(until).position, None
-    if recompute:
-        from calrec.audit.recompute import Recomputation
-
-        again = Recomputation(record)
-
-    def each(event: Event) -> None:
-        if again:
-            again.take(event)
-        if progress:
-            progress(event.position, last)
-
-    report = verify_events(whole(record, until=last), anchors, each)
+    last, passes = record.head(until).position, 2 if recompute else 1
+    told = progress or (lambda done, total: None)
+    report = verify_events(
+        whole(record, until=last), anchors, lambda e: told(e.position, passes * last)
+    )
     if report.ok and (strays := record.strays()):
         return report.broken(Broken(None, f"{strays} stored rows belong to no event of the chain."))
-    return recomputed(report, again) if report.ok and again else report
+    if not (report.ok and recompute):
+        return report
+    from calrec.audit.recompute import Outcome, start_spans
+
+    # Spans hold about equally many readings, whether those came one at a time or in blocks.
+    step = -(-last // max(report.readings // READINGS_A_SPAN, 1))
+    spans = [(after, min(after + step, last)) for after in range(0, last, step)]
+    results, fault = 0, None
+    outcomes = (spread or in_turn(record))(start_spans, spans)
+    for (_, reached), (count, fault) in zip(spans, outcomes, strict=True):
+        results += count
+        if fault:
+            break
+        told(last + reached, 2 * last)
+    return recomputed(report, Outcome(results, fault))
 
 
 def verify_events(
@@ -106,23 +116,20 @@ def verify_events(
     return report.broken(fault) if fault else report
 
 
-def recomputed(report: Verification, again: "Recomputation") -> Verification:
-    """The report on a record whose chain is whole, once all its events have been taken."""
-    from calrec.audit.recompute import Differs, Unknown
-
-    match fault := again.first_fault():
-        case Broken():
-            report = report.broken(fault)
-        case Unknown():
-            text = f"The chain is whole, but position {fault.position} cannot be checked. {fault}"
-            if fault.position > report.anchored_to:
-                text += " If no later release has written to this record, it was altered."
-            report = replace(
-                report, ok=False, position=fault.position, fault=text, cause="software"
-            )
-        case Differs():
-            report = _attributed(report, fault.position, str(fault), fault.software)
-    return replace(report, recomputed=again.results)
+def recomputed(report: Verification, outcome: "Outcome") -> Verification:
+    """The report on a record whose chain is whole, once its results are computed again."""
+    report = replace(report, recomputed=outcome.results)
+    if outcome.fault is None:
+        return report
+    kind, position, finding, software = outcome.fault
+    if kind == "broken":
+        return report.broken(Broken(position, finding))
+    if kind == "differs":
+        return _attributed(report, position, finding, software)
+    fault = f"The chain is whole, but position {position} cannot be checked. {finding}"
+    if position > report.anchored_to:
+        fault += " If no later release has written to this record, it was altered."
+    return replace(report, ok=False, position=position, fault=fault, cause="software")
 
 
 def _attributed(report: Verification, position: int, finding: str, software: str) -> Verification:

@@ -81,8 +81,13 @@ def find_plateaus(run: RunFacts, readings: Readings, method: Method) -> Plateaus
     return find_all_plateaus([(run, readings)], method)[0]
 
 
-def find_all_plateaus(runs: Sequence[tuple[RunFacts, Readings]], method: Method) -> list[Plateaus]:
-    """The same for any number of runs, which is quicker and gives each the very same result."""
+def find_all_plateaus(
+    runs: Sequence[tuple[RunFacts, Readings]], method: Method, *, hashed: bool = True
+) -> list[Plateaus]:
+    """The same for any number of runs, which is quicker and gives each the very same result.
+
+    Results that will be neither stored nor compared with stored ones can do without the hash.
+    """
     search = _SEARCHES[method.plateau.algorithm]
     results: dict[int, Plateaus] = {}
     batch: list[_Waiting] = []
@@ -91,7 +96,7 @@ def find_all_plateaus(runs: Sequence[tuple[RunFacts, Readings]], method: Method)
     with np.errstate(all="ignore"):
         for number, (run, readings) in enumerate(runs):
             packed = np.ascontiguousarray(readings).view(np.uint8).data
-            blank = _Blank(len(readings), hashlib.sha256(packed).hexdigest())
+            blank = _Blank(len(readings), hashlib.sha256(packed).hexdigest() if hashed else "")
             try:
                 prepared = _prepared(run, _counted(run, readings), method)
                 if run.summary:

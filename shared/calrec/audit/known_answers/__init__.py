@@ -20,9 +20,6 @@ def first_wrong_answer() -> Fault | None:
     for path in sorted(Path(__file__).parent.glob("*.jsonl.xz")):
         with contextlib.closing(Store(None, create=True)) as store, lzma.open(path) as file:
             copy_into(store, chained(events_in(file, path.name)))
-            again = Recomputation(store)
-            for event in whole(store):
-                again.take(event)
-            if fault := again.first_fault():
+            if fault := Recomputation(store).of(whole(store)).fault:
                 return fault
     return None

@@ -35,11 +35,13 @@ def _tripped(error: Exception) -> str:
 
 
 def all_plateaus(
-    plan: Plan, runs: Sequence[RunPlan], readings: Mapping[str, Readings]
+    plan: Plan, runs: Sequence[RunPlan], readings: Mapping[str, Readings], *, hashed: bool = True
 ) -> list[Plateaus]:
     """Searched together, which is quicker. They may be of any plans with this one's method."""
     try:
-        return find_all_plateaus([(run.facts, readings[run.facts.id]) for run in runs], plan.method)
+        return find_all_plateaus(
+            [(run.facts, readings[run.facts.id]) for run in runs], plan.method, hashed=hashed
+        )
     except _TRIPS as error:
         if len(runs) > 1:  # One by one, so that only the run that trips has it as its reason.
             return [found for run in runs for found in all_plateaus(plan, [run], readings)]
