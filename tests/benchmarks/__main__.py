@@ -38,12 +38,19 @@ def importing(folder, one, log, archive_rate):
 
 def replaying(large, tries):
     table(*RATIOS)
-    scan_s = min(peers.bare_scan_seconds(large.path) for _ in range(3))
-    replay_s, reusing_s = (timed(large, *replay, tries=tries) for replay in (REPLAY, REUSING))
+    # In turn, so that a machine whose speed drifts favours neither side.
+    rounds = [
+        (
+            peers.bare_scan_seconds(large.path),
+            *(timed(large, *command) for command in (REPLAY, REUSING)),
+            *(timed(large, "verify", *more) for more in ((), ("--recompute",))),
+        )
+        for _ in range(tries)
+    ]
+    scan_s, replay_s, reusing_s, plain_s, again_s = np.median(rounds, 0)
     against("Replay from the readings", replay_s, "a bare DuckDB scan", scan_s, "s", 8, most=True)
     work = "Replay of a change that leaves the plateaus alone"
     against(work, reusing_s, "the same scan", scan_s, "s", 5, most=True)
-    plain_s, again_s = (timed(large, "verify", *more) for more in ((), ("--recompute",)))
     both = "`verify` plus a replay from the readings"
     against("`verify --recompute`", again_s, both, plain_s + replay_s, "s", 1.3, most=True)
     return replay_s

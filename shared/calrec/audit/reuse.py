@@ -29,10 +29,10 @@ def computed_from(
     if first == Stage.PLATEAUS:
         _check_facts(record, ledger, plans)
     ids = [run.zero_power_id for run in runs] if first > Stage.ZERO_POWER else []
-    values = derive.recorded_zero_powers(record, [id for id in ids if id in ledger.positions])
+    values = derive.recorded_zero_powers(record, ids, ledger)
     runs = [run for run in runs if run.zero_power_id not in values]
     ids = [run.plateau_id for run in runs] if first > Stage.PLATEAUS else []
-    recorded = derive.recorded_plateaus(record, [id for id in ids if id in ledger.positions])
+    recorded = derive.recorded_plateaus(record, ids, ledger)
     runs = [run for run in runs if run.plateau_id not in recorded]
     searched = iter(
         derive.all_plateaus(plans[0], runs, derive.readings_of(record, runs), hashed=False)
@@ -61,7 +61,8 @@ def _check_facts(record: Record, ledger: Ledger, plans: Sequence[Plan]) -> None:
     runs = (run for plan in plans for run in plan.ended_runs)
     ids = {id for run in runs for id in (*run.plateau_inputs, *run.zero_power_inputs)}
     ids |= {id for plan in plans for id in (*plan.inputs, f"method:{plan.method_name}")}
-    for event in fetch(record, [id for id in ids if not id.startswith(RUN_RESULT_IDS)]).values():
+    facts = [id for id in ids if not id.startswith(RUN_RESULT_IDS)]
+    for event in fetch(record, facts, ledger.positions).values():
         if event not in ledger.history(event.subject):
             raise CalrecError(
                 f"Event {event.position}, {event.type} of {event.subject}, is not the same in the "

@@ -87,7 +87,7 @@ def what_if(
         }
         ids = {each.result_id for each in current.values()}
         ids |= {issued.result for name in current for issued in issued_for(ledger, name)}
-        recorded = derive.recorded_calibrations(record, [i for i in ids if i in ledger.positions])
+        recorded = derive.recorded_calibrations(record, ids, ledger)
         carried = [_with_moved_references(ledger, each, moved) for each in group]
         for supposed, (after, sources) in zip(
             group, computation(record, ledger, carried), strict=True

@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -81,7 +81,8 @@ class RemoteRecord:
     def page(self, after: int, until: int | None = None) -> Page:
         return Page.from_bytes(self._ask("page", after=after, until=until))
 
-    def events(self, ids: Sequence[str]) -> list[Event]:
+    def events(self, ids: Sequence[str], positions: Mapping[str, int] | None = None) -> list[Event]:
+        """The recorder knows their positions itself."""
         events = [
             event
             for start in range(0, len(ids), _IDS_AT_ONCE)

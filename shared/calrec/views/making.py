@@ -55,9 +55,9 @@ def states_of(
         plans = [plan(ledger, name) for name in group]
         wanted = {current.result_id for current in plans}
         wanted |= {issued.result for name in group for issued in issued_for(ledger, name)}
-        results = recorded_calibrations(record, [id for id in wanted if id in ledger.positions])
+        results = recorded_calibrations(record, wanted, ledger)
         ids = [run.zero_power_id for current in plans for run in current.ended_runs]
-        zero_powers = recorded_zero_powers(record, [id for id in ids if id in ledger.positions])
+        zero_powers = recorded_zero_powers(record, ids, ledger)
         standings = Standings(ledger, record, results)
         yield [State(ledger, standings, current, results, zero_powers) for current in plans]
 

@@ -1,6 +1,6 @@
 """What importing some files would record."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -35,7 +35,7 @@ from calrec.record.events.measurement import (
     RunVoided,
 )
 from calrec.record.ledger.planning import reference_in_use
-from calrec.record.store.kept_files import keep
+from calrec.record.store.kept_files import keep, packing_ahead
 from calrec.tables.log import Log, ReferenceLogs, read_log
 from calrec.tables.options import ReadOptions
 from calrec.tables.probes import refuse_several_probes
@@ -80,7 +80,9 @@ def prepare(
     options = options.model_copy(update={"timezone": options.timezone or lab.timezone})
     importer = _Importer(lab, ImportPlan(to, options), replacement)
     for path in dict.fromkeys(paths):
-        importer.add(path, read_log(path, options, progress, references))
+        with packing_ahead(path) as packed:
+            log = read_log(path, options, progress, references)
+        importer.add(path, log, packed)
     return importer.plan
 
 
@@ -125,7 +127,7 @@ class _Importer:
         self._cutter = Cutter(self._ledger, to, resistor, self._known.recorded, plan.notes)
         self._checks = ImportChecks(to, plan.options, thermometer, bench, resistor)
 
-    def add(self, path: Path, log: Log) -> None:
+    def add(self, path: Path, log: Log, packed: Mapping[bytes, bytes]) -> None:
         plan = self.plan
         if not plan.options.probes:  # only here, so that a live capture never stops on a guess
             refuse_several_probes(path, log.readings, plan.options)
@@ -134,7 +136,7 @@ class _Importer:
             ramps = np.setdiff1d(log.lines, np.concatenate([each.lines for each in runs]))
             left_out = left_out_too(left_out, RAMP, ramps)
         plan.files.append(file := PlannedFile(path, log, left_out))
-        sha256, kept = keep(path.read_bytes(), self._ledger.positions)
+        sha256, kept = keep(path.read_bytes(), self._ledger.positions, packed)
         drafts = [
             draft
             for sequence, rows in enumerate(runs)

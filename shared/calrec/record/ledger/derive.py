@@ -18,6 +18,7 @@ from calrec.record.events.derived import (
     PlateauStabilized,
     ZeroPowerComputed,
 )
+from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan, RunPlan
 from calrec.record.store.interface import Record, fetch
 
@@ -105,21 +106,31 @@ def in_groups(plans: Iterable[Plan]) -> Iterator[list[Plan]]:
         yield group
 
 
-def _recorded(record: Record, ids: Sequence[str], cls: type[D]) -> dict[str, D]:
-    events = fetch(record, ids)
+def _recorded(
+    record: Record, ids: Iterable[str], cls: type[D], ledger: Ledger | None
+) -> dict[str, D]:
+    """With a ledger, those that it has. Without one, all must be there."""
+    positions = ledger.positions if ledger else None
+    events = fetch(record, [id for id in ids if positions is None or id in positions], positions)
     return {id: event.payload for id, event in events.items() if isinstance(event.payload, cls)}
 
 
-def recorded_plateaus(record: Record, ids: Sequence[str]) -> dict[str, Plateaus]:
-    return {id: e.result for id, e in _recorded(record, ids, PlateauStabilized).items()}
+def recorded_plateaus(
+    record: Record, ids: Iterable[str], ledger: Ledger | None = None
+) -> dict[str, Plateaus]:
+    return {id: e.result for id, e in _recorded(record, ids, PlateauStabilized, ledger).items()}
 
 
-def recorded_zero_powers(record: Record, ids: Sequence[str]) -> dict[str, ZeroPower]:
-    return {id: e.result for id, e in _recorded(record, ids, ZeroPowerComputed).items()}
+def recorded_zero_powers(
+    record: Record, ids: Iterable[str], ledger: Ledger | None = None
+) -> dict[str, ZeroPower]:
+    return {id: e.result for id, e in _recorded(record, ids, ZeroPowerComputed, ledger).items()}
 
 
-def recorded_calibrations(record: Record, ids: Sequence[str]) -> dict[str, Calibration]:
-    return {id: e.result for id, e in _recorded(record, ids, CalibrationComputed).items()}
+def recorded_calibrations(
+    record: Record, ids: Iterable[str], ledger: Ledger | None = None
+) -> dict[str, Calibration]:
+    return {id: e.result for id, e in _recorded(record, ids, CalibrationComputed, ledger).items()}
 
 
 def recorded_zero_powers_of(record: Record, plans: Sequence[Plan]) -> list[dict[str, ZeroPower]]:

@@ -1,7 +1,7 @@
 """What can be asked of the record, whether from its file or over the bus."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -75,8 +75,11 @@ class Record(Protocol):
     def page(self, after: int, until: int | None = None) -> Page:
         """The next stretch for a follower. It is empty once the follower has caught up."""
 
-    def events(self, ids: Sequence[str]) -> list[Event]:
-        """Events other than readings, by id, in the record's order."""
+    def events(self, ids: Sequence[str], positions: Mapping[str, int] | None = None) -> list[Event]:
+        """Events other than readings, by id, in the record's order.
+
+        With `positions`, they are looked for only there, which is quicker.
+        """
 
     def about(self, subjects: Sequence[str], until: int | None = None) -> list[Event]:
         """The facts about these subjects: neither readings nor results."""
@@ -126,9 +129,11 @@ def all_digests(record: Record, until: int) -> Iterator[bytes]:
         after += len(digests) // DIGEST_BYTES
 
 
-def fetch(record: Record, ids: Sequence[str]) -> dict[str, Event]:
+def fetch(
+    record: Record, ids: Sequence[str], positions: Mapping[str, int] | None = None
+) -> dict[str, Event]:
     """Events that must be there."""
-    found = {event.id: event for event in record.events(ids)} if ids else {}
+    found = {event.id: event for event in record.events(ids, positions)} if ids else {}
     if missing := [id for id in ids if id not in found]:
         raise CalrecError(f"Event {missing[0]} is missing from the record. Run `calrec verify`.")
     return found

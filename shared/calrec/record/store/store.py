@@ -174,18 +174,18 @@ class Store:
         )
         return _PageRows((after, until), through, rows, tallies)
 
-    def events(self, ids: Sequence[str]) -> list[Event]:
+    def events(self, ids: Sequence[str], positions: Mapping[str, int] | None = None) -> list[Event]:
         found = list((known := self._recent.among(ids)).values())
         if rest := [id for id in ids if id not in known]:
-            self._recent.add(stored := self._stored(rest))
+            self._recent.add(stored := self._stored(rest, positions))
             found += stored
         return sorted(found, key=lambda event: event.position)
 
-    def _stored(self, ids: Sequence[str]) -> list[Event]:
-        if self.positions is None:
+    def _stored(self, ids: Sequence[str], positions: Mapping[str, int] | None) -> list[Event]:
+        if (positions := self.positions if positions is None else positions) is None:
             test, values = among(ids)
             return self._few(f"id {test}", *values)
-        return self._at(self.positions[id] for id in ids if id in self.positions)
+        return self._at(filter(None, map(positions.get, ids)))
 
     def about(self, subjects: Sequence[str], until: int | None = None) -> list[Event]:
         test, values = among(subjects)
