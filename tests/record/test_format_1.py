@@ -4,18 +4,15 @@ It holds a simulated calibration under two methods, with a correction and a repl
 and that lab's export, checkpoint and a bundle.
 """
 
-import shutil
-from pathlib import Path
-
 import pytest
 
-from labs import TRUTH, Cli
+from labs import TRUTH
+from release.kept_labs import unpacked
 
 
 @pytest.fixture
 def kept(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "data" / "format-1.tar.xz", tmp_path)
-    return Cli(tmp_path / "lab")
+    return unpacked("format-1.tar.xz", tmp_path)
 
 
 def test_its_chain_holds_and_every_result_comes_out_again(kept):

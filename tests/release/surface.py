@@ -13,7 +13,6 @@ import json
 import lzma
 import re
 import shlex
-import shutil
 import sys
 import tempfile
 import typing
@@ -26,9 +25,9 @@ import calrec
 import calrec.bench
 import calrec.its90
 from calrec_cli.main import app
-from labs import BATH, Cli, simulated, write_log
+from labs import BATH, simulated, write_log
+from release.kept_labs import unpacked
 
-DATA = Path(__file__).parents[1] / "data"
 RUN = "run-57076174ac"
 
 TABLES = f"""
@@ -107,10 +106,7 @@ ROUTES = [
 
 
 def format_1_lab(folder):
-    shutil.unpack_archive(DATA / "format-1.tar.xz", folder, filter="data")
-    config = folder / "lab" / "calrec.toml"
-    config.write_text("max_idle_days = 36500\n" + config.read_text())  # It grows older every day.
-    return Cli(folder / "lab")
+    return unpacked("format-1.tar.xz", folder)
 
 
 def commands(command=None, path=""):

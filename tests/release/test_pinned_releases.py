@@ -1,6 +1,6 @@
 """What a release offered must still be there. Later ones may add to it. Never make a pin again.
 
-release-1.json.xz is what commit f1bdcd9 gave. Pins 2 and 3 are from versions 0.2.0 and 0.3.0.
+release-1.json.xz is what commit f1bdcd9 gave. Pin N is from version 0.N.0.
 """
 
 import json
@@ -9,7 +9,8 @@ import math
 
 import pytest
 
-from release.surface import DATA, PARTS
+from release.kept_labs import DATA
+from release.surface import PARTS
 
 # Wording, and what depends on the day or on the installation: these must only be there.
 FREE = {"message", "note", "fault", "advice", "software", "overdue", "quiet_s", "date"}
