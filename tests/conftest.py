@@ -12,6 +12,7 @@ from calrec_cli.main import tune_interpreter
 
 # Commands run in this process as they would in their own. It must precede the import of numpy.
 tune_interpreter()
+os.environ.pop("COLUMNS", None)  # It would wrap the messages that tests look for.
 
 import installed  # noqa: E402
 from labs import EQUIPMENT, Cli  # noqa: E402

@@ -3,10 +3,7 @@
 import csv
 import json
 import re
-import shutil
 import sys
-import textwrap
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,15 +12,11 @@ import typer
 
 from calrec.base.answers import Answer, to_json
 from calrec.base.table import R, Table
+from calrec_cli.table_layout import TextColumn, lay_out
+from calrec_cli.wrapping import terminal_width, wrapped
 
 # Escape sequences and direction overrides in a user's text must not reach the terminal.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_COLOURS = {
-    **dict.fromkeys(("pass", "valid", "certified", "ready", "settled", "ok"), "green"),
-    **dict.fromkeys(("warn", "pending", "incomplete", "replaced", "settling"), "yellow"),
-    **dict.fromkeys(("fail", "failed", "affected", "withdrawn", "silent", "down"), "red"),
-    **{"overdue": "red", "missing": "red", "soon": "yellow"},
-}
 
 
 @dataclass(frozen=True)
@@ -58,7 +51,7 @@ def safe(text: str) -> str:
 
 def say(text: str) -> None:
     """A remark beside the result, on standard error."""
-    typer.echo(safe(text), err=True)
+    typer.echo(wrapped(safe(text), terminal_width(sys.stderr)), err=True)
 
 
 def print_json(data: object) -> None:
@@ -85,51 +78,42 @@ def _for_spreadsheet(value: object) -> object:
 
 
 def render(blocks: Sequence[Block]) -> str:
-    paragraphs = []
-    for block in blocks:
-        if isinstance(block, Heading):
-            paragraphs.append(typer.style(safe(block.text), bold=True))
-        elif isinstance(block, Table):
-            paragraphs.append(_table(block) if block.rows else safe(block.empty))
-        else:
-            paragraphs.append(safe(block))
-    return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
+    """For standard output, and no wider than its terminal."""
+    return _render(blocks, terminal_width(sys.stdout))
 
 
 def plain(blocks: Sequence[Block]) -> str:
-    """Without styles, for a file."""
-    return re.sub(r"\x1b\[\d+m", "", render(blocks))
+    """Without styles or wrapping, for a file."""
+    return re.sub(r"\x1b\[\d+m", "", _render(blocks, None))
 
 
-def _table(table: Table[R]) -> str:
-    """Only a last column of text wraps. A number is never cut, however narrow the terminal."""
-    columns = table.filled_columns()
-    lines = [[column.title for column in columns]]
-    lines += [[safe(c.text(row)).replace("\n", " ") for c in columns] for row in table.rows]
-    widths = [max(map(_width, cells)) for cells in zip(*lines, strict=True)]
-    right = [column.numeric for column in columns]
-    indent = sum(widths[:-1]) + 2 * len(widths) - 2
-    room = max(shutil.get_terminal_size().columns - indent, 40) if sys.stdout.isatty() else None
-    printed = [typer.style(safe(table.title), bold=True)] if table.title else []
-    for number, cells in enumerate(lines):
-        parts = []
-        for column, cell, width, flush_right in zip(columns, cells, widths, right, strict=True):
-            padding = " " * (width - _width(cell))
-            if column is columns[-1] and not flush_right:
-                padding = ""
-                if room and len(cell) > room:
-                    cell = ("\n" + " " * indent).join(textwrap.wrap(cell, room))
-            if number == 0:
-                cell = typer.style(cell, underline=True)
-            elif column.status and cell in _COLOURS:
-                cell = typer.style(cell, fg=_COLOURS[cell])
-            parts.append(padding + cell if flush_right else cell + padding)
-        printed.append("  ".join(parts).rstrip())
-    return "\n".join(printed)
+def _render(blocks: Sequence[Block], room: int | None) -> str:
+    paragraphs = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            paragraphs.append(_bold(block.text, room))
+        elif not isinstance(block, Table):
+            paragraphs.append(wrapped(safe(block), room))
+        elif block.rows:
+            title = _bold(block.title, room) + "\n" if block.title else ""
+            paragraphs.append(title + lay_out(_columns(block), room))
+        else:
+            paragraphs.append(wrapped(safe(block.empty), room))
+    return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
 
 
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
-    return len(text) + wide - sum(unicodedata.combining(character) > 0 for character in text)
+def _bold(text: str, room: int | None) -> str:
+    return typer.style(wrapped(safe(text), room), bold=True)
+
+
+def _columns(table: Table[R]) -> list[TextColumn]:
+    return [
+        TextColumn(
+            safe(column.title),
+            [safe(column.text(row)).replace("\n", " ") for row in table.rows],
+            flush_right=column.numeric,
+            wraps=not (column.numeric or column.link),
+            coloured=column.status,
+        )
+        for column in table.filled_columns()
+    ]

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from shlex import quote
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from calrec.base.answers import Answer
+from calrec.base.shell import quote
 from calrec.base.table import Column, Table
 from calrec.tables.options import ReadOptions
 from calrec_cli import import_options as shared

@@ -1,11 +1,11 @@
 """A calibration's results."""
 
 from collections.abc import Iterator
-from shlex import quote
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from calrec.base.shell import quote
 from calrec.base.table import Column, Table
 from calrec_cli.command import By, Invocation, command
 from calrec_cli.commands.calibration_compare import compare

@@ -1,11 +1,11 @@
 """`calibration open`."""
 
 from collections.abc import Callable
-from shlex import quote
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from calrec.base.shell import quote
 from calrec_cli.command import Invocation
 from calrec_cli.job_options import describes_job
 from calrec_cli.output import Report

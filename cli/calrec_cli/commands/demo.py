@@ -1,7 +1,6 @@
 """Building the demo lab, and a tour of it."""
 
 import contextlib
-import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from calrec.base.shell import add_to_path, set_variable
 from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
 from calrec_cli.commands import batch, certificate, drift, flags, lists, replay, trace
@@ -45,20 +45,18 @@ def demo(
             "batch show DAY-1": batch.show(cx, "DAY-1"),
             "flags --thermometer SPRT-3": flags.flags(cx, thermometer="SPRT-3"),
             "drift 239022": drift.drift(cx, "239022"),
-            "trace CERT-00002 --value 'W(Zn)'": trace.trace(cx, "CERT-00002", "W(Zn)"),
+            'trace CERT-00002 --value "W(Zn)"': trace.trace(cx, "CERT-00002", "W(Zn)"),
             f"replay --set {head}": replay.replay(cx, [head]),
         }
     blocks: list[Block] = [
-        "CAL-1 to CAL-4 are simulated, CAL-4 with its zinc point 30 mK high. So is the batch DAY-1.\n"
+        "CAL-1 to CAL-4 are simulated, CAL-4 with its zinc point 30 mK high. So is the batch DAY-1. "
         "DINU-1, DURIS-1, GWILLIAM-1 and resistor 239022 are published measurements."
     ]
     for line, report in tour.items():
         assert report
         blocks += [Heading(f"$ calrec {line}"), *report.blocks]
-    steps = [f"export CALREC_LAB={shlex.quote(str(folder))}", *(f"calrec {line}" for line in _NEXT)]
+    steps = [set_variable("CALREC_LAB", str(folder)), *(f"calrec {line}" for line in _NEXT)]
     if shutil.which("calrec") is None:
-        steps.insert(
-            0, f'export PATH={shlex.quote(str(Path(sys.argv[0]).resolve().parent))}:"$PATH"'
-        )
+        steps.insert(0, add_to_path(str(Path(sys.argv[0]).resolve().parent)))
     blocks += [Heading("Try next"), "\n".join(f"  {step}" for step in steps)]
     return Report(WrittenFolder(folder=str(folder.resolve())), blocks)

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from shlex import quote
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -10,6 +9,7 @@ from msgspec.structs import replace
 
 from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
+from calrec.base.shell import quote
 from calrec.lab.lab import Lab
 from calrec.metrology.validity import due_date, months_after
 from calrec.views.batches import BatchRow

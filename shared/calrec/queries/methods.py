@@ -159,7 +159,7 @@ def as_toml(model: BaseModel, table: str = "") -> str:
             tables.append(as_toml(value, inner))
             continue
         meaning = type(model).model_fields[name].description or ""
-        lines += textwrap.wrap(meaning, 98, initial_indent="# ", subsequent_indent="# ")
+        lines += textwrap.wrap(meaning, 80, initial_indent="# ", subsequent_indent="# ")
         plain = model.model_dump(mode="json")[name]
         lines.append(f"# {name} is not set" if value is None else f"{name} = {_toml_value(plain)}")
     return "\n\n".join(filter(None, ["\n".join(lines) if len(lines) > 1 else "", *tables]))

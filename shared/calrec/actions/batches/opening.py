@@ -1,6 +1,5 @@
 """Opening a batch: its new thermometers, a calibration for each, and who is on which channel."""
 
-import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from calrec.actions.batches.sheet import SheetRow, read_sheet
 from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError
 from calrec.base.model import explain
+from calrec.base.shell import quote
 from calrec.domain.equipment import Thermometer
 from calrec.lab.lab import Lab
 from calrec.record.events.batches import BatchListed, BatchMember
@@ -155,10 +155,10 @@ def _check_agrees(ledger: Ledger, row: SheetRow) -> None:
     known = ledger.get("thermometer", row.thermometer, ThermometerRegistered).payload.item
     for key, value in row.item.items():
         if (registered := getattr(known, key)) != value:
-            setting = shlex.quote(f"{key}={value}")
+            setting = quote(f"{key}={value}")
             was = f"no {key}" if registered is None else f"the {key} {registered!r}"
             raise CalrecError(
                 f"{known.id!r} is registered with {was}, and not {value!r}. If this is another "
                 f"thermometer, give it another id. If not, first: calrec correct equipment "
-                f"{shlex.quote(known.id)} --set {setting} --reason TEXT."
+                f"{quote(known.id)} --set {setting} --reason TEXT."
             )

@@ -1,9 +1,8 @@
 """Who may review a result, and whether a certificate needs a review."""
 
-import shlex
-
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
+from calrec.base.shell import quote
 from calrec.record.events.decisions import CalibrationReviewed
 from calrec.record.events.measurement import CalibrationEvent, RunOpened
 from calrec.record.ledger.certificates import laboratory
@@ -32,7 +31,7 @@ def required_review(ledger: Ledger, current: Plan) -> Review | None:
         lapsed = " Its earlier review no longer counts." if ledger.has("review", name) else ""
         raise CalrecError(
             f"This lab requires a review of {name!r} by someone who did not measure it.{lapsed} "
-            f"Next: calrec calibration review {shlex.quote(name)}"
+            f"Next: calrec calibration review {quote(name)}"
         )
     return review
 
@@ -61,7 +60,7 @@ def _objection(
     if not stated and any(each.role == "bench" for each in senders):
         return (
             f"A bench measured {name!r}, and the record does not say who worked at it. First: "
-            f"calrec correct calibration {shlex.quote(name)} --set measured_by=NAME --reason TEXT"
+            f"calrec correct calibration {quote(name)} --set measured_by=NAME --reason TEXT"
         )
     measured = {_plain(each) for each in (*stated, *(s.name for s in senders if s.role != "bench"))}
     # Everybody may share the account that holds the lab's folder, so it names nobody.

@@ -1,10 +1,10 @@
 """Whether an event may follow the record so far. Lab.submit asks too, to refuse before sending."""
 
-import shlex
 from collections.abc import Iterable
 from functools import singledispatch
 
 from calrec.base.errors import CalrecError, unknown
+from calrec.base.shell import quote
 from calrec.compute.correlations import impossible_sources
 from calrec.compute.points import pressure_mk_per_kpa
 from calrec.domain.equipment import Thermometer
@@ -212,7 +212,7 @@ def _check_keeps_tolerance_classes(new: Thermometer, ledger: Ledger) -> None:
             if job.thermometer == new.id and job.tolerance_class:
                 raise CalrecError(
                     f"{_CLASSES}, and {name!r} judges {new.id!r} by one. First: calrec correct "
-                    f"calibration {shlex.quote(name)} --set tolerance_class=none"
+                    f"calibration {quote(name)} --set tolerance_class=none"
                 )
 
 
@@ -262,7 +262,7 @@ def _(payload: AnnealEvent, ledger: Ledger) -> bool:
         if new and new.started_at < other.ended_at and other.started_at < new.ended_at:
             raise CalrecError(
                 f"This anneal overlaps anneal {number}, at {other}. If that one is wrong: calrec "
-                f"correct anneal {shlex.quote(payload.calibration)} {number}"
+                f"correct anneal {quote(payload.calibration)} {number}"
             )
     return new != old
 
