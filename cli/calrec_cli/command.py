@@ -51,14 +51,20 @@ Until = Annotated[
     datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Through this day.")
 ]
 Fraction = Annotated[
-    float, typer.Option(min=0, max=1000, help="A certificate matters if it moves by more of its U.")
+    float,
+    typer.Option(
+        min=0, max=1000, help="List a certificate if it moves by more than this fraction of its U."
+    ),
 ]
 OfThermometer = Annotated[
     str | None,
-    typer.Option(metavar="ID", help="Whose certificate, if another lab's number is unclear."),
+    typer.Option(
+        metavar="ID",
+        help="The thermometer, if another lab's certificate number alone is ambiguous.",
+    ),
 ]
 Output = Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")]
-Reason = Annotated[str, typer.Option(help="Why. It is kept in the record.")]
+Reason = Annotated[str, typer.Option(help="The reason, which is kept in the record.")]
 
 
 def period(since: datetime | None, until: datetime | None) -> Period:

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from calrec.actions.imports.runs_in_log import Replacement
 
 Bench = Annotated[str, typer.Option(help="The bench that measured it.")]
-Cell = Annotated[str | None, typer.Option(help="The cell or bath, unless a column says.")]
+Cell = Annotated[
+    str | None, typer.Option(help="The cell or bath, unless a column of the file names it.")
+]
 Summary = Annotated[bool, typer.Option("--summary", help="Each row is already the mean of a step.")]
 PressureKpa = Annotated[
     float | None, typer.Option(help="The absolute gas pressure in an open cell, in kPa.")

@@ -33,18 +33,24 @@ def _job(
         Literal["its90", "cvd"], typer.Option(help="cvd is Callendar–Van Dusen.")
     ] = "its90",
     working_current: Annotated[
-        float, typer.Option(help="In mA, for the second set of coefficients.")
+        float,
+        typer.Option(
+            help="The current in mA for the second set of coefficients, beside that for zero power."
+        ),
     ] = 1.0,
     tolerance_class: Annotated[
         Literal["AA", "A", "B", "C"] | None, typer.Option(help="An IEC 60751 class to judge by.")
     ] = None,
     element: Annotated[
-        Literal["wire", "film"], typer.Option(help="Decides the range of that class.")
+        Literal["wire", "film"],
+        typer.Option(help="The kind of sensing element, which decides the range of that class."),
     ] = "wire",
     customer: str | None = None,
     customer_address: str | None = None,
     received: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"])] = None,
-    condition: Annotated[str | None, typer.Option(help="The item's, on receipt.")] = None,
+    condition: Annotated[
+        str | None, typer.Option(help="The thermometer's condition on receipt.")
+    ] = None,
     ambient_temperature: Annotated[str | None, _condition("The room's, in °C")] = None,
     humidity: Annotated[str | None, _condition("The room's relative humidity in %")] = None,
     measuring_current: Annotated[str | None, _condition("The current applied, in mA")] = None,
@@ -53,7 +59,10 @@ def _job(
     agreed_interval: Annotated[
         int | None,
         typer.Option(
-            min=1, max=1200, metavar="MONTHS", help="With the customer, until the next calibration."
+            min=1,
+            max=1200,
+            metavar="MONTHS",
+            help="The months until the next calibration, as agreed with the customer.",
         ),
     ] = None,
 ) -> "Job":

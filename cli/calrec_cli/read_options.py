@@ -25,7 +25,10 @@ _PROFILE = inspect.Parameter(
     default=None,
     annotation=Annotated[
         str | None,
-        typer.Option(help="Saved options, which those below override.", rich_help_panel=_PANEL),
+        typer.Option(
+            help="A saved set of reading options. Options that you give override it.",
+            rich_help_panel=_PANEL,
+        ),
     ],
 )
 

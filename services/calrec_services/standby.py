@@ -31,7 +31,9 @@ PAUSE_S = 0.5  # between copies, so that live readings are copied in batches
 def create(path: Path, connection: Path) -> Folder:
     address = read_connection(connection)
     if address.identity.role != "owner":
-        raise CalrecError(f"{connection} is not a standby's. See `calrec access enrol standby`.")
+        raise CalrecError(
+            f"{connection} is not a standby's connection file. See `calrec access enrol standby`."
+        )
     folder = create_lab_folder(path, lambda _: address.lab, None)
     Leadership(standby=True).save(folder)
     folder.access.mkdir(mode=0o700)

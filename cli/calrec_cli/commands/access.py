@@ -30,7 +30,7 @@ Role = Annotated[
     Literal["bench", "operator", "signatory", "auditor", "worker", "standby"], typer.Argument()
 ]
 Who = Annotated[str, typer.Argument(help="A bench's id, or the name that the record is to show.")]
-Why = Annotated[str | None, typer.Option(help="Why. It is kept in the record.")]
+Why = Annotated[str | None, typer.Option(help="The reason, which is kept in the record.")]
 
 
 def _opener(folder: Folder) -> "OpenLab":
@@ -59,7 +59,10 @@ def setup(
     cx: Invocation,
     server: Annotated[
         list[str],
-        typer.Option(metavar="HOST:PORT", help="As clients reach it; once for each node."),
+        typer.Option(
+            metavar="HOST:PORT",
+            help="The server's address as clients reach it. Give it once for each node.",
+        ),
     ],
 ) -> Report:
     """Move the lab to a shared bus: write its TLS files and its first users."""
@@ -92,7 +95,7 @@ def revoke(cx: Invocation, role: Role, name: Who, by: By = None, reason: Why = N
 
 @command(group, "apply")
 def apply(cx: Invocation) -> Report:
-    """Bring the servers and the record up to date, and a restored access/ too."""
+    """Put the list of users in force, and bring the record and a restored access/ folder up to date."""
     with _enrolling(cx) as enrolling:
         return _report(enrolling.apply(), "")
 
@@ -126,7 +129,9 @@ def list_(
     on: Annotated[
         dt.datetime | None,
         typer.Option(
-            formats=["%Y-%m-%d"], metavar="DATE", help="All who were, at any time of this day."
+            formats=["%Y-%m-%d"],
+            metavar="DATE",
+            help="List everyone who was enrolled at any time of this day.",
         ),
     ] = None,
 ) -> Report:

@@ -58,7 +58,11 @@ def open_(
     job_for: Callable[[str], "Job"],
     options: ReadOptions,
     keep_runs: Annotated[
-        bool, typer.Option("--keep-runs", help="Probes were really moved to other channels.")
+        bool,
+        typer.Option(
+            "--keep-runs",
+            help="Keep the earlier runs, because the probes really were moved to other channels.",
+        ),
     ] = False,
 ) -> Report:
     """Register the sheet's new probes, and open a calibration for each probe."""
@@ -172,7 +176,7 @@ def show(cx: Invocation, batch: Name) -> Report:
 def review(
     cx: Invocation,
     batch: Name,
-    note: Annotated[str | None, typer.Option(help="It is kept in the record.")] = None,
+    note: Annotated[str | None, typer.Option(help="A note to keep in the record.")] = None,
     by: By = None,
 ) -> Report:
     """Record that you have checked each probe's present result."""

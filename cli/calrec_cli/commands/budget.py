@@ -21,10 +21,17 @@ def budget(
     calibration: Annotated[str, typer.Argument(help="The calibration's id.")],
     at: Annotated[list[float] | None, typer.Option(help="A t90 in °C; may be repeated.")] = None,
     covariance: Annotated[
-        bool, typer.Option("--covariance", help="Print the matrices too; --json always has them.")
+        bool,
+        typer.Option(
+            "--covariance", help="Also print the covariance matrices. --json always includes them."
+        ),
     ] = False,
     monte_carlo: Annotated[
-        bool, typer.Option("--monte-carlo", help="Cross-check by drawing errors and fitting again.")
+        bool,
+        typer.Option(
+            "--monte-carlo",
+            help="Cross-check the uncertainty by drawing random errors and fitting again.",
+        ),
     ] = False,
     trials: Annotated[int, typer.Option(min=100, max=1_000_000)] = 2000,
     settings: Settings = None,
@@ -50,7 +57,13 @@ def _blocks(found: "CalibrationBudget", covariance: bool, gaps: tuple[str, ...])
         yield display.by_source_table(found)
         yield display.totals_table(found)
     else:
-        yield " ".join(("There is no u(t90) without coefficients and a budget.", *gaps))
+        yield " ".join(
+            (
+                "The uncertainty of t90 cannot be given until "
+                "there are coefficients and an uncertainty budget.",
+                *gaps,
+            )
+        )
     if covariance:
         yield from display.covariance_tables(found)
     if found.missing_sources:

@@ -44,8 +44,8 @@ def anneal(
     cx: Invocation,
     calibration: Calibration,
     start: Annotated[str, typer.Option(metavar="TIME", help="Such as 2026-03-02T14:00.")],
-    temperature_c: Annotated[float, typer.Option(help="The furnace's, in °C.")],
-    hours: Annotated[float, typer.Option(help="How long it was held there.")],
+    temperature_c: Annotated[float, typer.Option(help="The furnace's temperature in °C.")],
+    hours: Annotated[float, typer.Option(help="How many hours it was held at that temperature.")],
 ) -> Report:
     """Record an anneal. Only the runs after the last one count."""
     from calrec.actions.annealing import record_anneal
@@ -59,10 +59,10 @@ def anneal(
 def review(
     cx: Invocation,
     calibration: Calibration,
-    note: Annotated[str | None, typer.Option(help="It is kept in the record.")] = None,
+    note: Annotated[str | None, typer.Option(help="A note to keep in the record.")] = None,
     by: By = None,
 ) -> Report:
-    """Record that you have checked its present result."""
+    """Record that you have checked a calibration's present result."""
     from calrec.actions import reviewing
 
     done = reviewing.review(cx.lab, calibration, cx.who(by), note)
@@ -91,8 +91,15 @@ def quality(cx: Invocation, calibration: Calibration) -> Report:
     ]
     removed = found.current_ma == 0 and any(p.self_heating_mk for p in found.pairs)
     blocks: list[Block] = [
-        Table(pairs, found.pairs, "Linear prediction", "It needs two points above 0 °C."),
-        "Self-heating's part is what the working current would add." if removed else "",
+        Table(
+            pairs,
+            found.pairs,
+            "Linear prediction",
+            "Linear prediction needs at least two points above 0 °C.",
+        ),
+        "The part of self-heating is what the working current would add to the residual."
+        if removed
+        else "",
         Table(points, found.points if found.pairs else [], "Least-squares residuals"),
         found.advice or "No point needs measuring again.",
     ]

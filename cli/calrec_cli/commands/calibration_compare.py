@@ -9,7 +9,8 @@ from calrec_cli.command import Invocation
 from calrec_cli.output import Report
 
 Pair = Annotated[
-    tuple[str, str] | None, typer.Option(metavar="A B", help="Compare the runs of these two.")
+    tuple[str, str] | None,
+    typer.Option(metavar="A B", help="Compare the runs of A with those of B."),
 ]
 _VERDICTS = {True: "pass", False: "fail", None: None}
 
@@ -21,7 +22,10 @@ def compare(
     cells: Pair = None,
     benches: Pair = None,
     certificate: Annotated[
-        str | None, typer.Option(help="Another lab's, registered for this thermometer.")
+        str | None,
+        typer.Option(
+            help="Compare with another lab's certificate that is registered for this thermometer."
+        ),
     ] = None,
     value: Annotated[
         list[str] | None,
@@ -31,7 +35,10 @@ def compare(
         ),
     ] = None,
     current_ma: Annotated[
-        float | None, typer.Option(help="That those values are for; by default zero power.")
+        float | None,
+        typer.Option(
+            help="The current that the other lab's values are for; by default zero power."
+        ),
     ] = None,
     shared_u_mk: Annotated[
         float | None, typer.Option(help="The standard uncertainty that both labs have in common.")
@@ -86,5 +93,8 @@ def compare(
     if unknown_at := [point.point for point in found.points if point.covariance_mk2 is None]:
         notes.append(f"The budgets give no U for the difference at {', '.join(unknown_at)}.")
     if found.points and found.missing_sources:
-        notes.append(f"U lacks these, which have no size: {', '.join(found.missing_sources)}.")
+        notes.append(
+            "U leaves out these sources, because no size is "
+            f"recorded for them: {', '.join(found.missing_sources)}."
+        )
     return Report(found, [*tables, *notes], found.points, ("point", "difference_mk"))

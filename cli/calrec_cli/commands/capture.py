@@ -34,7 +34,10 @@ app.add_typer(group, name="capture")
 
 Calibration = Annotated[str, typer.Option(help="The calibration that the run belongs to.")]
 Cell = Annotated[str, typer.Option(help="The cell or bath.")]
-BenchName = Annotated[str | None, typer.Option(help="Unless --lab is its connection file.")]
+BenchName = Annotated[
+    str | None,
+    typer.Option(help="The bench. Leave it out if --lab is the bench's connection file."),
+]
 
 
 class CapturedRun(Composite):
@@ -96,12 +99,15 @@ def log(
     file: Annotated[Path, typer.Argument(help="A log that another program is writing.")],
     cell: Cell,
     options: ReadOptions,
-    calibration: Annotated[str | None, typer.Option(help="The one that it belongs to.")] = None,
+    calibration: Annotated[
+        str | None, typer.Option(help="The calibration that the log belongs to.")
+    ] = None,
     batch: Annotated[str | None, typer.Option(help="Follow each probe of this batch.")] = None,
     bench: BenchName = None,
     reference: Annotated[str | None, typer.Option(help="The reference thermometer.")] = None,
     idle: Annotated[
-        float | None, typer.Option(min=0.1, help="End once it has not grown for so many seconds.")
+        float | None,
+        typer.Option(min=0.1, help="Stop once the log has not grown for this many seconds."),
     ] = None,
     pressure_kpa: PressureKpa = None,
     u_pressure_kpa: UPressureKpa = None,
@@ -140,13 +146,18 @@ def log(
 def bridge(
     cx: Invocation,
     model: Annotated[Model, typer.Argument(case_sensitive=False)],
-    resource: Annotated[str, typer.Argument(help="Its VISA name, such as GPIB0::4::INSTR.")],
+    resource: Annotated[
+        str, typer.Argument(help="The instrument's VISA address, such as GPIB0::4::INSTR.")
+    ],
     calibration: Calibration,
     cell: Cell,
     options: dict[str, str],
     bench: BenchName = None,
     current: Annotated[
-        float, typer.Option(min=0.01, max=10, help="In mA; then √2 times it.")
+        float,
+        typer.Option(
+            min=0.01, max=10, help="The first current in mA. The second is √2 times as much."
+        ),
     ] = 1.0,
     readings: Annotated[
         int, typer.Option(min=10, help="Settled readings to take in each step.")
@@ -155,14 +166,22 @@ def bridge(
         float, typer.Option(min=0.001, help="The longest that a step may take.")
     ] = 60,
     resistor_temp: Annotated[
-        float | None, typer.Option(help="In °C, unless the bench has one.")
+        float | None,
+        typer.Option(
+            help="The standard resistor's temperature in °C, unless one is registered for the bench."
+        ),
     ] = None,
     point: Annotated[
-        str | None, typer.Option(help="The cell's, where the lab cannot be read.")
+        str | None,
+        typer.Option(help="The cell's fixed point. It is needed with a bench's connection file."),
     ] = None,
-    channel: Annotated[int, typer.Option(help="The thermometer's, if there are several.")] = 1,
-    reference_channel: Annotated[int, typer.Option(help="The standard resistor's, likewise.")] = 2,
-    range_ohm: Annotated[float, typer.Option("--range", help="In Ω, if there are several.")] = 100,
+    channel: Annotated[
+        int, typer.Option(help="The thermometer's channel, if the instrument has several.")
+    ] = 1,
+    reference_channel: Annotated[int, typer.Option(help="The standard resistor's channel.")] = 2,
+    range_ohm: Annotated[
+        float, typer.Option("--range", help="The range in Ω, if the instrument has several.")
+    ] = 100,
     timeout: Annotated[float, typer.Option(min=0.05, help="Seconds to wait for a reply.")] = 60,
     pressure_kpa: PressureKpa = None,
     u_pressure_kpa: UPressureKpa = None,

@@ -32,7 +32,8 @@ Signatory = Annotated[
 Accept = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="CHECK", help="A failed check, or traceability, to accept; needs --reason."
+        metavar="CHECK",
+        help="Issue despite this failed check, or despite a gap with `traceability`. It needs --reason.",
     ),
 ]
 
@@ -82,7 +83,7 @@ def issue(
     ] = None,
     sign_with: SignWith = None,
 ) -> Report:
-    """Freeze a calibration's result under the next number."""
+    """Issue a certificate of a calibration's result, under the next number."""
     from calrec.actions import issuing
 
     key = signing_key(sign_with)
@@ -140,7 +141,7 @@ def withdraw(cx: Invocation, number: Number, reason: Reason, by: By = None) -> R
 
 @command(group, "bundle")
 def bundle(cx: Invocation, number: Number, output: Output) -> Report:
-    """Pack its evidence into one file, for checking elsewhere."""
+    """Pack a certificate's evidence into one file, for checking elsewhere."""
     from calrec.audit.bundle import write_bundle
     from calrec.audit.trace.walk import trace
     from calrec.queries.certificates import certificate_from_events
@@ -168,7 +169,10 @@ def show(cx: Invocation, number: Number) -> Report:
 def export(
     cx: Invocation,
     number: Annotated[
-        str, typer.Argument(help="The certificate's number; for a readout, or its JSON or XML.")
+        str,
+        typer.Argument(
+            help="The certificate's number. An export for a readout also takes its JSON or XML file."
+        ),
     ],
     output: Output,
     format: Annotated[

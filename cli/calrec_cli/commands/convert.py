@@ -56,7 +56,7 @@ def convert(
     working_current: Annotated[
         bool,
         typer.Option(
-            "--working-current", help="Use the certificate's set for its working current."
+            "--working-current", help="Use the certificate's coefficients for the working current."
         ),
     ] = False,
     rtpw: Annotated[
@@ -74,12 +74,14 @@ def convert(
         typer.Option(metavar="NAME=VALUE", help="Such as a7=-1.5e-4, A=3.9e-3 or alpha=0.00385."),
     ] = None,
     iec_60751: Annotated[
-        bool, typer.Option("--iec-60751", help="Use the standard's curve, with --r0.")
+        bool, typer.Option("--iec-60751", help="Use the curve of IEC 60751, with --r0.")
     ] = False,
     min_c: Annotated[
         float | None, typer.Option(help="The lowest t90 that typed coefficients hold for.")
     ] = None,
-    max_c: Annotated[float | None, typer.Option(help="The highest t90 that they hold for.")] = None,
+    max_c: Annotated[
+        float | None, typer.Option(help="The highest t90 that typed coefficients hold for.")
+    ] = None,
     extrapolate: Annotated[
         bool, typer.Option("--extrapolate", help="Allow values outside the calibrated range.")
     ] = False,

@@ -27,7 +27,7 @@ Run = Annotated[str, typer.Argument(help="The run's id.")]
 Values = Annotated[
     list[str], typer.Option("--set", metavar="KEY=VALUE", help="The right value; may be repeated.")
 ]
-Right = Annotated[str | None, typer.Option(help="The right one.")]
+Right = Annotated[str | None, typer.Option(help="The id of the right one.")]
 
 
 @command(group, "void")
@@ -36,7 +36,8 @@ def void(
     run: Run,
     reason: Reason,
     readings: Annotated[
-        list[str] | None, typer.Option(metavar="FIRST-LAST", help="Only these, counted from 0.")
+        list[str] | None,
+        typer.Option(metavar="FIRST-LAST", help="Only these readings, counted from 0."),
     ] = None,
     by: By = None,
 ) -> Report:
@@ -48,7 +49,7 @@ def void(
 
 @command(group, "unvoid")
 def unvoid(cx: Invocation, run: Run, reason: Reason, by: By = None) -> Report:
-    """Take back all that was voided in a run."""
+    """Make everything that was voided in a run count again."""
     from calrec.actions.correcting import unvoid_run
 
     return recording(cx, partial(unvoid_run, cx.lab, run, cx.who(by), reason))
@@ -92,7 +93,7 @@ def calibration_(
     reason: Reason,
     by: By = None,
 ) -> Report:
-    """Change its thermometer, subranges, customer or another detail."""
+    """Change a calibration's thermometer, subranges, customer or another detail."""
     from calrec.actions.correcting import correct_calibration
 
     return recording(
@@ -104,12 +105,18 @@ def calibration_(
 def anneal(
     cx: Invocation,
     calibration: Annotated[str, typer.Argument(help="The calibration's id.")],
-    number: Annotated[int, typer.Argument(min=1, max=1000, help="As in `calibration show`.")],
+    number: Annotated[
+        int, typer.Argument(min=1, max=1000, help="The anneal's number, as in `calibration show`.")
+    ],
     reason: Reason,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="The right one.")] = None,
-    temperature_c: Annotated[float | None, typer.Option(help="The right one, in °C.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="The right start.")] = None,
+    temperature_c: Annotated[
+        float | None, typer.Option(help="The right temperature in °C.")
+    ] = None,
     hours: Annotated[float | None, typer.Option(help="The right duration.")] = None,
-    void: Annotated[bool, typer.Option("--void", help="It never took place.")] = False,
+    void: Annotated[
+        bool, typer.Option("--void", help="Strike out an anneal that never took place.")
+    ] = False,
     by: By = None,
 ) -> Report:
     """Change an anneal's time or temperature, or strike it out."""
@@ -183,7 +190,11 @@ def clock(
     cx: Invocation,
     today: Annotated[
         datetime,
-        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="From a calendar, not this PC."),
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="DATE",
+            help="Today's date, taken from a calendar and not from this PC.",
+        ),
     ],
     reason: Reason,
     by: By = None,

@@ -23,7 +23,11 @@ def drift(
     resistor: Annotated[str, typer.Argument(help="The standard resistor's id.")],
     forecast: Annotated[
         datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="By default when it falls due."),
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="DATE",
+            help="The date to forecast for; by default the day on which it falls due.",
+        ),
     ] = None,
 ) -> Report:
     """A standard resistor's certificates and drift."""
@@ -40,7 +44,8 @@ def drift(
     blocks: list[Block] = [
         Heading(f"Resistor {found.resistor}, nominally {found.nominal_ohm:g} Ω"),
         Table(columns, found.certificates, empty="It has no certificates."),
-        "As used: in the 1990 ohm, and at the resistor's reference temperature.",
+        "The values are shown as they are used: in the 1990 ohm, "
+        "and at the resistor's reference temperature.",
         _rates(found.drift) if found.drift else "A drift rate needs two certificates.",
         "\n".join([*_outlook(found), *curve_remarks(found)]),
     ]

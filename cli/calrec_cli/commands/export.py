@@ -63,7 +63,9 @@ def restore(
     _: Invocation,
     archive: Annotated[Path, typer.Argument(help="What `calrec export` wrote.")],
     folder: Annotated[Path, typer.Argument(help="A new folder for the lab.")],
-    timezone: Annotated[str | None, typer.Option(help="As for `calrec init`.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of logs that state none, as for `calrec init`.")
+    ] = None,
 ) -> Report:
     """Make a lab from an export."""
     from calrec.actions import restoring

@@ -25,7 +25,7 @@ app = typer.Typer()
 def import_(
     cx: Invocation,
     file: Annotated[Path, typer.Argument(help="A log, or a table of means.")],
-    calibration: Annotated[str, typer.Option(help="The calibration that it belongs to.")],
+    calibration: Annotated[str, typer.Option(help="The calibration that the readings belong to.")],
     bench: shared.Bench,
     options: ReadOptions,
     more: Annotated[

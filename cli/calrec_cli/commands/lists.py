@@ -24,7 +24,7 @@ group = typer.Typer(
 )
 app.add_typer(group, name="list")
 
-Only = Annotated[str | None, typer.Option(help="Only those of this one.")]
+Only = Annotated[str | None, typer.Option(help="Show only those that belong to this one.")]
 Limit = Annotated[int, typer.Option(min=1, max=1_000_000, help="How many of the latest.")]
 
 
@@ -145,7 +145,7 @@ def profiles(cx: Invocation) -> Report:
 
 @command(group, "refusals", table=True)
 def refusals(cx: Invocation, limit: Limit = 200) -> Report:
-    """Messages that the recorder turned down. --json holds each as it came."""
+    """Messages that the recorder turned down. --json gives each as it arrived."""
     columns: list[Column[RefusedMessage]] = [
         Column("Id", lambda r: r.id),
         Column("Received (UTC)", lambda r: r.received_at, minute),

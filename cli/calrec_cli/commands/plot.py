@@ -19,7 +19,7 @@ Kind = Literal[
 def plot(
     cx: Invocation,
     kind: Annotated[Kind, typer.Argument(metavar="KIND")],
-    name: Annotated[str, typer.Argument(metavar="ID", help="Of what is plotted.")],
+    name: Annotated[str, typer.Argument(metavar="ID", help="The id of what is to be plotted.")],
     output: Output,
 ) -> Report:
     """Save a plot as .svg, .png or .pdf.

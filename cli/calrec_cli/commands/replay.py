@@ -27,7 +27,7 @@ def replay(
         str | None, typer.Option(help="A registered method, `recommended`, or a file.")
     ] = None,
     calibration: Annotated[
-        list[str] | None, typer.Option(help="Only this; may be repeated.")
+        list[str] | None, typer.Option(help="Only this calibration; may be repeated.")
     ] = None,
     thermometer: Annotated[str | None, typer.Option(help="Only this thermometer's.")] = None,
     since: Since = None,
@@ -35,7 +35,10 @@ def replay(
     fraction: Fraction = 0.25,
     from_readings: Annotated[
         bool,
-        typer.Option("--from-readings", help="Reuse no recorded result, whatever the change."),
+        typer.Option(
+            "--from-readings",
+            help="Compute everything from the readings, and reuse no recorded result.",
+        ),
     ] = False,
 ) -> Report:
     """Recompute the calibrations, under this method or another."""
@@ -113,12 +116,15 @@ def impact(
     blocks: list[Block] = [
         Heading(f"What depends on {found.kind} {found.id}{error}"),
         _affected_table(rows),
-        "The shift is for a user of the certificate's Rtpw; with their own, only W counts."
+        "The shift is for a customer who uses the certificate's Rtpw. "
+        "For one who measures their own Rtpw, only the shift of W counts."
         if supposed and rows
         else "",
         *_flipped_and_lost([(r.dependant.calibration, r.difference) for r in rows if r.difference]),
         Table(customers, found.customers, title, f"{title}: none."),
-        "Nothing was recorded. `calrec correct equipment` would." if supposed else "",
+        "Nothing was recorded. To record the true value, use `calrec correct equipment`."
+        if supposed
+        else "",
     ]
     return Report(found, blocks, rows, ("calibration", "certificates"))
 

@@ -23,7 +23,7 @@ Run = Annotated[str, typer.Argument(help="The run's id, as in `calrec list runs`
 
 @command(group, "show", table=True)
 def show(cx: Invocation, run: Run) -> Report:
-    """Its plateaus and noise, and every way to zero power side by side."""
+    """A run's plateaus and noise, and its value at zero power by each algorithm."""
     from calrec.queries import run as query
 
     found = query.run(cx.lab, run)
@@ -32,7 +32,7 @@ def show(cx: Invocation, run: Run) -> Report:
 
 @command(group, "source", query=True)
 def source(cx: Invocation, run: Run, output: Output) -> Report:
-    """Write out the file that it was imported from, as it was."""
+    """Write out the original file that a run was imported from."""
     from calrec.audit.source_file import write_source
 
     written = write_source(cx.lab, run, output)

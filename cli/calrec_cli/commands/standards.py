@@ -38,7 +38,9 @@ def curve(
     file: Annotated[Path, typer.Argument(help="A table of temp_C with resistance_ohm or ratio.")],
     options: ReadOptions,
     skip_first: Annotated[int, typer.Option(min=0, help="Rows to leave out at the start.")] = 0,
-    order: Annotated[int, typer.Option(min=1, max=2, help="1 is a straight line.")] = 2,
+    order: Annotated[
+        int, typer.Option(min=1, max=2, help="The order of the curve; 1 is a straight line.")
+    ] = 2,
     date: Day = None,
     by: By = None,
 ) -> Report:
@@ -69,9 +71,14 @@ def import_(
     file: Annotated[Path, typer.Argument(help="A table of date and value_ohm, or a NIST .dat.")],
     options: ReadOptions,
     resistor: Annotated[
-        str | None, typer.Option(help="Whose they are, or the one to take.")
+        str | None,
+        typer.Option(
+            help="The resistor, if the file names none; or the one to take, if it names several."
+        ),
     ] = None,
-    issued_by: Annotated[str | None, typer.Option(help="Unless a column says.")] = None,
+    issued_by: Annotated[
+        str | None, typer.Option(help="Who issued the certificates, unless a column says.")
+    ] = None,
     by: By = None,
 ) -> Report:
     """Record a history of certificates."""
@@ -84,12 +91,14 @@ def import_(
 def table(
     cx: Invocation,
     resistor: Resistor,
-    start: Annotated[float | None, typer.Option("--from", help="In °C.")] = None,
-    stop: Annotated[float | None, typer.Option("--to", help="In °C.")] = None,
-    step: Annotated[float, typer.Option(help="In K.")] = 0.1,
+    start: Annotated[
+        float | None, typer.Option("--from", help="The first temperature in °C.")
+    ] = None,
+    stop: Annotated[float | None, typer.Option("--to", help="The last temperature in °C.")] = None,
+    step: Annotated[float, typer.Option(help="The step in K.")] = 0.1,
     date: Day = None,
 ) -> Report:
-    """Its value against temperature, anchored to its certificate."""
+    """Tabulate a resistor's value against temperature, anchored to its certificate."""
     reference_c = drift(cx.lab, resistor).reference_temp_c
     start = reference_c - 0.5 if start is None else start
     temp_c = standards.steps(start, max(reference_c + 0.5, start) if stop is None else stop, step)
@@ -147,11 +156,18 @@ def linearity(
 def check(
     cx: Invocation,
     bridge: Bridge,
-    resistor: Annotated[str, typer.Option(help="The standard in its usual place.")],
-    second: Annotated[str, typer.Option(help="The standard in the thermometer's place.")],
-    ratio: Annotated[float, typer.Option(help="The reading: second over resistor.")],
-    resistor_temp: Annotated[float, typer.Option(help="In °C.")],
-    second_temp: Annotated[float, typer.Option(help="In °C.")],
+    resistor: Annotated[
+        str, typer.Option(help="The standard resistor that is connected as the bridge's reference.")
+    ],
+    second: Annotated[
+        str,
+        typer.Option(help="The standard resistor that is connected in place of the thermometer."),
+    ],
+    ratio: Annotated[
+        float, typer.Option(help="The bridge's reading of --second against --resistor.")
+    ],
+    resistor_temp: Annotated[float, typer.Option(help="The temperature of --resistor in °C.")],
+    second_temp: Annotated[float, typer.Option(help="The temperature of --second in °C.")],
     date: Day = None,
     by: By = None,
 ) -> Report:

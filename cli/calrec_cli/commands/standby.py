@@ -29,7 +29,9 @@ class Promotion(Answer):
 def init(
     _: Invocation,
     folder: Annotated[Path, typer.Argument(help="Where the copy is to be kept.")],
-    connection: Annotated[Path, typer.Option(help="From `calrec access enrol standby`.")],
+    connection: Annotated[
+        Path, typer.Option(help="The connection file from `calrec access enrol standby`.")
+    ],
 ) -> Report:
     """Make an empty copy."""
     from calrec_services.standby import create
@@ -51,7 +53,10 @@ def follow(cx: Invocation) -> None:
 def promote(
     cx: Invocation,
     force: Annotated[
-        bool, typer.Option("--force", help="Even if this copy lacks events that cannot be had.")
+        bool,
+        typer.Option(
+            "--force", help="Promote this copy even if it lacks events that cannot be recovered."
+        ),
     ] = False,
 ) -> Report:
     """Make this copy the record. The old recorder can append no more."""

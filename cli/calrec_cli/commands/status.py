@@ -24,13 +24,17 @@ class Health(Answer):
 @command(app, "status")
 def status(
     cx: Invocation,
-    standby: Annotated[bool, typer.Option("--standby", help="A standby must be running.")] = False,
+    standby: Annotated[
+        bool, typer.Option("--standby", help="Fail unless a standby is running.")
+    ] = False,
     hours: Annotated[float, typer.Option(min=0, max=1e5, help="How long a refusal counts.")] = 24,
     metrics_port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="Stay, and serve it to Prometheus.")
+        int | None,
+        typer.Option(min=0, max=65535, help="Keep running, and serve the status to Prometheus."),
     ] = None,
     metrics_host: Annotated[
-        str, typer.Option(help="Metrics name benches, not customers.")
+        str,
+        typer.Option(help="The address to serve metrics on. They name benches, but no customers."),
     ] = "127.0.0.1",
 ) -> Report | None:
     """Workers, lag, refusals, silent benches and disk. Exit status 1 if any fails."""

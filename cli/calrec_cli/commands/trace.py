@@ -33,7 +33,7 @@ def trace(
         str | None, typer.Argument(help="A certificate's number; with none, all in force.")
     ] = None,
     value: Annotated[
-        str | None, typer.Option(help="Only what one number rests on: rtpw, a7, W(Zn), R(Zn).")
+        str | None, typer.Option(help="Trace only one value, such as rtpw, a7, W(Zn), R(Zn).")
     ] = None,
     since: Since = None,
     until: Until = None,

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from calrec.certificates.content import Content
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Sign the chain's head, to keep elsewhere.")
+group = typer.Typer(
+    no_args_is_help=True, help="Sign the record's latest hash, as a checkpoint to keep elsewhere."
+)
 app.add_typer(group, name="checkpoint")
 
 _ADVICE = {
@@ -35,19 +37,21 @@ def verify(
         bool, typer.Option("--recompute", help="Also compute every result again from its inputs.")
     ] = False,
     checkpoint: Annotated[
-        list[Path] | None, typer.Option(help="A signed checkpoint that it must lead through.")
+        list[Path] | None, typer.Option(help="A signed checkpoint that the record must agree with.")
     ] = None,
     public_key: Annotated[
-        Path | None, typer.Option(help="The key that must have signed it.")
+        Path | None, typer.Option(help="The public key that must have signed the checkpoint.")
     ] = None,
     certificate: Annotated[
         list[Path] | None,
-        typer.Option(help="An issued certificate's JSON, whose head it must have."),
+        typer.Option(help="An issued certificate's JSON file, which the record must agree with."),
     ] = None,
     archive: Annotated[
         Path | None, typer.Option(help="Check an export in place of the lab.")
     ] = None,
-    bundle: Annotated[Path | None, typer.Option(help="Check an audit bundle in its place.")] = None,
+    bundle: Annotated[
+        Path | None, typer.Option(help="Check an audit bundle in place of the lab.")
+    ] = None,
     signature: SignedFile = None,
     trust: Trust = None,
 ) -> Report:
@@ -164,14 +168,16 @@ def _blocks(found: "Verification", anchors: list["Anchor"], bundled: bool) -> li
     ]
     if not anchors and not bundled:
         lines.append(
-            "Only --checkpoint or --certificate would show a chain rewritten or cut short."
+            "To detect a record that was rewritten as a whole or "
+            "cut short, also give --checkpoint or --certificate."
         )
     return ["\n".join(lines)]
 
 
 @command(group, "key", lab=False)
 def key(
-    _: Invocation, file: Annotated[Path, typer.Argument(help="For the private key.")]
+    _: Invocation,
+    file: Annotated[Path, typer.Argument(help="The file to write the private key to.")],
 ) -> Report:
     """Make an Ed25519 key pair."""
     from calrec.audit.checkpoints import make_key
@@ -185,7 +191,7 @@ def key(
 def sign(
     cx: Invocation, key: Annotated[Path, typer.Option(help="The private key.")], output: Output
 ) -> Report:
-    """Verify the chain, and sign its head."""
+    """Verify the record, and sign its latest hash."""
     from calrec.audit import checkpoints
     from calrec.base.files import replacing
 

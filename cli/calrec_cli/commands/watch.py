@@ -47,10 +47,17 @@ def _report(rows: list["BenchState"]) -> Report:
 def watch(
     cx: Invocation,
     once: Annotated[
-        bool, typer.Option("--once", help="Look once, as when not on a terminal.")
+        bool,
+        typer.Option(
+            "--once",
+            help="Print once and stop. That is the default when the output is not a terminal.",
+        ),
     ] = False,
     every: Annotated[float, typer.Option(min=0.2, help="Seconds between looks.")] = 2,
-    silent: Annotated[float, typer.Option(min=0, help="Seconds until an open run is silent.")] = 60,
+    silent: Annotated[
+        float,
+        typer.Option(min=0, help="Seconds without a reading before an open run counts as silent."),
+    ] = 60,
 ) -> Report | None:
     """Each bench's run, drift and noise, until Ctrl-C."""
     from rich.live import Live

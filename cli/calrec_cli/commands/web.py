@@ -15,15 +15,25 @@ app = typer.Typer()
 @command(app, "web")
 def web(
     cx: Invocation,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8080,
-    host: Annotated[str, typer.Option(help="Any but loopback needs a password.")] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to listen on; 0 picks a free one.")
+    ] = 8080,
+    host: Annotated[
+        str,
+        typer.Option(help="The address to listen on. Any but a loopback address needs a password."),
+    ] = "127.0.0.1",
     password_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Or set CALREC_WEB_PASSWORD.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A file that holds the password; or set CALREC_WEB_PASSWORD."
+        ),
     ] = None,
     tls_cert: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A PEM certificate, to serve HTTPS.")
     ] = None,
-    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key.")] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The private key of --tls-cert.")
+    ] = None,
 ) -> None:
     """Serve the read-only dashboard, until Ctrl-C."""
     from calrec_services.web.guard import read_password

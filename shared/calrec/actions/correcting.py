@@ -184,7 +184,9 @@ def _changed(model: M, settings: Sequence[str]) -> M:
     for setting in settings:
         key, value = parse_setting(setting)
         if key in ("id", "number"):
-            raise CalrecError(f"The {key} names the thing, and cannot be corrected.")
+            raise CalrecError(
+                f"The {key} identifies this item in the record, so it cannot be corrected."
+            )
         is_text = key in fields and "str" in str(fields[key].annotation)
         typed = setting.partition("=")[2].strip()
         values[key] = typed if is_text and isinstance(value, int | float) else value

@@ -13,7 +13,10 @@ _MOST_BYTES = {"logo": 200_000, "fonts": 30_000_000}  # the whole logo is in eve
 def read_lab(file: TomlFile, recorded: Container[str]) -> tuple[Laboratory, list[Draft]]:
     """The lab with hashes in place of paths, and the events that keep files not yet `recorded`."""
     if not isinstance(file.content["lab"], dict):
-        raise file.error(["lab"], "there is one lab: write [lab] above its keys.")
+        raise file.error(
+            ["lab"],
+            "a file can describe only one lab. Write [lab], in single brackets, above its keys.",
+        )
     lab = file.parse(Laboratory, file.content["lab"], ["lab"])
     drafts: dict[str, list[Draft]] = {}
 

@@ -78,7 +78,9 @@ def _events(
     _, item, values = entry
     name = values.pop("resistor")
     if not (issuer := values.pop("issued_by", None) or issued_by):
-        raise CalrecError(f"{where}: nothing says who issued it. Give --issued-by.")
+        raise CalrecError(
+            f"{where}: the file does not say who issued this certificate. Give --issued-by."
+        )
     try:
         if item and not ledger.has("resistor", name):  # What the lab has registered stands.
             yield ResistorRegistered(
@@ -105,7 +107,9 @@ def _table(
             k: v for k, v in given.items() if v not in (None, "") and v == v
         }  # v == v: no NaN
         if not values.setdefault("resistor", None if "resistor" in columns else resistor):
-            raise CalrecError(f"{path}, line {line}: nothing names the resistor. Give --resistor.")
+            raise CalrecError(
+                f"{path}, line {line}: the file does not say which resistor this is. Give --resistor."
+            )
         if resistor in (None, values["resistor"]):
             yield _Entry(f"line {line}", None, values)
 
@@ -154,5 +158,6 @@ def _database(
         yield _Entry(f"[{section.name}]", item, values)
     if unused:
         notes.append(
-            f"Left out, as placeholders, far from nominal or doubled: {', '.join(dict.fromkeys(unused))}."
+            "These entries were left out, because they are placeholders, far "
+            f"from nominal or listed twice: {', '.join(dict.fromkeys(unused))}."
         )

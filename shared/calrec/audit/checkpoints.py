@@ -55,7 +55,7 @@ def sign(record: Record, key_file: Path, progress: Progress | None = None) -> Ch
     except (ValueError, TypeError, UnsupportedAlgorithm):
         key = None
     if not isinstance(key, Ed25519PrivateKey):
-        raise CalrecError(f"{key_file} is no Ed25519 private key. See `calrec checkpoint key`.")
+        raise CalrecError(f"{key_file} is not an Ed25519 private key. See `calrec checkpoint key`.")
     report = verify(record, progress=progress)
     if not report.ok or report.head is None:
         raise CalrecError(f"{report.fault} Nothing was signed.")

@@ -16,7 +16,9 @@ from calrec.base.errors import CalrecError, suggestion
 def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only if the block completes."""
     if path.suffix in (".duckdb", ".wal") or not path.name:
-        raise CalrecError(f"Cannot write {path}: that name is a folder's or a database's.")
+        raise CalrecError(
+            f"Cannot write {path}: a folder or a database has that name. Choose another."
+        )
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
         with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:

@@ -328,7 +328,9 @@ def _utc(time: datetime | None) -> datetime:
     if time is None:
         return datetime.now(UTC)
     if not isinstance(time, datetime) or time.tzinfo is None or not 1900 < time.year < 2200:
-        raise CalrecError(f"{time!r} is no datetime with a zone. Use such as datetime.now(UTC).")
+        raise CalrecError(
+            f"{time!r} is not a datetime with a time zone. Use datetime.now(UTC), for example."
+        )
     return time.astimezone(UTC)
 
 

@@ -53,7 +53,9 @@ def _bytes(path: Path) -> bytes:
     except OSError as error:
         raise CalrecError(f"Cannot read {path}: {error.strerror}.") from None
     if len(document) > _MOST_MB << 20:
-        raise CalrecError(f"{path} is larger than {_MOST_MB} MB, so it is no certificate.")
+        raise CalrecError(
+            f"{path} is larger than {_MOST_MB} MB, which is too large for a certificate."
+        )
     if document.startswith(b"%PDF"):
         raise CalrecError(f"{path} is a PDF. Save the XML that is attached to it, and give that.")
     return document

@@ -88,7 +88,9 @@ class ReadingSession(Lab):
             if not self._external and self._join():
                 return
             if Leadership.of(folder).standby:
-                raise CalrecError("No recorder answers, and this standby copy is busy following.")
+                raise CalrecError(
+                    "No recorder answers, and this standby copy is in use by `calrec standby follow`."
+                )
             if since and time.monotonic() - since > 3:
                 since = 0
                 on_wait()
@@ -229,7 +231,7 @@ class ReadingSession(Lab):
             self._require(workers, time.monotonic() - since)
             if time.monotonic() - since > STALL_S:
                 raise CalrecError(
-                    f"All is recorded, but the {min(workers)} worker is not delivering results. "
+                    f"Everything is recorded, but the {min(workers)} worker is not delivering results. "
                     f"{self._faults() or 'See its log.'}"
                 )
             self._pause(min(POLL_S, 0.005 + (time.monotonic() - since) / 10 + len(due) / 2000))
@@ -242,7 +244,7 @@ class ReadingSession(Lab):
         """Raise if one of them has been away for longer than a restart takes."""
         if waited_s > RESTART_S and (absent := [w for w in workers if not self.link().ping(w)]):
             raise CalrecError(
-                f"All is recorded, but results wait for the {absent[0]} worker, which is not running."
+                f"Everything is recorded, but results wait for the {absent[0]} worker, which is not running."
             )
 
     def _faults(self) -> str:

@@ -28,7 +28,8 @@ def steps(start: float, stop: float, step: float) -> list[float]:
     """From start to stop, both included where the step lands on them."""
     if not (step > 0 and 0 <= (stop - start) / step < MAX_TABLE_ROWS):
         raise CalrecError(
-            f"A table must go upwards, in positive steps, with at most {MAX_TABLE_ROWS:,} rows."
+            "A table must run from a lower to a higher temperature, "
+            f"in positive steps, with at most {MAX_TABLE_ROWS:,} rows."
         )
     return [round(start + n * step, 9) for n in range(int((stop - start) / step + 1e-9) + 1)]
 

@@ -72,7 +72,7 @@ def pick_probe(row_filter: RowFilter, rows: Rows, options: ReadOptions, probes: 
             raise row_filter.error(
                 first,
                 f"the {count} rows from here to the next header or the end are not whole rounds "
-                f"of {probes} probes, so it is not certain whose they are. Check --probes, "
+                f"of {probes} probes, so it is not certain which probe each belongs to. Check --probes, "
                 "or remove the incomplete round.",
             )
     others: Mask = np.arange(len(rows.lines)) % probes != int(wanted) - 1

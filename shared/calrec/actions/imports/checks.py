@@ -54,12 +54,18 @@ class ImportChecks:
             cause = "this reading has a reference. Name that thermometer with --reference."
             raise rows.error(referenced.argmax(), cause)
         if summary and len(readings) > MOST_STEPS:
-            cause = f"{len(readings)} rows in one cell are a log, not means. Leave out --summary."
+            cause = (
+                f"{len(readings)} rows in one cell look like a log of "
+                "readings, not a table of means. Leave out --summary."
+            )
             raise rows.error(0, cause)
         if fault := check_stated_temperature(readings, self.options, rows.cell.id, rows.cell.point):
             raise rows.error(0, fault)
         if not summary and (len(readings) < 8 or not readings["current_ma"].any()):
-            cause = "too few readings for a plateau, or no current. For means, give --summary."
+            cause = (
+                "there are too few readings for a plateau, or no current. "
+                "If each row is the mean of a step, give --summary."
+            )
             raise rows.error(0, cause)
         ohm = rough_ohm(readings, self.resistor)
         middle = int(np.argpartition(ohm, len(ohm) // 2)[len(ohm) // 2])

@@ -23,7 +23,7 @@ from calrec.tables.log import Log
 from calrec.tables.set_points import brief_pauses, set_points
 
 _NEW_SET_POINT = 1e-3  # of the resistance, between two means in a bath: about 0.25 K
-NEVER_STEADY = f"the bath is nowhere steady for {LEAST_READINGS} readings and two minutes."
+NEVER_STEADY = f"the bath never stays steady for {LEAST_READINGS} readings and two minutes."
 
 
 @dataclass(frozen=True)

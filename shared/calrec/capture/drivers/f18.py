@@ -4,7 +4,12 @@ from calrec.capture.driver import BadReply, BridgeDriver, DriverOption, possible
 
 # A setting is sent as its command, followed by the value's place among the choices.
 _SETTINGS = {
-    "B": DriverOption("bandwidth", "In Hz; it sets the pace.", (0.5, 0.1, 0.02), default=0.5),
+    "B": DriverOption(
+        "bandwidth",
+        "The bandwidth in Hz, which decides how often it is read.",
+        (0.5, 0.1, 0.02),
+        default=0.5,
+    ),
     "G": DriverOption("gain", "The detector's gain.", [10**power for power in range(8)]),
     "SRC": DriverOption("source_impedance", "In Ω.", (1, 10, 100)),
 }

@@ -84,7 +84,8 @@ class Uncertainty(Frozen):
         default=0.9545,
         ge=0.5,
         le=0.9999,
-        description="Of expanded uncertainties. 0.9545 gives k = 2 at infinite degrees of freedom.",
+        description="The coverage probability of expanded uncertainties. "
+        "0.9545 gives k = 2 at infinite degrees of freedom.",
     )
     covariances: bool = Field(
         default=True,
@@ -189,10 +190,12 @@ class DecisionRule(Frozen):
 
 class KindLimits(Frozen):
     linear_prediction: Limit = Field(
-        description="On the residual of a prediction from a point no hotter than zinc."
+        description="Limits on the residual of a prediction from a point no hotter than zinc."
     )
-    rtpw_stability: Limit = Field(description="On the spread of all water runs.")
-    fit_residual: Limit = Field(description="On a point that the fit need not pass through.")
+    rtpw_stability: Limit = Field(description="Limits on the spread of all water runs.")
+    fit_residual: Limit = Field(
+        description="Limits on the residual of a point that the fit need not pass through."
+    )
 
 
 def _defaults(
@@ -228,7 +231,10 @@ class Limits(Frozen):
         "thermometer's curvature shows more. Our default.",
     )
     silver_factor: float = Field(
-        default=2.0, ge=1, le=10, description="The same from silver. Our default."
+        default=2.0,
+        ge=1,
+        le=10,
+        description="Widens the linear prediction limits from silver. Our default.",
     )
 
     models: dict[str, dict[Annotated[str, Field(pattern="^[^>]+>[^>]+$")], PairLimit]] = Field(

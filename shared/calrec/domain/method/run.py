@@ -133,7 +133,8 @@ class PlateauSearch(Frozen):
         default=4.0,
         ge=0,
         le=100,
-        description="For levels: those nearer to each other than this many times the limit u_mk "
+        description="For the levels algorithm: levels that are nearer "
+        "to each other than this many times the limit u_mk "
         "count as one, and their distance enters the uncertainty.",
     )
     quietest_mk: Later[float] = Field(
