@@ -239,12 +239,13 @@ def servers_of(path):
 
 
 @contextlib.contextmanager
-def nats_server(folder):
+def nats_server(folder, *options, jetstream=True):
     """A plain JetStream server on a free port, as a lab might already have. Gives its URL."""
     from calrec.bus.nats_server import server_binary
 
     folder.mkdir(exist_ok=True)
-    arguments = ["-a", "127.0.0.1", "-p", "-1", "-js", "-sd", folder, "--ports_file_dir", folder]
+    arguments = ["-a", "127.0.0.1", "-p", "-1", "--ports_file_dir", folder, *options]
+    arguments += ["-js", "-sd", folder] if jetstream else []
     process = subprocess.Popen([server_binary(), *arguments], stderr=subprocess.DEVNULL)
     try:
         ports = wait_until(lambda: [p for p in folder.glob("*.ports") if p.stat().st_size])

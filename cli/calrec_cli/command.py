@@ -95,6 +95,7 @@ class Invocation:
             open_lab(self.path, lambda: say(waiting), despite_loss=self.despite_loss)
         )
         lab.command, lab.warn = self._command, lambda text: say(f"Warning: {text}")
+        lab.on_transfer = self._stack.enter_context(self.progress("Transfer"))
         if lab.origin and not lab.loss:
             say(origin_notice(lab.origin))
         if self.as_of is not None:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import msgspec
 
-from calrec.bus.client import Bus, Gate, Handler
+from calrec.bus.answering import Gate, Handler, serve
+from calrec.bus.client import Bus
 from calrec.bus.link import Link
 from calrec.bus.remote_record import RemoteRecord
 from calrec.bus.worker_state import WorkerState
@@ -75,7 +76,7 @@ class Context:
         async def ping() -> bytes:
             return msgspec.json.encode(state())
 
-        subscription = await self.bus.serve(self.name, {"ping": ping, **(handlers or {})}, gate)
+        subscription = await serve(self.bus, self.name, {"ping": ping, **(handlers or {})}, gate)
         try:
             yield
         finally:

@@ -5,7 +5,7 @@ record's lock and reads the files; to record anything it runs a bus and workers 
 """
 
 import contextlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -43,7 +43,27 @@ class Session(ReadingSession):
         self._hosts: list[Host] = []
         self._hosted: set[str] = set()
         self._caught_up = False
+        self._recorded = False  # whether the last thing that was sent has its receipt
         super().__init__(location, stack, on_wait)
+        stack.enter_context(self._telling_what_is_recorded())
+
+    @contextlib.contextmanager
+    def _telling_what_is_recorded(self) -> Iterator[None]:
+        """Whoever loses the service after a receipt must not think that their data went with it."""
+        try:
+            yield
+        except CalrecError as error:
+            if not self._recorded:
+                raise
+            from calrec.bus.client import Unavailable
+
+            if not isinstance(error, Unavailable):
+                raise
+            raise Unavailable(
+                "What this command sent is recorded, but the lab's service stopped answering "
+                f"before the results came. {error} The results are computed once `calrec up` runs "
+                "again. `calrec list calibrations` then shows them."
+            ) from None
 
     @property
     def has_daemon(self) -> bool:
@@ -91,13 +111,16 @@ class Session(ReadingSession):
     def send(self, message: bytes) -> Receipt:
         from calrec.bus.client import Unavailable
 
+        self._recorded = False
         try:
-            return self.link().call(lambda bus: bus.submit(message))
+            receipt = self.link().call(lambda bus: bus.submit(message))
         except Unavailable as error:
             raise Unavailable(
                 f"No receipt came, so this is recorded either whole or not at all. {error} "
                 "It is safe to give the same command again."
             ) from None
+        self._recorded = receipt.status == "recorded"
+        return receipt
 
     def _report_attempt(self, type: str) -> None:
         with contextlib.suppress(CalrecError):  # The refusal itself is what the user must see.

@@ -8,7 +8,7 @@ import msgspec
 
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
-from calrec.bus.client import Handler
+from calrec.bus.answering import Handler
 from calrec.record.ledger.enrolments import why_shut_out
 from calrec.views.projection import Projection
 from calrec.views.view import Where

@@ -10,10 +10,10 @@ import msgspec
 
 from calrec.base.errors import CalrecError
 from calrec.base.identity import Identity
-from calrec.bus.address import MAX_BODY
-from calrec.bus.client import ASKER, Handler
+from calrec.bus.answering import ASKER, Handler
 from calrec.bus.inbox import Inbox, InboxMessage
 from calrec.bus.journal import Journal, journalled
+from calrec.bus.pace import FIRST_PART_BYTES
 from calrec.bus.remote_record import record_handlers
 from calrec.bus.worker_state import RecorderState
 from calrec.lab.continuity import Shortened, find_loss, unrecorded_origin
@@ -159,7 +159,8 @@ async def _announce(context: Context, messages: list[InboxMessage], batch: Batch
     if batch.events:
         context.local.committed.set()
         page = batch.page().to_bytes()
-        await bus.publish(bus.subjects.committed, page if len(page) <= MAX_BODY else b"")
+        # Nobody paces an announcement, so followers ask for a long page themselves.
+        await bus.publish(bus.subjects.committed, page if len(page) <= FIRST_PART_BYTES else b"")
     for sender, reason in dict.fromkeys((each.actor, each.reason) for each in batch.refusals):
         log.warning("refused a message from %s: %s", sender, reason)
     for message, receipt in zip(messages, batch.receipts, strict=True):

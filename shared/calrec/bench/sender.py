@@ -77,8 +77,11 @@ class OutboxSender:
                 if (message := self._outbox.next_message(BLOCK)) is None:
                     await self._news.wait()
                     continue
-                if message.first <= singly_until:
-                    message = self._outbox.next_message(1) or message
+                count = message.last - message.first + 1
+                fitting = count * bus.pace.part_bytes // len(message.body)
+                most = 1 if message.first <= singly_until else max(fitting, 1)
+                if most < count:
+                    message = self._outbox.next_message(most) or message
                 reason = (await bus.submit(message.body)).reason
                 if reason and message.last > message.first:
                     singly_until = message.last  # so that one bad reading costs no others

@@ -12,6 +12,9 @@ from calrec.base.identity import Identity, token
 
 RECEIPT_HEADER = "Calrec-Receipt"
 PART_HEADER = "Calrec-Part"
+BYTES_HEADER = "Calrec-Bytes"  # the size of a whole answer
+PACED_HEADER = "Calrec-Paced"  # from a client that goes by confirmations of parts
+BUSY, TAKEN = "busy/0/0", "taken/0/0"  # as a PART_HEADER: still working; a part has arrived
 MAX_BODY = 900_000  # NATS takes 1 MB, headers included
 
 
@@ -23,6 +26,10 @@ class Address:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     ca_pem: str | None = field(default=None, repr=False)
+
+    @property
+    def encrypted(self) -> bool:
+        return bool(self.ca_pem) or any(urlsplit(s).scheme == "tls" for s in self.servers)
 
     def exposed(self) -> list[str]:
         """The servers to which a password would cross the network in the clear."""

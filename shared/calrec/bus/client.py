@@ -1,4 +1,4 @@
-"""One connection to the bus: sending to the recorder, asking workers, and answering.
+"""One connection to the bus: sending to the recorder, and asking workers.
 
 It never reconnects by itself. Whoever holds it makes a new one and starts over, which is safe
 because every message can be sent twice, and leaves no subscription to be restored.
@@ -9,9 +9,9 @@ import contextlib
 import json
 import logging
 import ssl
+import time
 import uuid
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
-from contextvars import ContextVar
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from typing import Any, Self
 
 import msgspec
@@ -21,27 +21,44 @@ from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
 from calrec.base.errors import CalrecError
-from calrec.base.identity import Identity
-from calrec.bus.address import MAX_BODY, PART_HEADER, RECEIPT_HEADER, Address, Subjects, sender_of
+from calrec.bus.address import (
+    BUSY,
+    BYTES_HEADER,
+    PACED_HEADER,
+    PART_HEADER,
+    RECEIPT_HEADER,
+    TAKEN,
+    Address,
+    Subjects,
+)
+from calrec.bus.jetstream import no_jetstream
+from calrec.bus.pace import FIRST_PART_BYTES, Pace, TransferProgress
 from calrec.record.events.receipt import Receipt
 
 log = logging.getLogger(__name__)
 # asyncio says this of every TLS connection that nats-py closes, and it is harmless.
 logging.getLogger("asyncio").addFilter(lambda record: "eof_received" not in str(record.msg))
 
-HEARTBEAT_S = 2.0  # from a worker that is still busy with an answer
+CONNECT_S, SLOW_CONNECT_S = 2, 10
+# These limit a silence, and never the length of a whole transfer.
 ANSWER_S = 10.0
 ACK_S = 5.0
 RECEIPT_S = 15.0
+LONG_TRANSFER_S = 2.0  # after which its progress is worth showing
 MAX_PENDING_BYTES = 512 << 20
 
-Handler = Callable[..., Awaitable[bytes]]
-Gate = Callable[[Identity], Awaitable[None]]  # raises for one who is to get no answer
-ASKER: ContextVar[Identity] = ContextVar("asker")  # for a handler that needs to know
+_NO_INBOX = (
+    "The bus has no inbox for this lab. Start `calrec up` where the record is kept, which makes "
+    "one. That needs JetStream in the lab's account on the NATS server."
+)
 
 
 class Unavailable(CalrecError):
     """The bus or a worker did not answer. Trying again later may succeed."""
+
+
+class _Silence(Unavailable):
+    """A time limit ran out."""
 
 
 def stay_cancelled() -> None:
@@ -56,6 +73,8 @@ class Bus:
         self.subjects = Subjects(address.lab)
         self.nats = Client()
         self.lost = asyncio.Event()
+        self.pace = Pace()  # of what this end submits
+        self.on_transfer: TransferProgress = lambda done_bytes, all_bytes: None
         self._replies = f"{self.subjects.replies(address.identity)}.{uuid.uuid4().hex}"
         self._waiting: dict[str, asyncio.Queue[Msg | None]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
@@ -63,36 +82,57 @@ class Bus:
 
     @classmethod
     async def connect(cls, address: Address) -> Self:
-        bus = cls(address)
-        try:
-            if exposed := address.exposed():
-                raise CalrecError(f"A bus off this machine needs TLS. Write tls://{exposed[0]}.")
-            tls = ssl.create_default_context(cadata=address.ca_pem) if address.ca_pem else None
-            await bus.nats.connect(
-                list(address.servers),
-                user=address.user,
-                password=address.password,
-                tls=tls,
-                tls_handshake_first=bool(tls),  # so that nobody can talk it down to plain text
-                name=str(address.identity),
-                inbox_prefix=bus.subjects.replies(address.identity),
-                allow_reconnect=False,
-                max_reconnect_attempts=1,
-                reconnect_time_wait=0,
-                ping_interval=5,
-                max_outstanding_pings=4,
-                error_cb=bus._on_error,
-                closed_cb=bus._on_lost,
-                disconnected_cb=bus._on_lost,
-            )
-            await bus.subscribe(f"{bus._replies}.*", bus._on_reply)
-            bus._start(bus._watch())
-        except (OSError, ValueError, nats.errors.Error) as error:
-            cause = str(bus._fault or error) or "no answer"
-            if "authorization" in cause.lower():
-                raise CalrecError(f"The bus at {address} refuses these credentials.") from None
-            raise Unavailable(f"Cannot reach the bus at {address}: {cause}.") from None
-        return bus
+        if exposed := address.exposed():
+            raise CalrecError(f"A bus off this machine needs TLS. Write tls://{exposed[0]}.")
+        handshake_first, limit_s = address.encrypted, CONNECT_S
+        while True:
+            bus = cls(address)
+            try:
+                await bus._open(handshake_first, limit_s)
+                return bus
+            except (OSError, ValueError, nats.errors.Error) as error:
+                cause = bus._fault or error
+                await bus.close()
+                if handshake_first and _greeted_in_clear(error):
+                    handshake_first = False
+                elif not (
+                    address.encrypted and isinstance(error, TimeoutError) and limit_s == CONNECT_S
+                ):
+                    raise _connection_error(address, cause) from None
+                limit_s = SLOW_CONNECT_S
+
+    async def _open(self, handshake_first: bool, limit_s: int) -> None:
+        """Given a TLS context, nats-py sends no password without TLS, whoever speaks first."""
+        address = self.address
+        await self.nats.connect(
+            list(address.servers),
+            user=address.user,
+            password=address.password,
+            tls=ssl.create_default_context(cadata=address.ca_pem) if address.encrypted else None,
+            tls_handshake_first=handshake_first,
+            connect_timeout=limit_s,
+            name=str(address.identity),
+            inbox_prefix=self.subjects.replies(address.identity),
+            allow_reconnect=False,
+            max_reconnect_attempts=1,
+            reconnect_time_wait=0,
+            ping_interval=5,
+            max_outstanding_pings=4,
+            error_cb=self._on_error,
+            closed_cb=self._on_lost,
+            disconnected_cb=self._on_lost,
+        )
+        await self.subscribe(f"{self._replies}.*", self._on_reply)
+        self.start(self._watch())
+
+    @property
+    def server_has_jetstream(self) -> bool:
+        return bool(self.nats._server_info.get("jetstream"))
+
+    @property
+    def without_jetstream(self) -> str:
+        """What to say if JetStream turns out to be lacking."""
+        return no_jetstream(self.address, on_server=self.server_has_jetstream)
 
     async def close(self) -> None:
         for task in self._tasks:
@@ -115,7 +155,8 @@ class Bus:
             raise Unavailable(f"Lost the bus at {self.address}: {error}.") from None
         stay_cancelled()
 
-    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+    def start(self, work: Coroutine[Any, Any, None]) -> None:
+        """Run it until the connection is closed."""
         self._tasks.add(task := asyncio.create_task(work))
         task.add_done_callback(self._tasks.discard)
 
@@ -147,93 +188,99 @@ class Bus:
         finally:
             del self._waiting[subject]
 
-    async def _next(self, mailbox: str, seconds: float, who: str) -> Msg:
-        try:
-            async with asyncio.timeout(seconds):
-                message = await self._waiting[mailbox].get()
-        except TimeoutError:
-            raise Unavailable(f"The {who} did not answer within {seconds:.0f} s.") from None
-        if message is None:
-            raise Unavailable(f"Lost the bus at {self.address}.")
-        if (message.headers or {}).get("Status") == "503":
-            raise Unavailable(f"The {who} is not running. Start it with `calrec up`.")
-        return message
+    async def _next(self, mailbox: str, seconds: float, who: str, absent: str = "") -> Msg:
+        """Waits on for as long as the other end says that it is busy."""
+        while True:
+            try:
+                async with asyncio.timeout(seconds):
+                    message = await self._waiting[mailbox].get()
+            except TimeoutError:
+                raise _Silence(f"The {who} did not answer within {seconds:.0f} s.") from None
+            if message is None:
+                raise Unavailable(f"Lost the bus at {self.address}.")
+            if _header(message, "Status") == "503":
+                raise Unavailable(absent or f"The {who} is not running. Start it with `calrec up`.")
+            if _header(message, PART_HEADER) != BUSY:
+                return message
+
+    def _report(self, began: float, done_bytes: int, all_bytes: int) -> None:
+        if time.monotonic() - began > LONG_TRANSFER_S:
+            self.on_transfer(done_bytes, all_bytes)
 
     async def submit(self, body: bytes) -> Receipt:
         """Put a message in the inbox, and wait for the recorder's receipt."""
-        starts = range(0, max(len(body), 1), MAX_BODY)
-        with self._mailbox() as receipts:
-            headers = {RECEIPT_HEADER: ".".join(receipts.split(".")[-2:])}
-            for number, start in enumerate(starts, 1):
-                part = {PART_HEADER: f"{number}/{len(starts)}"} if len(starts) > 1 else {}
-                await self._enqueue(body[start : start + MAX_BODY], headers | part)
-            receipt = await self._next(receipts, RECEIPT_S + len(starts), "recorder")
-        return msgspec.json.decode(receipt.data, type=Receipt)
+        # A bench may not send parts, so it sizes its messages by `pace` itself.
+        parts = self.pace.parts(body, whole=self.address.identity.role == "bench")
+        reply, confirming, began = None, True, time.monotonic()
+        with self._mailbox() as mailbox:
+            headers = {RECEIPT_HEADER: ".".join(mailbox.split(".")[-2:])}
+            for part in parts:
+                if part.expected > 1:
+                    headers |= {PART_HEADER: f"{part.number}/{part.expected}", PACED_HEADER: "1"}
+                await self._enqueue(part.body, headers)
+                if confirming and not part.last:
+                    try:
+                        reply = await self._next(mailbox, ACK_S, "recorder")
+                    except _Silence:  # It is away, or of release 0.3.0. The inbox sets the pace.
+                        confirming = False
+                    if reply and _header(reply, PART_HEADER) != TAKEN:
+                        break  # It has refused the message already.
+                self._report(began, part.through_bytes, len(body))
+            while reply is None or _header(reply, PART_HEADER) == TAKEN:
+                reply = await self._next(mailbox, RECEIPT_S + len(body) / 1e6, "recorder")
+        return msgspec.json.decode(reply.data, type=Receipt)
 
     async def _enqueue(self, body: bytes, headers: dict[str, str]) -> None:
+        absent = _NO_INBOX if self.server_has_jetstream else self.without_jetstream
         with self._mailbox() as acks:
             await self.publish(self.subjects.inbox(self.address.identity), body, acks, headers)
-            ack = json.loads((await self._next(acks, ACK_S, "inbox")).data)
+            ack = json.loads((await self._next(acks, ACK_S, "inbox", absent)).data)
         if "error" in ack:
             raise Unavailable(f"The inbox is not taking messages: {ack['error']['description']}.")
 
     async def ask(self, worker: str, question: str, /, **arguments: Any) -> bytes:
         request = json.dumps({"question": question, "arguments": arguments}).encode()
+        subject = self.subjects.ask(worker, self.address.identity)
+        # A question goes in one piece, so a long one is given time to cross.
+        seconds = ACK_S if question == "ping" else ANSWER_S + len(request) / FIRST_PART_BYTES
         parts: list[bytes] = []
+        received_bytes, began = 0, 0.0
         with self._mailbox() as mailbox:
-            await self.publish(self.subjects.ask(worker, self.address.identity), request, mailbox)
+            await self.publish(subject, request, mailbox, {PACED_HEADER: "1"})
             while True:
-                seconds = ACK_S if question == "ping" else ANSWER_S
                 message = await self._next(mailbox, seconds, f"{worker} worker")
-                status, number, total = (message.headers or {})[PART_HEADER].split("/")
-                if status == "busy":
-                    continue
+                status, number, expected = _header(message, PART_HEADER).split("/")
                 if status != "ok":
-                    raise (Unavailable if status == "later" else CalrecError)(message.data.decode())
+                    reason = message.data.decode(errors="replace")
+                    raise (Unavailable if status == "later" else CalrecError)(reason)
                 parts.append(message.data)
                 if int(number) != len(parts):
                     raise Unavailable(f"Part of the {worker} worker's answer was lost.")
-                if number == total:
+                received_bytes += len(message.data)
+                began = began or time.monotonic()
+                self._report(began, received_bytes, int(_header(message, BYTES_HEADER) or 0))
+                if number == expected:
                     return b"".join(parts)
+                await self.publish(subject, b"", headers={PACED_HEADER: mailbox})
 
-    async def serve(
-        self, worker: str, handlers: Mapping[str, Handler], gate: Gate | None = None
-    ) -> Subscription:
-        """Answer questions. Doubles of a worker share them out."""
 
-        async def take(message: Msg) -> None:
-            self._start(self._answer(message, handlers, gate))
+def _header(message: Msg, name: str) -> str:
+    return (message.headers or {}).get(name, "")
 
-        subscription = await self.nats.subscribe(self.subjects.ask(worker), queue=worker, cb=take)
-        await self.nats.flush()
-        return subscription
 
-    async def _answer(
-        self, message: Msg, handlers: Mapping[str, Handler], gate: Gate | None
-    ) -> None:
-        # A worker may publish where its asker may not, so it must not be steered by a reply subject.
-        if not message.reply.startswith(self.subjects.replies_to(message.subject) + "."):
-            return
-        try:
-            ASKER.set(sender_of(message.subject))
-            if gate:
-                await gate(ASKER.get())
-            request = json.loads(message.data)
-            working = asyncio.ensure_future(handlers[request["question"]](**request["arguments"]))
-            while not (await asyncio.wait([working], timeout=HEARTBEAT_S))[0]:
-                await self.publish(message.reply, b"", headers={PART_HEADER: "busy/0/0"})
-            status, body = "ok", working.result()
-        except CalrecError as error:
-            status, body = "later" if isinstance(error, Unavailable) else "no", str(error).encode()
-        except (ValueError, TypeError, KeyError) as error:
-            status, body = "no", f"Malformed question: {error!r}.".encode()
-        except Exception as error:
-            log.exception("could not answer %s", sender_of(message.subject))
-            status, body = "later", f"The worker failed: {error}".encode()
-        starts = range(0, max(len(body), 1), MAX_BODY)
-        with contextlib.suppress(Unavailable, nats.errors.Error):  # The asker will ask again.
-            for number, start in enumerate(starts, 1):
-                headers = {PART_HEADER: f"{status}/{number}/{len(starts)}"}
-                await self.publish(message.reply, body[start : start + MAX_BODY], headers=headers)
-                if number < len(starts):
-                    await self.nats.flush()
+def _greeted_in_clear(error: Exception) -> bool:
+    """Whether the server may have begun with its INFO: it always does, or it tired of waiting."""
+    return isinstance(error, ssl.SSLError | ConnectionError) and not isinstance(
+        error, ssl.SSLCertVerificationError
+    )
+
+
+def _connection_error(address: Address, cause: Exception) -> CalrecError:
+    if isinstance(cause, nats.errors.SecureConnWantedError):
+        return Unavailable(
+            f"The server at {address} offers no TLS, so the password was not sent. Check the "
+            "address, and the `tls` block of the server's configuration."
+        )
+    if "authorization" in str(cause).lower():
+        return CalrecError(f"The bus at {address} refuses these credentials.")
+    return Unavailable(f"Cannot reach the bus at {address}: {str(cause) or 'no answer'}.")

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 from nats.aio.msg import Msg
 from nats.js import api
-from nats.js.errors import NotFoundError
 
 from calrec.base.identity import Identity
-from calrec.bus.address import PART_HEADER, RECEIPT_HEADER, sender_of
+from calrec.bus.address import BUSY, PACED_HEADER, PART_HEADER, RECEIPT_HEADER, TAKEN, sender_of
 from calrec.bus.client import Bus, Unavailable
+from calrec.bus.jetstream import open_stream
 
 CONSUMER = "recorder"
 MAX_BYTES = 256 << 20
@@ -20,7 +20,7 @@ MAX_WAITING_PER_SENDER = 5_000  # so that one flooding bench cannot fill the inb
 MAX_MESSAGE_BYTES = 600 << 20  # in parts, which only people and workers may send
 BATCH, BATCH_BYTES = 1_000, 16 << 20
 # A commit costs the same for one reading as for a hundred, so under load they are gathered.
-BUSY, GATHER_S = 8, 0.05
+CROWD, GATHER_S = 8, 0.05
 CHECK_S = 3.0
 PARTS_S = 120.0
 
@@ -51,6 +51,8 @@ class Inbox:
         self._unacknowledged: list[Msg] = []
         self.waiting = 0  # as last looked
         self._parts: dict[str, _Parts] = {}
+        # For each last part that is not yet recorded, by its ack subject: where its sender waits.
+        self._awaiting: dict[str, str] = {}
 
     async def open(self) -> int:
         """Start delivery from the oldest waiting message. Returns how many are waiting."""
@@ -68,14 +70,11 @@ class Inbox:
             deny_delete=True,
             deny_purge=True,
         )
-        try:
-            stream = await self._jetstream.stream_info(subjects.stream)
-        except NotFoundError:
-            stream = await self._jetstream.add_stream(config)
+        stream = await open_stream(self._jetstream, config, self._bus.without_jetstream)
         # A new consumer redelivers at once, and in order, what the last recorder left.
         if stream.state.consumer_count:
             await self._jetstream.delete_consumer(subjects.stream, CONSUMER)
-        self._subscription = await self._bus.subscribe(self._delivery, self._arrived.put)
+        self._subscription = await self._bus.subscribe(self._delivery, self._arrive)
         await self._jetstream.add_consumer(
             subjects.stream,
             api.ConsumerConfig(
@@ -88,6 +87,22 @@ class Inbox:
         )
         return stream.state.messages
 
+    async def _arrive(self, message: Msg) -> None:
+        """A sender of parts sends the next when it hears that this one has come so far."""
+        self._arrived.put_nowait(message)
+        headers = message.headers or {}
+        part = _PART.fullmatch(headers.get(PART_HEADER, "")) if PACED_HEADER in headers else None
+        if part and (subject := self._receipt_subject(message)):
+            if part[1] == part[2]:
+                self._awaiting[message.reply] = subject
+            else:
+                await self._bus.publish(subject, b"", headers={PART_HEADER: TAKEN})
+
+    def _receipt_subject(self, message: Msg) -> str | None:
+        if _RECEIPT.fullmatch(receipt := (message.headers or {}).get(RECEIPT_HEADER, "")):
+            return f"{self._bus.subjects.replies_to(message.subject)}.{receipt}"
+        return None
+
     async def close(self) -> None:
         if not self._bus.lost.is_set():
             await self._subscription.unsubscribe()
@@ -96,6 +111,10 @@ class Inbox:
         """Raises once delivery is no longer ours: a push consumer would just fall silent."""
         while True:
             await asyncio.sleep(CHECK_S)
+            for subject in list(
+                self._awaiting.values()
+            ):  # A large message can take long to record.
+                await self._bus.publish(subject, b"", headers={PART_HEADER: BUSY})
             info = await self._jetstream.consumer_info(self._bus.subjects.stream, CONSUMER)
             if info.config.deliver_subject != self._delivery:
                 raise Unavailable("Another recorder has taken over the inbox.")
@@ -105,7 +124,7 @@ class Inbox:
 
     async def take(self) -> list[InboxMessage]:
         """Wait for a message, then take all that have arrived."""
-        if len(self._unacknowledged) >= BUSY:
+        if len(self._unacknowledged) >= CROWD:
             await asyncio.sleep(GATHER_S)
         self._unacknowledged = [await self._arrived.get()]
         size = 0
@@ -119,14 +138,15 @@ class Inbox:
     async def acknowledge(self) -> int:
         for message in self._unacknowledged:
             await self._bus.publish(message.reply, b"")
+            self._awaiting.pop(message.reply, None)
         return len(self._unacknowledged)
 
     def _assemble(self, message: Msg) -> InboxMessage | None:
         """None while some of its parts are still to come."""
         headers = message.headers or {}
-        whole = InboxMessage(sender_of(message.subject), message.data, None)
-        if _RECEIPT.fullmatch(receipt := headers.get(RECEIPT_HEADER, "")):
-            whole.receipt_subject = f"{self._bus.subjects.replies_to(message.subject)}.{receipt}"
+        whole = InboxMessage(
+            sender_of(message.subject), message.data, self._receipt_subject(message)
+        )
         if PART_HEADER not in headers:
             return whole
         part = _PART.fullmatch(headers[PART_HEADER])

@@ -13,14 +13,15 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from typing import NamedTuple
 
 from nats.js import api
-from nats.js.errors import NotFoundError
 
-from calrec.bus.address import MAX_BODY
 from calrec.bus.client import ACK_S, Bus
+from calrec.bus.jetstream import open_stream
+from calrec.bus.pace import Pace
 from calrec.bus.remote_record import pack_events, unpack_events
 from calrec.record.events.envelope import Event
 
 MAX_BYTES = 256 << 20
+READ_S = 20.0  # for one part, whose size suited the link of its writer and not ours
 _HEADER = "Calrec-Entry"
 
 
@@ -30,12 +31,12 @@ class Entry(NamedTuple):
     after: int
     through: int
     part: int
-    parts: int
+    parts: int  # exact in the last part only
 
 
 class Journal:
     def __init__(self, bus: Bus, replicas: int) -> None:
-        self._bus, self._replicas = bus, replicas
+        self._bus, self._replicas, self._pace = bus, replicas, Pace()
         self._jetstream, self._stream = (
             bus.nats.jetstream(timeout=ACK_S),
             bus.subjects.journal_stream,
@@ -43,29 +44,24 @@ class Journal:
 
     async def open(self) -> Entry | None:
         """Returns the latest entry."""
-        try:
-            info = await self._jetstream.stream_info(self._stream)
-        except NotFoundError:
+        config = api.StreamConfig(
+            name=self._stream,
             # Not to be guessed, or a client could have the server send its own ack here.
-            subject = f"calrec.{self._bus.subjects.lab}.journal.{uuid.uuid4().hex}"
-            info = await self._jetstream.add_stream(
-                api.StreamConfig(
-                    name=self._stream,
-                    subjects=[subject],
-                    storage=api.StorageType.FILE,
-                    max_bytes=MAX_BYTES,
-                    discard=api.DiscardPolicy.OLD,  # All of it is in the record too.
-                    num_replicas=self._replicas,
-                    deny_delete=True,
-                    deny_purge=True,
-                )
-            )
+            subjects=[f"calrec.{self._bus.subjects.lab}.journal.{uuid.uuid4().hex}"],
+            storage=api.StorageType.FILE,
+            max_bytes=MAX_BYTES,
+            discard=api.DiscardPolicy.OLD,  # All of it is in the record too.
+            num_replicas=self._replicas,
+            deny_delete=True,
+            deny_purge=True,
+        )
+        info = await open_stream(self._jetstream, config, self._bus.without_jetstream)
         [self._subject] = info.config.subjects or [""]
         self._first, self._last = info.state.first_seq, info.state.last_seq
         return (await self._get(self._last))[0] if info.state.messages else None
 
     async def _get(self, sequence: int) -> tuple[Entry, bytes]:
-        message = await self._jetstream.get_msg(self._stream, sequence)
+        message = await self._bus.nats.jetstream(timeout=READ_S).get_msg(self._stream, sequence)
         return Entry(*json.loads((message.headers or {})[_HEADER])), message.data or b""
 
     async def beyond(self, has: Callable[[Event], bool]) -> list[Event]:
@@ -97,12 +93,12 @@ class Journal:
 
     async def append(self, holder: str, epoch: int, after: int, body: bytes, count: int) -> None:
         """Raises if anyone else has appended since `open` or our own last entry."""
-        starts = range(0, len(body), MAX_BODY)
-        for part, start in enumerate(starts, 1):
-            entry = Entry(holder, epoch, after, after + count, part, len(starts))
+        for part in self._pace.parts(body):
+            entry = Entry(holder, epoch, after, after + count, part.number, part.expected)
             headers = {_HEADER: json.dumps(entry), "Nats-Expected-Last-Sequence": str(self._last)}
-            chunk = body[start : start + MAX_BODY]
-            self._last = (await self._jetstream.publish(self._subject, chunk, headers=headers)).seq
+            self._last = (
+                await self._jetstream.publish(self._subject, part.body, headers=headers)
+            ).seq
 
 
 def journalled(events: Sequence[Event]) -> bytes:

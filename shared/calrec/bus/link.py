@@ -55,13 +55,17 @@ class Link:
         return asyncio.run_coroutine_threadsafe(self._call(action, retry), self._loop).result()
 
     async def _call(self, action: Callable[[Bus], Awaitable[T]], retry: bool) -> T:
-        deadline = time.monotonic() + PATIENCE_S
+        deadline, first = time.monotonic() + PATIENCE_S, True
         while True:
             try:
                 if self.bus.lost.is_set() and self._locate:
-                    self.bus = await Bus.connect(self._locate())
+                    bus = await Bus.connect(self._locate())
+                    bus.on_transfer, self.bus = self.bus.on_transfer, bus
                 return await action(self.bus)
             except Unavailable:
+                if first and time.monotonic() > deadline:  # It was under way for all that time.
+                    deadline = time.monotonic() + PATIENCE_S
+                first = False
                 if not (retry and self._locate) or time.monotonic() > deadline:
                     raise
                 await asyncio.sleep(0.1)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from calrec.bus.client import Handler
+from calrec.bus.answering import Handler
 from calrec.bus.link import Link
 from calrec.record.events.envelope import Event
 from calrec.record.store.interface import Head, Page, Record, RefusedMessage

@@ -55,6 +55,7 @@ class ReadingSession(Lab):
             location.identity,
             location.folder.timezone if location.folder else None,
         )
+        self.on_transfer: Progress = lambda done_bytes, all_bytes: None  # over a slow link
         self._store: Store | None = None  # while reading the files ourselves
         self._link: Link | None = None
         self._thread: LoopThread | None = None
@@ -119,6 +120,8 @@ class ReadingSession(Lab):
             self._link, self.timezone = link, self.timezone or state.timezone
             return True
         self._loop().run(link.bus.close())
+        if not (self.location.folder or link.bus.server_has_jetstream):
+            raise CalrecError(link.bus.without_jetstream)
         return False
 
     def _is_daemon(self, recorder: "RecorderState | None") -> bool:
@@ -142,7 +145,9 @@ class ReadingSession(Lab):
         from calrec.bus.link import Link
 
         address, thread = self.location.locate(), self._loop()
-        return Link(thread.loop, thread.run(Bus.connect(address)), self.location.locate)
+        bus = thread.run(Bus.connect(address))
+        bus.on_transfer = lambda done_bytes, all_bytes: self.on_transfer(done_bytes, all_bytes)
+        return Link(thread.loop, bus, self.location.locate)
 
     @property
     def has_daemon(self) -> bool:
