@@ -197,7 +197,7 @@ def _content(
         chain_hash=head.hash,
         lab=details,
         timezone=lab.timezone or "UTC",
-        rtpw=state_rtpw(current, result, previous_rtpw(ledger, current)),
+        rtpw=state_rtpw(current, result, previous_rtpw(ledger, current, result)),
         figures=state(result, cmcs, current.bath_runs),
     )
 

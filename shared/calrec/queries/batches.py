@@ -39,7 +39,7 @@ class Batch(Answer):
 class BatchSummary(Answer):
     batch: str
     reference: str | None
-    calibrated_at: datetime | None  # the start of its last run
+    calibrated_at: datetime | None  # the start of its last run that gave a value
     probes: int
     statuses: dict[str, int]
 

@@ -44,7 +44,7 @@ class CalibrationDetails(Answer):
     certificate: str | None  # the one in force
     method: str
     result: str | None  # the id of its calibration.computed event
-    calibrated_at: datetime | None  # the start of its last run
+    calibrated_at: datetime | None  # the start of its last run that gave a value
     subranges: list[int]
     runs: list[RunRow]
     failed: int  # checks

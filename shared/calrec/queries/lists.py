@@ -51,7 +51,7 @@ def runs(
 
 def latest_runs(lab: Lab, count: int) -> tuple[list[RunRow], int]:
     """Rows among which are the latest `count` runs, and how many runs there are in all."""
-    jobs = [(row.calibrated_at, row) for row in lab.rows(CalibrationRow) if row.calibrated_at]
+    jobs = [(row.latest_run_at, row) for row in lab.rows(CalibrationRow) if row.latest_run_at]
     # Each of so many calibrations has a run this late.
     since = min(heapq.nlargest(count, (at for at, _ in jobs)), default=None)
     names = [row.calibration for at, row in jobs if since and at >= since]

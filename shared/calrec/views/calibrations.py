@@ -21,17 +21,19 @@ class CalibrationRow(ViewRow):
     certificate: str | None  # the one in force
     method: str
     result: str | None  # the id of its calibration.computed event
-    calibrated_at: datetime | None  # the start of its last run
+    calibrated_at: datetime | None  # the start of its last run that gave a value
     subranges: list[int]
     runs: int
     failed: int  # checks
     warned: int
     rtpw_ohm: float | None
     reviewed_by: str | None  # of the current result
+    latest_run_at: datetime | None  # the start of its last run, even an empty, open or voided one
 
 
 def rows(state: State) -> Iterator[CalibrationRow]:
     from calrec.record.ledger.certificates import in_force
+    from calrec.record.ledger.dates import measured_starts
     from calrec.record.recording.reviews import review_of
 
     plan, result = state.plan, state.result
@@ -58,13 +60,14 @@ def rows(state: State) -> Iterator[CalibrationRow]:
         certificate=issued.number if issued else None,
         method=plan.method_name,
         result=plan.result_id if result else None,
-        calibrated_at=plan.runs[-1].facts.started_at if plan.runs else None,
+        calibrated_at=max(measured_starts(plan, result), default=None),
         subranges=list(plan.job.subranges),
         runs=len(plan.runs),
         failed=statuses.count("fail"),
         warned=statuses.count("warn"),
         rtpw_ohm=result.rtpw_ohm if result else None,
         reviewed_by=review.payload.by if review else None,
+        latest_run_at=plan.runs[-1].facts.started_at if plan.runs else None,
     )
 
 

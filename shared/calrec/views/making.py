@@ -13,6 +13,7 @@ from calrec.record.events.custody import ClockConfirmed
 from calrec.record.events.equipment import LabRegistered
 from calrec.record.events.measurement import CalibrationEvent
 from calrec.record.ledger.certificates import issued_for, with_dependants
+from calrec.record.ledger.dates import measured_starts
 from calrec.record.ledger.derive import recorded_calibrations, recorded_zero_powers
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.planning import plan
@@ -67,9 +68,9 @@ def calibration_rows(view: CalibrationView, states: Sequence[State]) -> list[Own
 
 
 def _order(state: State) -> str:
-    """Listings go by the time of a calibration's first run; those with none come last."""
-    runs = state.plan.runs
-    began = runs[0].facts.started_at.strftime("%Y%m%d%H%M%S%f") if runs else "~"
+    """Listings go by the time of a calibration's first run with a value; those with none come last."""
+    starts = measured_starts(state.plan, state.result)
+    began = starts[0].strftime("%Y%m%d%H%M%S%f") if starts else "~"
     return f"{began} {state.calibration}"
 
 

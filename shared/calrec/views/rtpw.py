@@ -24,7 +24,7 @@ def rows(state: State) -> Iterator[RtpwRow]:
 
     if (result := state.result) is None:
         return
-    plan, previous = state.plan, previous_rtpw(state.ledger, state.plan)
+    plan, previous = state.plan, previous_rtpw(state.ledger, state.plan, result)
     rtpw = found_and_left(result, plan.method, plan.job.working_current_ma, previous)
     if rtpw.found_ohm or rtpw.left_ohm:
         yield RtpwRow(

@@ -15,13 +15,16 @@ class WaitingRow(ViewRow):
     thermometer: str
     customer: str | None
     awaits: Awaited
-    since: dt.date  # its last run or review; with no run, the day on which it was opened
+    since: (
+        dt.date
+    )  # its last run with a value, or its review; with neither, the day on which it was opened
     cause: str | None  # its first gap, or the checks that it fails
 
 
 def rows(state: State) -> Iterator[WaitingRow]:
     from calrec.base.readings import from_us
     from calrec.record.ledger.certificates import in_force, laboratory
+    from calrec.record.ledger.dates import measured_starts
     from calrec.record.recording.issuance import blocking_gaps
     from calrec.record.recording.reviews import review_of
 
@@ -29,7 +32,7 @@ def rows(state: State) -> Iterator[WaitingRow]:
     if result is None or in_force(ledger, state.calibration):
         return
     opened_at = from_us(ledger.history(f"calibration/{state.calibration}")[0].recorded_us)
-    since = plan.runs[-1].facts.started_at if plan.runs else opened_at
+    since = max(measured_starts(plan, result), default=opened_at)
     awaits: Awaited
     cause, lab = None, laboratory(ledger)
     if result.gaps or not plan.runs:

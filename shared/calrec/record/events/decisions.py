@@ -101,7 +101,7 @@ class CertificateIssued(Payload):
     result: str  # id of the calibration.computed event
     by: Name
     issued_at: Time
-    calibrated_at: Time  # start of the last run
+    calibrated_at: Time  # start of the last run that gave a value; up to 0.3.0, of any run
     accepted: tuple[Acceptance, ...] = ()
     replaces: Name | None = None
     reason: Text | None = None

@@ -1,17 +1,24 @@
 """The Rtpw that a thermometer was last certified with."""
 
+from datetime import datetime
+
 from calrec.compute.as_found import PreviousRtpw
+from calrec.compute.calibration_result import Calibration
 from calrec.record.events.equipment import ThermometerCertified
 from calrec.record.ledger.certificates import in_force
+from calrec.record.ledger.dates import measured_starts
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
 
 
-def previous_rtpw(ledger: Ledger, plan: Plan) -> PreviousRtpw | None:
+def previous_rtpw(ledger: Ledger, plan: Plan, result: Calibration) -> PreviousRtpw | None:
     """From its latest certificate before this calibration, ours or not, if that gives an Rtpw."""
-    if not plan.runs:
-        return None
-    name, began = plan.job.thermometer, plan.runs[0].facts.started_at
+    starts = measured_starts(plan, result)
+    return rtpw_before(ledger, plan, starts[0]) if starts else None
+
+
+def rtpw_before(ledger: Ledger, plan: Plan, began: datetime) -> PreviousRtpw | None:
+    name = plan.job.thermometer
     outside = ledger.current(f"thermometer/{name}", ThermometerCertified)
     found = [
         (c.date, None, c.number, c.rtpw_ohm, c.current_ma)

@@ -13,6 +13,7 @@ from calrec.record.events.decisions import (
     Doubt,
 )
 from calrec.record.ledger.certificates import issued_for, next_number
+from calrec.record.ledger.dates import last_starts
 from calrec.record.ledger.derive import recorded_calibrations
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
@@ -122,7 +123,7 @@ def check_issue(
     if (
         payload.scale != (result.working_scale or result.scale)
         or payload.thermometer != current.job.thermometer
-        or payload.calibrated_at != current.runs[-1].facts.started_at
+        or payload.calibrated_at not in last_starts(current, result)
         or record.head(payload.chain_position) != (payload.chain_position, payload.chain_hash)
         or any(f"file:{sha256}:0" not in ledger.positions for sha256 in payload.documents.values())
     ):

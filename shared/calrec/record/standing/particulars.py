@@ -13,6 +13,7 @@ from calrec.compute.facts import RunFacts
 from calrec.domain.equipment import ResistorCertificate, StandardCertificate, Thermometer
 from calrec.record.events.decisions import CertificateIssued
 from calrec.record.events.measurement import Job
+from calrec.record.ledger.dates import first_starts, last_starts, measured_starts
 from calrec.record.ledger.plan import Plan
 from calrec.record.store.interface import Record
 from calrec.record.store.kept_files import content_of
@@ -54,13 +55,24 @@ def particulars_of(plan: Plan, result: Calibration) -> Particulars:
     by_readout = {run.run for run in result.runs if run.ohms_from in ("readout", "both")}
     runs = counted_runs(plan, result)
     used = (each for run in runs for each in _standards(run, run.id in by_readout))
+    starts = measured_starts(plan, result) or [run.started_at for run in plan.facts.runs]
     return Particulars(
         job=plan.job,
         thermometer=plan.facts.thermometer,
-        first_run_at=plan.runs[0].facts.started_at,
-        last_run_at=plan.runs[-1].facts.started_at,
+        first_run_at=starts[0],
+        last_run_at=starts[-1],
         standards=tuple(dict.fromkeys(used)),
     )
+
+
+def no_longer_true(printed: Particulars, plan: Plan, result: Calibration) -> Iterator[str]:
+    """As `changed_particulars` from today's, but a printed date stands while it is a true one."""
+    today = particulars_of(plan, result)
+    if printed.first_run_at in first_starts(plan, result):
+        today = today.model_copy(update={"first_run_at": printed.first_run_at})
+    if printed.last_run_at in last_starts(plan, result):
+        today = today.model_copy(update={"last_run_at": printed.last_run_at})
+    return changed_particulars(printed, today)
 
 
 def as_issued(record: Record, issued: CertificateIssued) -> Particulars:

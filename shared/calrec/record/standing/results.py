@@ -4,13 +4,15 @@ import hashlib
 
 from pydantic_core import to_json
 
+from calrec.base.shell import quote
 from calrec.compute.as_found import PreviousRtpw, found_run
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.shift import Shift
 from calrec.record.events.equipment import ResistorCertified
+from calrec.record.ledger.dates import first_starts
 from calrec.record.ledger.ledger import Ledger
 from calrec.record.ledger.plan import Plan
-from calrec.record.ledger.previous_rtpw import previous_rtpw
+from calrec.record.ledger.previous_rtpw import rtpw_before
 
 LAST_DIGIT_MK = 5e-4
 
@@ -65,13 +67,16 @@ def _as_found(result: Calibration) -> tuple[float | None, float | None] | None:
     return (run.resistance_ohm, run.self_heating_mk) if run else None
 
 
-def changed_previous(ledger: Ledger, plan: Plan, printed: PreviousRtpw | None) -> str | None:
+def changed_previous(
+    ledger: Ledger, plan: Plan, result: Calibration | None, printed: PreviousRtpw | None
+) -> str | None:
     """A reissue of the previous certificate that keeps its Rtpw leaves the shift true."""
     if printed is None:
         return None
-    now = previous_rtpw(ledger, plan)
-    if now and now.model_copy(update={"certificate": printed.certificate}) == printed:
-        return None
+    for began in first_starts(plan, result):
+        now = rtpw_before(ledger, plan, began)
+        if now and now.model_copy(update={"certificate": printed.certificate}) == printed:
+            return None
     return (
         f"It gives Rtpw as found against {printed.certificate}, which has since been corrected, "
         "replaced or withdrawn, or is no longer the previous certificate."
@@ -96,6 +101,6 @@ def revalued_resistor(ledger: Ledger, plan: Plan, result: Calibration, since: in
         if then and then[-1] != versions[-1].payload.certificate.value_ohm:
             return (
                 f"The value of {name} was corrected, but readings given in ohms cannot be "
-                f"recomputed. `calrec impact {name} --ppm` estimates the shift."
+                f"recomputed. `calrec impact {quote(name)} --ppm` estimates the shift."
             )
     return None

@@ -25,7 +25,7 @@ from calrec.record.standing.particulars import (
     Particulars,
     Standard,
     as_issued,
-    changed_particulars,
+    no_longer_true,
     particulars_of,
 )
 from calrec.record.standing.results import (
@@ -121,7 +121,7 @@ class Standings:
                 finding = "The calibration now belongs to another thermometer."
             finding = finding or changed_result(then, now, moved)
             finding = finding or revalued_resistor(ledger, current, now, issued.chain_position)
-            note = finding or " ".join(changed_particulars(printed, particulars_of(current, now)))
+            note = finding or " ".join(no_longer_true(printed, current, now))
         finding = finding or _lost_correction(ledger, issued)
         doubts = self._doubts(current, now, printed.standards)
         rest = printed, doubts, finding, digest_of(current, now) if finding else None
@@ -130,7 +130,7 @@ class Standings:
         if not (note := finding or note) and (note := _unsettled(issued, then, doubts)):
             shift_mk = None if any(each.kind == "superseded" for each in doubts) else shift_mk
         note = note or _other_cmcs(ledger, current, issued, then) or _misdated(ledger, issued)
-        note = note or changed_previous(ledger, current, issued.previous_rtpw)
+        note = note or changed_previous(ledger, current, now, issued.previous_rtpw)
         if note:
             return Standing("affected", note, shift_mk, *rest)
         note = "It states a gap in its trace." if issued.doubts else None
