@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from calrec.base.errors import unknown
 from calrec.base.pressure import Pressure
+from calrec.base.spelling import spelled
 from calrec.bench import Bench, Run
 from calrec.capture.clock import Clock
 from calrec.capture.driver import BadReply, BridgeSettings, ConnectionLost
@@ -71,7 +72,7 @@ def plan_steps(
     resistor_temp_c: float | None,
 ) -> Stepping:
     """The current, √2 times it, and the current again. `point` stands in for the cell's own."""
-    point = point or target.point or ""
+    point = spelled(point or target.point or "", FIXED_POINTS)
     own_c = target.registered_cell.t90_c if target.registered_cell else None
     t90_c = FIXED_POINTS[point].t90_c if point in FIXED_POINTS else own_c
     if t90_c is None:

@@ -4,7 +4,7 @@ Each gives False, or None, if the record already says that.
 """
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import TypeVar
 
@@ -15,6 +15,7 @@ from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError, unknown
 from calrec.base.model import Frozen
 from calrec.base.readings import from_us
+from calrec.base.spelling import respelled
 from calrec.lab.lab import Lab, Progress
 from calrec.queries.lookup import find_equipment
 from calrec.queries.methods import parse_setting
@@ -163,7 +164,8 @@ def correct_equipment(
     corrected: EquipmentEvent
     if certificate is None:
         registered = ledger.get(item.kind, item.id, Registered).payload
-        corrected = type(registered)(item=_changed(registered.item, settings), by=by, reason=reason)
+        changed = _changed(registered.item, settings, ledger.names("cell"))
+        corrected = type(registered)(item=changed, by=by, reason=reason)
     else:
         facts = ledger.current(f"{item.kind}/{item.id}", Certified)
         by_number = {fact.payload.certificate.number: fact.payload for fact in facts}
@@ -179,7 +181,7 @@ def _record(lab: Lab, correction: Payload, progress: Progress | None) -> bool:
     return bool(lab.submit([Draft(correction)], progress))
 
 
-def _changed(model: M, settings: Sequence[str]) -> M:
+def _changed(model: M, settings: Sequence[str], cells: Container[str] = ()) -> M:
     values, fields = model.model_dump(), type(model).model_fields
     for setting in settings:
         key, value = parse_setting(setting)
@@ -189,7 +191,8 @@ def _changed(model: M, settings: Sequence[str]) -> M:
             )
         is_text = key in fields and "str" in str(fields[key].annotation)
         typed = setting.partition("=")[2].strip()
-        values[key] = typed if is_text and isinstance(value, int | float) else value
+        value = typed if is_text and isinstance(value, int | float) else value
+        values |= respelled(type(model), {key: value}, cells)
     try:
         return type(model).model_validate(values)
     except ValidationError as error:

@@ -132,6 +132,8 @@ def _entries(
     file: TomlFile, ledger: Ledger, by: str, reason: str, files: list[Draft]
 ) -> Iterator[tuple[Where, EquipmentEvent]]:
     """The events that keep attached files are added to `files`."""
+    cells = (table for _, table in _tables(file, file.content, (), "cell"))
+    file.ids = {*ledger.names("cell"), *(str(cell.get("id")).strip() for cell in cells)}
     for kind, registered in REGISTERED.items():
         for where, table in _tables(file, file.content, (), kind):
             certificates = list(_tables(file, table, where, "certificate"))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from calrec.base.errors import CalrecError
+from calrec.base.spelling import spelled
 from calrec.capture.clock import Clock
 
 
@@ -61,7 +62,9 @@ class DriverOption:
         if text is None:
             return self.default
         with contextlib.suppress(ValueError):
-            if (value := self.parse(text)) in self.choices or not self.choices:
+            if (
+                value := self.parse(spelled(text, map(str, self.choices)))
+            ) in self.choices or not self.choices:
                 return value
         raise CalrecError(f"{flag(self.name)} cannot be {text!r}. {self.description}")
 

@@ -1,16 +1,19 @@
 """A lab's equipment and its standards' certificates. Every u_* is a standard uncertainty."""
 
 import datetime as dt
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
 from calrec.base.model import Frozen, Name, NonNegative, Positive, Text, added
+from calrec.base.spelling import Spelling, spelled
 
 Point = Literal[
     "e-H2", "17K", "20.3K", "Ne", "O2", "Ar", "Hg", "H2O", "Ga", "In", "Sn", "Zn", "Al", "Ag",
     "phenoxybenzene", "ethylene-carbonate", "secondary", "bath",
 ]  # fmt: skip
+POINTS: tuple[str, ...] = get_args(Point)
+PointOrCell = Annotated[Name, Spelling(lambda name: spelled(name, POINTS))]
 ThermometerKind = Literal["sprt", "secondary", "industrial"]
 Celsius = Annotated[float, Field(gt=-273.15, lt=1100)]
 Days = Annotated[int, Field(ge=1, le=36_500)]
@@ -24,7 +27,7 @@ class Contribution(Frozen):
     u_mk: NonNegative | None = None
     u_ohm: NonNegative | None = None
     u_ppm: NonNegative | None = None
-    point: Name | None = None  # only runs at this point
+    point: PointOrCell | None = None  # only runs at this point
     distribution: Literal["normal", "rectangular"] = "normal"
     dof: Annotated[float, Field(ge=1)] | None = None  # None is infinite
     shared: bool = True  # the same error in every run on this equipment, or a new one each run
@@ -42,7 +45,7 @@ class Correlation(Frozen):
     source: Name
     r: Annotated[float, Field(ge=-1, le=1)]
     # Two cell ids or point names; "*" is any cell of another point. None is every pair.
-    between: tuple[Name, Name] | None = None
+    between: tuple[PointOrCell, PointOrCell] | None = None
 
     @property
     def id(self) -> str:

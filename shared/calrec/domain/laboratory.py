@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from calrec.base.model import Frozen, Name, Positive, Text, added
+from calrec.base.spelling import Spelling
 from calrec.domain.equipment import Celsius, Point, ThermometerKind
 
 DEFAULT_PREFIX = "CERT"
@@ -33,7 +34,9 @@ class Cmc(Frozen):
 class Laboratory(Frozen):
     name: Name
     address: Annotated[Text, Field(pattern=r"\S")]
-    country: Annotated[str, Field(pattern=r"^[A-Z]{2}$")] | None = None  # ISO 3166-1
+    country: Annotated[str, Field(pattern=r"^[A-Z]{2}$"), Spelling(str.upper)] | None = (
+        None  # ISO 3166-1
+    )
     place: Text | None = None  # of the work, if not at the address
     accreditation: Text | None = None
     conditions: Text | None = None

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from calrec.base.errors import CalrecError, suggestion
+from calrec.base.spelling import respelled
 from calrec.tables.text import read_text
 
 M = TypeVar("M", bound=BaseModel)
@@ -35,6 +36,7 @@ _HINTS = (
 class TomlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.ids: set[str] = set()  # names that are taken as typed, even if they look like a choice
         text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
         self._lines = text.split("\n")
         try:
@@ -59,7 +61,7 @@ class TomlFile:
 
     def parse(self, cls: type[M], values: object, where: Where = ()) -> M:
         try:
-            return cls.model_validate(values)
+            return cls.model_validate(respelled(cls, values, self.ids))
         except ValidationError as error:
             inner, cause = first_fault(cls, error)
             raise self.error((*where, *inner), cause) from None

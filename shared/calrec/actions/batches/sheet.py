@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from calrec.base.errors import CalrecError, suggestion
+from calrec.base.spelling import respelled
+from calrec.domain.equipment import Thermometer
 from calrec.record.events.batches import MOST_PROBES
+from calrec.record.events.measurement import Job
 from calrec.tables.fields import Field
 from calrec.tables.options import ReadOptions
 from calrec.tables.parsed_table import read_table
@@ -37,7 +40,6 @@ _FIELDS = (
     *_OF_JOB,
 )
 _ROLES = {"reference": True, "ref": True, "": False, "probe": False, "dut": False, "uut": False}
-_CASES = {"kind": str.lower, "element": str.lower, "tolerance_class": str.upper}
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def read_sheet(path: Path, options: ReadOptions) -> Sheet:
 
 def _row(place: str, cells: dict[str, str | float]) -> SheetRow:
     filled = {
-        name: _CASES.get(name, str)(cell.strip()) if isinstance(cell, str) else cell
+        name: cell.strip() if isinstance(cell, str) else cell
         for name, cell in cells.items()
         if cell == cell and cell != ""
     }
@@ -93,7 +95,8 @@ def _row(place: str, cells: dict[str, str | float]) -> SheetRow:
     if "channel" not in filled and not _ROLES[role]:
         raise CalrecError(f"{place}: {filled['thermometer']} has no channel. Give it one.")
     item, job = (
-        {f.name: filled[f.name] for f in fs if f.name in filled} for fs in (_OF_ITEM, _OF_JOB)
+        respelled(model, {f.name: filled[f.name] for f in fields if f.name in filled})
+        for model, fields in ((Thermometer, _OF_ITEM), (Job, _OF_JOB))
     )
     channel = str(filled["channel"]) if "channel" in filled else None
     return SheetRow(place, str(filled["thermometer"]), channel, _ROLES[role], item, job)

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from calrec.actions.imports.planning import ImportPlan
+from calrec.base.shell import quote
 from calrec.lab.lab import Lab
 from calrec.record.ledger.derive import recorded_plateaus
 from calrec.tables.set_points import rough_kelvin
@@ -41,7 +42,7 @@ def _for_run(lab: Lab, plan: ImportPlan, row: RunRow) -> Iterator[str]:
     elif found and found.steps and not plan.to.summary:
         yield (
             "If the file holds more than this thermometer's stay at one temperature, "
-            f"{_AGAIN}, --since TIME and --until TIME. `calrec plot readings {row.run}` shows it."
+            f"{_AGAIN}, --since TIME and --until TIME. `calrec plot readings {quote(row.run)}` shows it."
         )
 
 

@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 from calrec.actions.imports.runs_in_log import Destination, RunRows, fingerprint
 from calrec.base.errors import CalrecError
 from calrec.base.readings import Readings
+from calrec.base.shell import quote
 from calrec.lab.lab import Lab
 from calrec.record.events.measurement import FileImported, RunOpened, RunSetup
 
 
 def _to_replace(run: str) -> str:
-    return f"If this file is right, add --replace, or first `calrec correct void {run}`."
+    return f"If this file is right, add --replace, or first `calrec correct void {quote(run)}`."
 
 
 class KnownRuns:
@@ -63,12 +64,12 @@ class KnownRuns:
             return rows.error(
                 0,
                 f"these readings are already run {run}, of {setup.calibration!r} in {setup.cell!r} "
-                f"on {setup.bench!r}. To change that, use `calrec correct run {run}`"
+                f"on {setup.bench!r}. To change that, use `calrec correct run {quote(run)}`"
                 + (", or add --replace." if setup.calibration == to.calibration else "."),
             )
         if to.pressure.kpa is not None and to.pressure != setup.pressure:
             cause = f"these readings are already run {run}, but not with this pressure."
-            return rows.error(0, f"{cause} Use `calrec correct run {run} --pressure-kpa`.")
+            return rows.error(0, f"{cause} Use `calrec correct run {quote(run)} --pressure-kpa`.")
         if self._ledger.get("run", run, RunOpened).payload.summary != to.summary:
             how = f"with{'out' if to.summary else ''} --summary"
             return rows.error(0, f"these rows are run {run}, imported {how}. {_to_replace(run)}")

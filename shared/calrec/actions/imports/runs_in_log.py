@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from calrec.base.errors import CalrecError
 from calrec.base.pressure import Pressure
 from calrec.base.readings import Readings, from_us
+from calrec.base.spelling import spelled
 from calrec.domain.equipment import Cell, Resistor
 from calrec.metrology.dwells import LEAST_READINGS, Dwell
 from calrec.metrology.numerics import Floats
@@ -89,6 +90,10 @@ class Cutter:
     def runs(self, path: Path, log: Log) -> Iterator[RunRows]:
         if log.cells is None and self.to.cell is None:
             raise CalrecError(f"{path} has no column 'cell'. Name the cell with --cell.")
+        if log.cells:
+            known = self.ledger.names("cell")
+            ids = {name: spelled(name, known) for name in set(log.cells)}
+            log = replace(log, cells=[ids[name] for name in log.cells])
         self.notes += [
             f"The reference gave few or no readings at the set point around {_around(time_us)}. "
             "Check its channel, for that point may be missing."

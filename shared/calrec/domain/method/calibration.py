@@ -5,8 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from calrec.base.model import Frozen
-from calrec.domain.equipment import ThermometerKind
+from calrec.base.spelling import Spelling, spelled
+from calrec.domain.equipment import POINTS, ThermometerKind
 from calrec.domain.method.later import Later
+
+PointPair = Annotated[
+    str,
+    Field(pattern="^[^>]+>[^>]+$"),
+    Spelling(lambda pair: ">".join(spelled(point, POINTS) for point in pair.split(">"))),
+]
 
 
 class Water(Frozen):
@@ -237,7 +244,7 @@ class Limits(Frozen):
         description="Widens the linear prediction limits from silver. Our default.",
     )
 
-    models: dict[str, dict[Annotated[str, Field(pattern="^[^>]+>[^>]+$")], PairLimit]] = Field(
+    models: dict[str, dict[PointPair, PairLimit]] = Field(
         default_factory=dict,
         description="Linear prediction limits by model and pair, such as 'Zn>Sn', in place of "
         "those of the kind. `calrec statistics --limits` writes them from the lab's history.",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from calrec.base.answers import Answer, JsonObject
+from calrec.base.spelling import respelled
 from calrec.domain.method import Method
 
 
@@ -34,7 +35,7 @@ def with_parameters(method: Method, settings: Mapping[str, object]) -> Method:
         nested = {key: value}
         for section in reversed(sections):
             nested = {section: nested}
-        values = merged(values, nested)
+        values = merged(values, respelled(Method, nested))
     return Method.model_validate(values)
 
 
