@@ -19,6 +19,7 @@ from calrec.lab.lab import Progress
 from calrec.lab.period import Period, position_as_of
 from calrec_cli.origin_notice import origin_notice
 from calrec_cli.output import Report, print_csv, print_json, render, say
+from calrec_cli.readable_help import Command
 
 if TYPE_CHECKING:
     from calrec_services.session import Session
@@ -35,6 +36,7 @@ _COMMON: dict[str, tuple[Any, Any]] = {
     "as_json": (Annotated[bool, typer.Option("--json", help="Print one JSON document.")], False),
     "as_csv": (Annotated[bool, typer.Option("--csv", help="Print the main table as CSV.")], False),
 }
+_ANY_CASE = {"token_normalize_func": str.casefold}  # of options and their choices, never of ids
 
 By = Annotated[str | None, typer.Option(help="Who decides this; by default the logged-in user.")]
 Settings = Annotated[
@@ -170,7 +172,7 @@ def command(
         run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
         run.__doc__ = action.__doc__
-        app.command(name)(run)
+        app.command(name, cls=Command, context_settings=_ANY_CASE)(run)
         return action
 
     return decorate

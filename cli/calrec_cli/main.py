@@ -16,6 +16,7 @@ import typer
 from typer.core import TyperGroup
 
 from calrec.base.version import __version__
+from calrec_cli.readable_help import Group
 
 # Panel of --help → command → its module in calrec_cli.commands
 PANELS = {
@@ -74,7 +75,7 @@ def _group(module: str) -> TyperGroup:
     return typer.main.get_group(importlib.import_module(f"calrec_cli.commands.{module}").app)
 
 
-class _LazyGroup(TyperGroup):
+class _LazyGroup(Group):
     def list_commands(self, ctx: Any) -> list[str]:
         return list(_COMMANDS)
 
@@ -124,7 +125,9 @@ def main() -> None:
     atexit.register(gc.freeze)  # Files are closed by then, and a last collection is slow.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # A terminal shows its own encoding. A file or a pipe gets UTF-8 on every system.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # A passing command reports through its result; `up` and `worker` set up logs of their own.
     logging.getLogger().addHandler(logging.NullHandler())
     signal.signal(signal.SIGTERM, signal.default_int_handler)

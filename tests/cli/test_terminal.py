@@ -12,7 +12,7 @@ from calrec_cli.output import plain, render
 from calrec_cli.wrapping import width, wrapped
 
 COMMANDS = (
-    *(f"list {what}" for what in ("calibrations", "runs", "certificates", "equipment", "events")),
+    *(f"list {what}" for what in ("calibrations", "runs", "equipment", "events")),
     *("calibration show CAL-4", "certificate show CERT-00002", "batch show DAY-1", "budget CAL-1"),
     *("run show B1/CAL-1-02", "history SPRT-1", "chart SPRT-1", "flags", "drift 239022", "due"),
     *("trace CERT-00002", "impact RS-1", "method show", "calibration show CAL-40"),

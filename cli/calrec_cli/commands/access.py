@@ -17,13 +17,16 @@ from calrec.site.location import Location
 from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import By, Invocation, Output, command
 from calrec_cli.output import Report, say
+from calrec_cli.readable_help import Group
 
 if TYPE_CHECKING:
     from calrec.access.changes import Change
     from calrec.actions.enrolling import Applied, Enrolling, OpenLab
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Enrol and revoke benches, people and workers.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Enrol and revoke benches, people and workers."
+)
 app.add_typer(group, name="access")
 
 Role = Annotated[

@@ -18,6 +18,7 @@ from calrec_cli.job_options import describes_job
 from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Block, Heading, Report, count
 from calrec_cli.read_options import reads_scan, reads_sheet
+from calrec_cli.readable_help import Group
 from calrec_cli.signatures import SignWith, signing_key
 
 if TYPE_CHECKING:
@@ -28,7 +29,9 @@ if TYPE_CHECKING:
     from calrec.record.events.measurement import Job
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Take many thermometers through a bath together.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Take many thermometers through a bath together."
+)
 app.add_typer(group, name="batch")
 
 Name = Annotated[str, typer.Argument(help="The batch's id.")]

@@ -12,12 +12,15 @@ from calrec_cli.commands.calibration_compare import compare
 from calrec_cli.commands.calibration_open import open_
 from calrec_cli.consequences import affects_certificates
 from calrec_cli.output import Block, Heading, Report, count
+from calrec_cli.readable_help import Group
 
 if TYPE_CHECKING:
     from calrec.queries.calibration import CalibrationDetails
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Open a calibration, and see its results.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Open a calibration, and see its results."
+)
 app.add_typer(group, name="calibration")
 
 Calibration = Annotated[str, typer.Argument(help="The calibration's id.")]

@@ -9,6 +9,7 @@ from msgspec import UNSET, UnsetType
 
 from calrec.base.answers import Composite, Inline
 from calrec.base.pressure import Pressure
+from calrec.base.shell import quote
 from calrec.bench import Bench, Run
 from calrec.capture.delivery import Delivery, deliver
 from calrec.capture.driver import BridgeSettings
@@ -20,6 +21,7 @@ from calrec_cli.driver_options import takes_driver_options
 from calrec_cli.import_options import PressureKpa, UPressureKpa
 from calrec_cli.output import Report, count, say
 from calrec_cli.read_options import reads_log
+from calrec_cli.readable_help import Group
 
 if TYPE_CHECKING:
     from calrec.actions.capturing import CaptureTarget
@@ -29,7 +31,9 @@ else:
     Model = Literal[tuple(all_drivers())]
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Record live, from a growing log or a bridge.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Record live, from a growing log or a bridge."
+)
 app.add_typer(group, name="capture")
 
 Calibration = Annotated[str, typer.Option(help="The calibration that the run belongs to.")]
@@ -81,7 +85,7 @@ def _finish(
         )
     elif Location.open(cx.path).folder:
         cx.lab.settle({run.calibration for run in runs})
-        lines.append(f"Next: calrec run show {runs[-1].id}")
+        lines.append(f"Next: calrec run show {quote(runs[-1].id)}")
     captured = CapturedRun(
         run=runs[-1].id,
         runs=[run.id for run in runs],

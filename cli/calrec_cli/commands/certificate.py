@@ -14,6 +14,7 @@ from calrec_cli.commands.trace import trace_report
 from calrec_cli.consequences import recording
 from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Block, Heading, Report, plain, say
+from calrec_cli.readable_help import Group
 from calrec_cli.signatures import SignWith, signing_key
 
 if TYPE_CHECKING:
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     from calrec.certificates.issued import IssuedCertificate
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Draft, issue, show and export certificates.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Draft, issue, show and export certificates."
+)
 app.add_typer(group, name="certificate")
 
 Number = Annotated[str, typer.Argument(help="The certificate's number.")]

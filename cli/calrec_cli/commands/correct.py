@@ -18,9 +18,12 @@ from calrec_cli.consequences import (
 from calrec_cli.import_options import PressureKpa, UPressureKpa
 from calrec_cli.origin_notice import given_up
 from calrec_cli.output import Report
+from calrec_cli.readable_help import Group
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Put right a run, a job, equipment or the record.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Put right a run, a job, equipment or the record."
+)
 app.add_typer(group, name="correct")
 
 Run = Annotated[str, typer.Argument(help="The run's id.")]

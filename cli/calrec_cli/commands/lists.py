@@ -17,10 +17,11 @@ from calrec.views.equipment import EquipmentRow
 from calrec.views.runs import RunRow
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report, list_report
+from calrec_cli.readable_help import Group
 
 app = typer.Typer()
 group = typer.Typer(
-    no_args_is_help=True, help="Calibrations, runs, certificates, equipment and more."
+    cls=Group, no_args_is_help=True, help="Calibrations, runs, certificates, equipment and more."
 )
 app.add_typer(group, name="list")
 

@@ -9,9 +9,12 @@ from calrec_cli.command import By, Invocation, Reason, Settings, command
 from calrec_cli.consequences import with_consequences
 from calrec_cli.method_notice import with_notice
 from calrec_cli.output import Report, list_report
+from calrec_cli.readable_help import Group
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Show, compare, register and adopt methods.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Show, compare, register and adopt methods."
+)
 app.add_typer(group, name="method")
 Source = Annotated[
     str | None, typer.Argument(help="A name, `recommended` or a file; by default the one in force.")

@@ -8,13 +8,14 @@ import typer
 from calrec.base.table import Column, Table, micro
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Heading, Report
+from calrec_cli.readable_help import Group
 
 if TYPE_CHECKING:
     from calrec.queries.run import AlgorithmResult, CurrentPairResult, RunDetails, StepDetails
 
 app = typer.Typer()
 group = typer.Typer(
-    no_args_is_help=True, help="One run: plateaus, self-heating, its file; closing it."
+    cls=Group, no_args_is_help=True, help="One run: plateaus, self-heating, its file; closing it."
 )
 app.add_typer(group, name="run")
 

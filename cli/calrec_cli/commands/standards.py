@@ -16,12 +16,13 @@ from calrec_cli.commands.equipment import changes_report
 from calrec_cli.consequences import affects_certificates
 from calrec_cli.output import Block, Report, list_report
 from calrec_cli.read_options import left_out_lines, reads_table
+from calrec_cli.readable_help import Group
 
 app = typer.Typer()
 resistors = typer.Typer(
-    no_args_is_help=True, help="Certificate histories, temperature curves and tables."
+    cls=Group, no_args_is_help=True, help="Certificate histories, temperature curves and tables."
 )
-bridges = typer.Typer(no_args_is_help=True, help="Linearity tests and checks.")
+bridges = typer.Typer(cls=Group, no_args_is_help=True, help="Linearity tests and checks.")
 app.add_typer(resistors, name="resistor")
 app.add_typer(bridges, name="bridge")
 

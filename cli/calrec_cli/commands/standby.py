@@ -12,9 +12,12 @@ from calrec_cli.command import Invocation, command
 from calrec_cli.commands.service import serve_until_stopped
 from calrec_cli.origin_notice import given_up
 from calrec_cli.output import Report, count, say
+from calrec_cli.readable_help import Group
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Keep a second copy of the record, and fail over.")
+group = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Keep a second copy of the record, and fail over."
+)
 app.add_typer(group, name="standby")
 
 

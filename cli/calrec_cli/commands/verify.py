@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from calrec.base.errors import CalrecError
 from calrec_cli.command import Invocation, Output, command
 from calrec_cli.output import Block, Report, count
+from calrec_cli.readable_help import Group
 from calrec_cli.signatures import SignedFile, Trust, signature_report
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 group = typer.Typer(
-    no_args_is_help=True, help="Sign the record's latest hash, as a checkpoint to keep elsewhere."
+    cls=Group,
+    no_args_is_help=True,
+    help="Sign the record's latest hash, as a checkpoint to keep elsewhere.",
 )
 app.add_typer(group, name="checkpoint")
 

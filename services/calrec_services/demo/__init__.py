@@ -57,7 +57,9 @@ _CALIBRATIONS = (
 def build(path: Path, tell: Callable[[str], None]) -> None:
     _clear(path)
     create_lab(path, "UTC")
-    (path / _MARK).write_text("`calrec demo` made this lab, and replaces it when run again.\n")
+    (path / _MARK).write_text(
+        "`calrec demo` made this lab, and replaces it when run again.\n", "utf-8"
+    )
     inputs = shutil.ignore_patterns("*.py", "__pycache__")
     shutil.copytree(published.FOLDER, path / "input", ignore=inputs)
     shutil.copy(EQUIPMENT, path / "input")

@@ -30,7 +30,9 @@ def record_batch(lab: Lab, inputs: Path, reference: SimulatedThermometer) -> Non
 
     bath = SimulatedBath((0, 50, 100, 150), dwell_s=2400, ramp_k_per_min=4)
     start = dt.datetime(2026, 4, 13, 8, tzinfo=dt.UTC)
-    (sheet := inputs / "sheet.csv").write_text(_SHEET)
-    (log := inputs / "scanner.csv").write_text(scanner_log(bath, reference, _PROBES, start, 1))
+    (sheet := inputs / "sheet.csv").write_text(_SHEET, "utf-8")
+    (log := inputs / "scanner.csv").write_text(
+        scanner_log(bath, reference, _PROBES, start, 1), "utf-8"
+    )
     open_batch(lab, BATCH, sheet, ReadOptions(), job_for, lab.identity.name)
     lab.submit(drafts_of(plan_batch(lab, BATCH, [log], "B1", "Bath-1", False, ReadOptions())))

@@ -96,7 +96,7 @@ class Roster:
     @property
     def system(self) -> Address:
         """The servers' own account, which can tell them to read their files again."""
-        password = (self._folder.access / "system.password").read_text()
+        password = (self._folder.access / "system.password").read_text("utf-8")
         return dataclasses.replace(self.owner, user="system", password=password)
 
     def set_up(self, servers: Sequence[str]) -> RosterEntry:

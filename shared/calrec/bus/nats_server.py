@@ -80,10 +80,10 @@ class EmbeddedServer:
         while self.running and time.monotonic() < deadline:
             for ports in self._scratch.glob("*.ports"):
                 with contextlib.suppress(ValueError):  # still being written
-                    return str(json.loads(ports.read_text())["nats"][0])
+                    return str(json.loads(ports.read_text("utf-8"))["nats"][0])
             await asyncio.sleep(0.005)
         await self.stop()
-        last_lines = log.read_text(errors="replace").splitlines()[-2:]
+        last_lines = log.read_text("utf-8", errors="replace").splitlines()[-2:]
         raise CalrecError(f"The embedded bus did not start: {' '.join(last_lines)} See {log}.")
 
     @property

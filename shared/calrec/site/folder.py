@@ -131,7 +131,7 @@ class Folder:
             servers = tuple(url.strip() for url in self.bus_url.split(","))
             return Address(servers, self.lab, identity)
         try:
-            running = json.loads((self.scratch / "bus.json").read_text())
+            running = json.loads((self.scratch / "bus.json").read_text("utf-8"))
         except FileNotFoundError:
             return None
         return Address((running["url"],), self.lab, identity, running["user"], running["password"])

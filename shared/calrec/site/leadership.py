@@ -23,7 +23,7 @@ class Leadership:
     @classmethod
     def of(cls, folder: Folder) -> "Leadership":
         try:
-            return cls(**json.loads((folder.path / "standing.json").read_text()))
+            return cls(**json.loads((folder.path / "standing.json").read_text("utf-8")))
         except FileNotFoundError:
             return cls()
 

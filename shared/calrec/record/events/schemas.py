@@ -29,4 +29,4 @@ def schemas() -> dict[str, str]:
 
 if __name__ == "__main__":
     for name, text in schemas().items():
-        Path(sys.argv[1], name).write_text(text)
+        Path(sys.argv[1], name).write_text(text, "utf-8")
