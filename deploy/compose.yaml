@@ -1,11 +1,12 @@
 # A lab's server: the bus, and the recorder with its workers. Once, before `docker compose up -d`,
 # with BUS_HOST set to the name by which benches reach this machine:
+#   docker compose build
 #   docker compose run --rm --no-deps calrec calrec init /data/lab
 #   docker compose run --rm --no-deps calrec calrec access setup --server "$BUS_HOST:4222"
 services:
   bus:
-    image: calrec
-    build: &build { context: .., dockerfile: deploy/Dockerfile }
+    image: calrec # which the other service builds
+    pull_policy: never
     command:
       - sh
       - -c
@@ -22,8 +23,9 @@ services:
     restart: unless-stopped
   calrec:
     image: calrec
-    build: *build
-    hostname: calrec # the journal knows the record's keeper by host and folder
+    pull_policy: never
+    build: { context: .., dockerfile: deploy/Dockerfile }
+    hostname: calrec # the journal knows the recorder by its host and folder
     volumes: ["lab:/data"]
     depends_on: [bus]
     restart: unless-stopped

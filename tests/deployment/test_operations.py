@@ -1,16 +1,14 @@
 import contextlib
 import json
-import re
+import os
 import shutil
 import signal
-import subprocess
-import sys
 import urllib.request
-from pathlib import Path
 
 from buses import DEPLOY, SharedBus
 from calrec.bench import Bench
-from labs import EQUIPMENT, Cli, wait_until
+from hosts import simulated_hosts
+from labs import EQUIPMENT, Cli, simulated, write_log
 
 
 def failing(cli, *arguments):
@@ -90,23 +88,50 @@ def test_a_copied_folder_cannot_become_a_second_recorder(calibrated):
         calibrated.run("calibration", "open", "C", "--thermometer", "SPRT-2")
 
 
-def test_the_operations_page_runs_as_written(tmp_path):
-    """A command that ends in & stays, and the next waits until it is ready."""
-    page = (DEPLOY.parent / "docs" / "operations.md").read_text()
-    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
-    [port] = SharedBus(Cli(tmp_path / "lab"), set_up=False).ports
-    script = script.replace("lab-server:4222", f"127.0.0.1:{port}").replace(
-        "0.0.0.0:4222", f"127.0.0.1:{port}"
-    )
-    waiting = "rm -f ready; \\1 >ready 2>&1 &\\2\n"
-    waiting += 'until grep -qs "is ready" ready; do kill -0 $!; sleep 0.05; done'
-    script = re.sub(r"^(.*\S) &((?: \w+=\$!)?)$", waiting, script, flags=re.MULTILINE)
-    (tmp_path / "deploy").symlink_to(DEPLOY)
-    (tmp_path / "equipment.toml").write_text(EQUIPMENT)
-    prologue = f'set -ex; trap "kill \\$(jobs -p)" EXIT; PATH={Path(sys.executable).parent}:$PATH\n'
-    with (tmp_path / "output").open("w") as output:
-        done = subprocess.run(
-            ["bash", "-c", prologue + script], cwd=tmp_path, stdout=output, stderr=output
-        )
-    assert done.returncode == 0, (tmp_path / "output").read_text()[-3000:]
-    wait_until(lambda: Cli(tmp_path / "restored").list("equipment"))
+def test_a_server_that_reads_a_copy_gets_changes_by_hand_or_by_distribute(calibrated, monkeypatch):
+    lab, bus = calibrated, SharedBus(calibrated)
+    users, config = bus.folder / "users.conf", lab.path / "calrec.toml"
+    bus.folder, settings = shutil.copytree(bus.folder, lab.files / "node"), config.read_text()
+    with bus:
+        config.write_text(settings + 'distribute = ["./absent.sh"]\n')
+        enrol = ("access", "enrol", "auditor", "a", "--output", lab.files / "a.toml")
+        assert "could not run ./absent.sh" in lab.run(*enrol, status=1).stdout
+        config.write_text(settings)
+        shutil.copy(users, bus.folder)
+        assert ": in force" in lab.run("access", "apply").stdout
+
+        remote = f'for last; do :; done; sh -c "$(echo "$last" | sed s,/etc/nats,{bus.folder},)"'
+        lab.write("ssh", f"#!/bin/sh\n{remote}\n").chmod(0o755)
+        monkeypatch.setenv("PATH", str(lab.files), prepend=os.pathsep)
+        config.write_text(settings + f'distribute = ["{DEPLOY}/nats/distribute.sh", "node"]\n')
+        assert ": in force" in lab.run("access", "revoke", "auditor", "a").stdout
+        assert (bus.folder / "users.conf").stat().st_mode & 0o777 == 0o640
+
+
+def test_compose_builds_its_one_image_once():
+    lines = [line.partition("#")[0].split() for line in (DEPLOY / "compose.yaml").open()]
+    assert [words[1] for words in lines if words[:1] == ["image:"]] == ["calrec", "calrec"]
+    assert sum(words[:1] == ["build:"] for words in lines) == 1
+
+
+def test_a_server_is_set_up_and_run_as_the_manual_says_by_unprivileged_users():
+    with simulated_hosts() as hosts:
+        (hosts.home / "equipment.toml").write_text(EQUIPMENT)
+        readings = simulated("H2O", 0)
+        write_log(hosts.home / "bridge.csv", readings)
+
+        hosts.follow("server.md")
+        lab, nats = hosts.path("/var/lib/calrec/lab"), hosts.path("/etc/nats")
+        assert hosts.readable("nats", lab) == []
+        assert {"server.key", "users.conf"} <= set(hosts.readable("nats", nats))
+        for folder in (lab, nats, hosts.path("/var/lib/nats")):
+            assert hosts.readable("stranger", folder) == []
+
+        hosts.install_on("second-host")
+        hosts.follow("access.md", "operations.md")
+        assert hosts.readable("stranger", hosts.path("/etc/calrec")) == ["nats.env"]
+        assert hosts.started == {unit.name for unit in (DEPLOY / "systemd").iterdir()}
+        changes = [said for line, said in hosts.said if "enrol " in line or "revoke " in line]
+        assert [": in force" in said for said in changes] == [True] * 7
+        [run] = json.loads(hosts.run("calrec list runs --json --lab ~/operator.toml"))["runs"]
+        assert (run["bench"], run["readings"]) == ("B1", len(readings))

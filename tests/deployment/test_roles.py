@@ -261,12 +261,30 @@ def test_a_server_that_did_not_get_the_new_list_is_reported(site):
     config, users = site.cli.path / "calrec.toml", site.folder / "users.conf"
     before, stale = config.read_text(), shutil.copy(users, site.cli.files / "stale")
     config.write_text(before + f'distribute = ["cp", "{stale}"]\n')
+    late = ("auditor", "late", "--output", site.cli.files / "late.toml")
     try:
-        [fault] = site.cli.json("access", "apply", status=1)["servers"].values()
+        [fault] = site.cli.json("access", "enrol", *late, status=1)["servers"].values()
     finally:
         config.write_text(before)
     assert "not the new one" in fault
     site.cli.run("access", "apply")
+
+
+def test_enrolling_replaces_only_ones_own_file_and_says_that_the_old_one_stops_working(site):
+    owner, path = site.cli, site.cli.write("shift.toml", "")  # as mktemp leaves it
+    enrol = ("access", "enrol", "operator")
+    assert "stops working" not in owner.run(*enrol, "day", "--output", path).stdout
+    first, head = Cli(owner.write("first.toml", path.read_text())), owner.head()
+
+    assert "connection file of operator:day" in owner.error(*enrol, "night", "--output", path)
+    notes = owner.write("notes.txt", "Not to be lost.")
+    assert "delete that file first" in owner.error(*enrol, "night", "--output", notes)
+    assert (path.read_text(), notes.read_text()) == (first.path.read_text(), "Not to be lost.")
+    assert owner.head() == head
+
+    assert "stops working" in owner.run(*enrol, "day", "--output", path).stdout
+    assert Cli(path).head() != head
+    assert "refuses these credentials" in first.error("flags")
 
 
 def test_only_tls_with_the_labs_own_authority_will_do(site):

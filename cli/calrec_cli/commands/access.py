@@ -72,7 +72,9 @@ def setup(
     with _enrolling(cx) as enrolling:
         enrolling.set_up(server, os_user())
     written = enrolling.roster.for_servers
-    text = f"Wrote {written}. Next: start NATS from it, as docs/operations.md shows."
+    text = (
+        f"Wrote the bus's files to {written.resolve()}. Next: start NATS, as docs/server.md shows."
+    )
     return Report(WrittenFolder(folder=str(written)), [text])
 
 
@@ -80,11 +82,14 @@ def setup(
 def enrol(
     cx: Invocation, role: Role, name: Who, output: Output, by: By = None, reason: Why = None
 ) -> Report:
-    """Let someone in, and write their connection file."""
+    """Let someone in, and write their connection file. Any earlier file of theirs stops working."""
     who = Identity(role, name)
     with _enrolling(cx) as enrolling:
         applied = enrolling.enrol(who, output, os_user() if by is None else by, reason)
-    return _report(applied, f"Enrolled {who}; wrote {output}.")
+    done = f"Enrolled {who}; wrote {output}."
+    if applied.replaced:
+        done += "\nThey were enrolled before. Their old connection file stops working, so give them this one."
+    return _report(applied, done)
 
 
 @command(group, "revoke")
@@ -109,7 +114,10 @@ def _report(applied: "Applied", done: str) -> Report:
         for server, fault in applied.servers.items()
     ]
     if failed := any(applied.servers.values()):
-        servers.append("Once each server runs and can get the new users.conf: calrec access apply")
+        servers.append(
+            "Make sure that each server runs and can read access/nats/users.conf, or a fresh copy "
+            "of it. Then run `calrec access apply`."
+        )
     notes = [f"Left out {each.role}:{each.name}: {each.why}" for each in applied.left_out]
     if applied.unchecked:
         notes.append(_from_copy(applied.unchecked))

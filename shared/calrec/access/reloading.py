@@ -4,6 +4,7 @@ import asyncio
 import dataclasses
 import json
 import subprocess
+from pathlib import Path
 
 import nats
 
@@ -17,15 +18,25 @@ from calrec.site.folder import Folder
 def apply(folder: Folder, witness: Address) -> dict[str, str | None]:
     """For each server, why it does not have the new list; None if it has."""
     roster = Roster(folder)
-    if folder.bus_distribute:
-        command = [*folder.bus_distribute, str(roster.for_servers / "users.conf")]
-        # Its failure shows below, as the servers that lack the file.
-        subprocess.run(command, cwd=folder.path, stdin=subprocess.DEVNULL, stdout=2, check=False)
+    failure = _distribute(folder, roster.users_file)
 
     async def everywhere() -> list[str | None]:
         return await asyncio.gather(*(_reload(s, roster.system, witness) for s in witness.servers))
 
-    return dict(zip(witness.servers, asyncio.run(everywhere()), strict=True))
+    faults = [fault and fault + failure for fault in asyncio.run(everywhere())]
+    return dict(zip(witness.servers, faults, strict=True))
+
+
+def _distribute(folder: Folder, users_file: Path) -> str:
+    """What went wrong, if anything. Some servers may have the file even so."""
+    if not folder.bus_distribute:
+        return ""
+    command = [*map(str, folder.bus_distribute), str(users_file)]
+    try:
+        status = subprocess.call(command, cwd=folder.path, stdin=subprocess.DEVNULL, stdout=2)
+    except OSError as error:
+        return f" `distribute` in calrec.toml could not run {command[0]}: {error.strerror}."
+    return f" `distribute` in calrec.toml ended with exit status {status}." if status else ""
 
 
 async def _reload(server: str, system: Address, witness: Address) -> str | None:

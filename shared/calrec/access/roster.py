@@ -3,9 +3,12 @@
 import dataclasses
 import datetime as dt
 import hashlib
+import hmac
 import json
 import secrets
+import stat
 from collections.abc import Sequence
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import bcrypt
@@ -16,7 +19,7 @@ from calrec.access.permissions import permissions
 from calrec.access.tls import certify
 from calrec.base.answers import Answer, to_json
 from calrec.base.errors import CalrecError
-from calrec.base.files import write_private
+from calrec.base.files import replacing, write_private
 from calrec.base.identity import Identity, token
 from calrec.base.model import Name
 from calrec.bus.address import Address, Subjects
@@ -74,7 +77,8 @@ class Roster:
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._list = folder, folder.access / "roster.json"
-        self.for_servers = folder.access / "nats"
+        self.for_servers = folder.access / "nats"  # or a link to the folder that NATS reads
+        self.users_file = self.for_servers / "users.conf"
 
     @property
     def exists(self) -> bool:
@@ -96,8 +100,11 @@ class Roster:
     @property
     def system(self) -> Address:
         """The servers' own account, which can tell them to read their files again."""
-        password = (self._folder.access / "system.password").read_text("utf-8")
-        return dataclasses.replace(self.owner, user="system", password=password)
+        return dataclasses.replace(self.owner, user="system", password=self._system_password)
+
+    @property
+    def _system_password(self) -> str:
+        return (self._folder.access / "system.password").read_text("utf-8")
 
     def set_up(self, servers: Sequence[str]) -> RosterEntry:
         """Write all but the list of users. Returns the owner, who is to be the first on it."""
@@ -110,13 +117,20 @@ class Roster:
         except ValueError as error:
             raise CalrecError(f"Give each server as HOST:PORT ({error}).") from None
         self._folder.access.mkdir(mode=0o700, exist_ok=True)
+        if self.for_servers.is_symlink() and not self.for_servers.exists():
+            raise CalrecError(
+                f"{self.for_servers} is a link to {self.for_servers.readlink()}, which does not "
+                "exist. Make that folder first, as docs/server.md shows."
+            )
         self.for_servers.mkdir(exist_ok=True)
         for name, text in zip(("ca.pem", "server.pem", "server.key"), pems, strict=True):
-            write_private(self.for_servers / name, text)
+            _write_for_server(self.for_servers / name, text)
         system, owner = secrets.token_hex(24), secrets.token_hex(24)
         write_private(self._folder.access / "system.password", system)
         users = [{"user": "system", "password": _hashed(system)}]
-        write_private(self.for_servers / "system.conf", "SYS: " + server_config({"users": users}))
+        _write_for_server(
+            self.for_servers / "system.conf", "SYS: " + server_config({"users": users})
+        )
         addresses = tuple(
             f"tls://{url.netloc}" if url.port else f"tls://{url.netloc}:{port}"
             for url, port in zip(urls, ports, strict=True)
@@ -143,11 +157,11 @@ class Roster:
         return _entry(who, password), own
 
     def write_users(self, entries: list[RosterEntry]) -> Address:
-        """Returns a user that may do nothing, and exists in this version of the file alone.
+        """Returns a user that may do nothing, and whose password follows from the list of users.
 
-        A server that lets it in has read that version.
+        A server that lets it in has read this list, however and whenever the file reached it.
         """
-        lab, witness = self._folder.lab, secrets.token_hex(24)
+        lab = self._folder.lab
         users = [
             {
                 "user": _user(lab, entry.who),
@@ -156,13 +170,24 @@ class Roster:
             }
             for entry in entries
         ]
+        witness = hmac.digest(
+            self._system_password.encode(), json.dumps(users).encode(), "sha256"
+        ).hex()
         users.append(
             {"user": f"{lab}.witness", "password": _hashed(witness), "permissions": _NOTHING}
         )
         account = server_config({"jetstream": "enabled", "users": users})
-        write_private(self.for_servers / "users.conf", f"LAB_{lab}: {account}")
+        _write_for_server(self.users_file, f"LAB_{lab}: {account}")
         write_private(self._list, json.dumps(to_json(entries), indent=1))
         return dataclasses.replace(self.owner, user=f"{lab}.witness", password=witness)
+
+
+def _write_for_server(path: Path, text: str) -> None:
+    """Private, unless its folder is set-group-ID: that is how it is shared with NATS's own user."""
+    with replacing(path, 0o600) as file:
+        if path.parent.stat().st_mode & stat.S_ISGID:
+            Path(file.name).chmod(0o640)  # whatever the umask
+        file.write(text.encode())
 
 
 def _entry(who: Identity, password: str) -> RosterEntry:

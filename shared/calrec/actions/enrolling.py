@@ -20,7 +20,8 @@ from calrec.access.screening import LeftOut, screen
 from calrec.base.answers import Answer
 from calrec.base.errors import CalrecError, suggestion
 from calrec.base.identity import Identity
-from calrec.bus.connection_file import write_connection
+from calrec.bus.address import Address
+from calrec.bus.connection_file import read_connection, write_connection
 from calrec.lab.lab import Lab
 from calrec.record.events.access import AccessEvent, AccessRevoked
 from calrec.record.ledger.enrolments import in_force, revocation
@@ -35,6 +36,7 @@ class Applied(Answer):
     left_out: list[LeftOut]
     unchecked: str | None  # why the roster could not be compared with the record itself
     unrecorded: str | None  # why changes are still to be recorded
+    replaced: bool  # whether an earlier password of the one who was enrolled has ended
 
 
 def read_record(open_lab: OpenLab) -> tuple[list[Change] | None, str | None]:
@@ -70,8 +72,11 @@ class Enrolling:
         entries = self.roster.entries
         entry, address = self.roster.new_entry(who)
         enrolled = entry.event(by, reason)
+        _require_own(connection, address)
         write_connection(connection, address)
-        return self._apply([*(e for e in entries if e.who != entry.who), entry], [enrolled])
+        others = [each for each in entries if each.who != entry.who]
+        again = others != entries or entry.who in in_force(self._events)
+        return self._apply([*others, entry], [enrolled], replaced=again)
 
     def revoke(self, who: Identity, by: str, reason: str | None) -> Applied:
         entries = self.roster.entries
@@ -89,7 +94,9 @@ class Enrolling:
     def apply(self) -> Applied:
         return self._apply(self.roster.entries, [])
 
-    def _apply(self, entries: list[RosterEntry], new: Sequence[AccessEvent]) -> Applied:
+    def _apply(
+        self, entries: list[RosterEntry], new: Sequence[AccessEvent], *, replaced: bool = False
+    ) -> Applied:
         changes = keep_changes(self._folder, self._recorded, new)
         events = [change.event for change in changes]
         kept, left_out = screen(entries, events, complete=self._recorded is not None)
@@ -99,6 +106,7 @@ class Enrolling:
             left_out=left_out,
             unchecked=self._unchecked,
             unrecorded=self._record() if unrecorded(changes) else None,
+            replaced=replaced,
         )
 
     def _record(self) -> str | None:
@@ -110,6 +118,25 @@ class Enrolling:
         except _OUT_OF_REACH as error:
             return str(error)
         return None
+
+
+def _require_own(path: Path, new: Address) -> None:
+    """A connection file is the only copy of its password, so only its holder's may replace it."""
+    if not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        old = read_connection(path)
+    except CalrecError:
+        what = "exists, and cannot be read as a connection file"
+    else:
+        # The second is a lab that was made anew in the old one's place.
+        if old.user == new.user or (old.identity, old.servers) == (new.identity, new.servers):
+            return
+        lab = "" if old.lab == new.lab else f" in the lab {old.lab}"
+        what = f"is the connection file of {old.identity}{lab}, and may be the only copy"
+    raise CalrecError(
+        f"{path} {what}. Nobody was enrolled. Give --output another name, or delete that file first."
+    )
 
 
 def _revoked(who: Identity, credential: str, by: str, reason: str | None) -> AccessRevoked:
