@@ -7,10 +7,12 @@ import os
 import shutil
 import signal
 import stat
+import subprocess
 
 import nats
 import pytest
 
+import forking
 from calrec.base.identity import Identity
 from calrec.bus.client import Bus
 from calrec.site.folder import Folder
@@ -108,6 +110,26 @@ def test_a_killed_bus_is_restarted_and_a_killed_service_leaves_no_server(calibra
         service.kill()
         wait_until(lambda: not servers_of(calibrated.path))
     assert calibrated.json("verify")["readings"] == 6 * 880
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
+def test_no_server_is_left_on_a_system_that_cannot_tie_it_to_us_as_linux_does(equipped, ending):
+    script = equipped.write(
+        "elsewhere.py",
+        "from calrec.bus import tied_process\n"
+        "from calrec_cli.main import main\n"
+        "tied_process.KERNEL_CAN_TIE = False\n"
+        "main()\n",
+    )
+    with forking.python(script, "up", "--lab", equipped.path, stdout=subprocess.PIPE) as service:
+        try:
+            assert b"ready" in service.stdout.readline()
+            assert len(servers_of(equipped.path)) == 2  # the server, and the process that keeps it
+        finally:
+            service.send_signal(ending)
+    wait_until(lambda: not servers_of(equipped.path))
+    stopped_cleanly = "Server Exiting" in (equipped.path / "run" / "bus.log").read_text()
+    assert stopped_cleanly == (ending == signal.SIGTERM)
 
 
 def test_losing_the_bus_storage_and_the_views_loses_nothing(certified):

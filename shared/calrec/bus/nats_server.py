@@ -5,7 +5,6 @@ import contextlib
 import json
 import os
 import shutil
-import subprocess
 import sys
 import sysconfig
 import time
@@ -14,16 +13,9 @@ from pathlib import Path
 from calrec.base.answers import JsonObject
 from calrec.base.errors import CalrecError
 from calrec.base.files import write_private
+from calrec.bus.tied_process import TiedProcess
 
 START_S = 30.0
-# Not a preexec_fn: that forks this whole process, which is slow, and unsafe beside its threads.
-_LAUNCHER = """
-import ctypes, os, sys
-PR_SET_PDEATHSIG, SIGKILL = 1, 9
-ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, SIGKILL)
-if os.getppid() == int(sys.argv[1]):
-    os.execv(sys.argv[2], sys.argv[2:])
-"""
 
 
 def server_binary(configured: str | None = None) -> str:
@@ -53,7 +45,7 @@ class EmbeddedServer:
 
     def __init__(self, binary: str, storage: Path, scratch: Path, secret: str) -> None:
         self._binary, self._storage, self._scratch, self._secret = binary, storage, scratch, secret
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process: TiedProcess | None = None
 
     async def start(self) -> str:
         """Returns the URL, once the server listens."""
@@ -69,13 +61,7 @@ class EmbeddedServer:
         for stale in self._scratch.glob("*.ports"):
             stale.unlink()
         with log.open("wb") as output:
-            self._process = subprocess.Popen(
-                _dying_with_us(self._binary, "--config", str(config)),
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-                start_new_session=True,  # Ctrl-C is ours, so that workers stop before the bus.
-            )
+            self._process = TiedProcess((self._binary, "--config", str(config)), output)
         deadline = time.monotonic() + START_S
         while self.running and time.monotonic() < deadline:
             for ports in self._scratch.glob("*.ports"):
@@ -88,22 +74,14 @@ class EmbeddedServer:
 
     @property
     def running(self) -> bool:
-        return self._process is not None and self._process.poll() is None
+        return self._process is not None and self._process.running
 
     async def stop(self) -> None:
         if self._process is None:
             return
-        self._process.terminate()
+        self._process.ask_to_stop()
         deadline = time.monotonic() + 5
         while self.running and time.monotonic() < deadline:
             await asyncio.sleep(0.002)
         self._process.kill()
-        self._process.wait()
         (self._scratch / "bus.conf").unlink(missing_ok=True)
-
-
-def _dying_with_us(*command: str) -> list[str]:
-    """On Linux even kill -9 of calrec leaves no server behind."""
-    if sys.platform != "linux":
-        return list(command)
-    return [sys.executable, "-I", "-S", "-c", _LAUNCHER, str(os.getpid()), *command]
