@@ -16,10 +16,21 @@ endif
 # The tests start hundreds of processes, and without cached bytecode each compiles calrec again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test faults practice bench bench-short lint install browser bytecode
+.PHONY: demo lowest test faults practice bench bench-short lint install browser bytecode
 
 demo: $(INSTALLED)
 	$(BIN)/calrec demo demo-lab
+
+# Tries the lower bounds in pyproject.toml. Only wheels are taken: a bound that has to be compiled
+# is of no use on a lab's PC. uv knows nothing of pip's mirror, so it is told.
+LOWEST := .venv-lowest
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check -c constraints.txt uv
+	index=$${PIP_INDEX_URL:-$$($(LOWEST)/bin/pip config get global.index-url 2>/dev/null)}; \
+	$(LOWEST)/bin/uv pip install --python $(LOWEST)/bin/python $${index:+--default-index "$$index"} \
+		--resolution lowest-direct --only-binary :all: --no-binary calrec -e ".[visa]"
+	$(LOWEST)/bin/calrec demo $(LOWEST)/demo-lab
 
 test: $(DEV_INSTALLED) browser $(BEFORE_TESTS)
 	$(BIN)/pytest -q -n auto -m "not statistics"
