@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import sys
 import tomllib
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,13 +25,23 @@ def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
         with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         partial.replace(path)
     except OSError as error:
         raise CalrecError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # There fsync leaves the data in the drive's own cache.
+        import fcntl
+
+        with contextlib.suppress(OSError):  # Some network disks have only fsync.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def write_private(path: Path, text: str) -> None:

@@ -13,6 +13,8 @@ from calrec.base.errors import CalrecError
 
 FORMAT = 1
 BLOCK = 1_000
+# Without fullfsync, macOS leaves a commit in the drive's own cache. Other systems ignore it.
+_DURABLE = "PRAGMA fullfsync = ON; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS owner (lab TEXT, bench TEXT);
 CREATE TABLE IF NOT EXISTS runs (
@@ -59,9 +61,7 @@ class Outbox:
             )
             if self._db.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
                 raise CalrecError(f"The outbox {path} is from a later calrec. Upgrade this one.")
-            self._db.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;" + _SCHEMA
-            )
+            self._db.executescript(_DURABLE + _SCHEMA)
         with self._transaction() as db:
             db.execute(
                 "INSERT INTO owner SELECT ?, ? WHERE NOT EXISTS (SELECT 1 FROM owner)", (lab, bench)

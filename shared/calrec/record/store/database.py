@@ -14,6 +14,7 @@ Connection = duckdb.DuckDBPyConnection
 SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
+    "fsync_mode": "FULL",  # On macOS a plain fsync leaves a commit in the drive's own cache.
     "storage_compatibility_version": "v1.4.0",
 }
 CACHE, TRIM_EVERY_S = "48MiB", 0.25
