@@ -17,7 +17,7 @@ from calrec.base.answers import Answer, JsonObject
 from calrec.base.errors import CalrecError
 from calrec.lab.lab import Progress
 from calrec.lab.period import Period, position_as_of
-from calrec_cli.origin_notice import origin_notice
+from calrec_cli.origin_notice import READ_ONLY_NOTICE, origin_notice
 from calrec_cli.output import Report, print_csv, print_json, render, say
 from calrec_cli.readable_help import Command
 
@@ -99,7 +99,7 @@ class Invocation:
         lab.command, lab.warn = self._command, lambda text: say(f"Warning: {text}")
         lab.on_transfer = self._stack.enter_context(self.progress("Transfer"))
         if lab.origin and not lab.loss:
-            say(origin_notice(lab.origin))
+            say(READ_ONLY_NOTICE if lab.archived else origin_notice(lab.origin))
         if self.as_of is not None:
             lab.as_of = position_as_of(lab.record, self.as_of, lab.timezone)
             say(f"As the record stood at position {lab.as_of}.")

@@ -6,6 +6,10 @@ if TYPE_CHECKING:
     from calrec.lab.continuity import Loss
 
 _TELL = "calrec correct record --last-number NUMBER --reason TEXT"
+READ_ONLY_NOTICE = (
+    "Note: this lab is read-only. If it is a copy, it knows nothing of what the original has "
+    "recorded since, such as a withdrawal."
+)
 
 
 def origin_notice(origin: str) -> str:

@@ -13,6 +13,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from calrec.lab.reading_session import store_to_read
 from calrec.record.store.interface import Record
 from calrec.record.store.store import Store
 from calrec.site.folder import Folder
@@ -74,7 +75,7 @@ def _begin(
     if hasattr(os, "nice"):
         os.nice(5)  # The benches come first.
     record = (
-        Store(source.events, read_only=True, cache=source.cache)
+        store_to_read(source)
         if isinstance(source, Folder)
         else _held.enter_context(open_lab(source)).record
     )

@@ -72,6 +72,7 @@ class Session(ReadingSession):
     def link(self) -> "Link":
         """The bus, with a recorder on it: our own, if no other runs."""
         if self._link is None:
+            self.location.record_folder().require_writable()
             self._close_store()
             self._host(("recorder", *COMPUTING))
             self._link = self._connect()
@@ -131,7 +132,10 @@ class Session(ReadingSession):
     ) -> None:
         if self.as_of is not None or (calibrations is not None and not calibrations):
             return
-        if self._store is None or self._pending():
+        if self.archived:
+            if calibrations is not None:  # Lists and exports show the others as pending.
+                super().settle(calibrations, progress)
+        elif self._store is None or self._pending():
             self._await_workers(calibrations, progress)
 
     def _pause(self, seconds: float) -> None:
@@ -161,6 +165,7 @@ class Session(ReadingSession):
         from calrec.record.ledger.snapshots import renew_cache
 
         if self._store:
+            self.location.record_folder().require_writable()
             renew_cache(self._store)
         else:
             self.link().ask("recorder", "rebuild")

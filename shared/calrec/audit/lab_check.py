@@ -39,8 +39,9 @@ def _cache_fault(lab: ReadingSession) -> str | None:
     if fault := snapshot_fault(record, ledger):
         return f"The chain is whole, but the cache does not agree with it. {fault}"
     if record.snapshot_position() < reached:
+        outcome = "is not used" if lab.archived else "will be made again"
         lab.warn(
-            "cache/ledger.sqlite was damaged or edited, and will be made again. The record itself "
+            f"cache/ledger.sqlite was damaged or edited, and {outcome}. The record itself "
             "is whole. If this happens again, check the disk."
         )
     return None

@@ -62,11 +62,11 @@ class Loss:
 
 class Shortened(CalrecError):
     def __init__(self, loss: Loss, folder: Folder) -> None:
-        advice = (
-            "take what the bus still has: calrec standby promote"
-            if folder.shared_bus
-            else "give those events up: calrec correct record --reason TEXT"
-        )
+        advice = "give those events up: calrec correct record --reason TEXT"
+        if folder.read_only:
+            advice = f"copy the lab to a folder that you can write, and there {advice}"
+        elif folder.shared_bus:
+            advice = "take what the bus still has: calrec standby promote"
         super().__init__(f"{loss}\nPut the later events.duckdb back. If there is none, {advice}")
 
 
@@ -135,7 +135,7 @@ class _Listed(Answer):
 
 
 def _of_views(folder: Folder) -> list[Sighting]:
-    if not folder.views.exists() or (lock := folder.try_lock(folder.views)) is None:
+    if not folder.views.exists() or (lock := folder.try_lock_to_read(folder.views)) is None:
         return []
     try:
         found = ViewStore.salvage(folder.views, "certificates")

@@ -19,7 +19,9 @@ from calrec.lab.continuity import Loss, Shortened, find_loss, unrecorded_origin
 from calrec.lab.lab import Lab, Progress
 from calrec.record.events.receipt import Receipt
 from calrec.record.store.interface import Record
+from calrec.record.store.opening import InUse
 from calrec.record.store.store import Store
+from calrec.site.folder import Folder
 from calrec.site.leadership import Leadership
 from calrec.site.location import Location
 from calrec.views.calibrations import CalibrationRow
@@ -32,6 +34,13 @@ if TYPE_CHECKING:
     from calrec.views.projection import Projection
 
 POLL_S, RESTART_S, STALL_S = 0.25, 20.0, 120.0
+
+
+def store_to_read(folder: Folder) -> Store:
+    """For a process that holds the record's lock, or whose parent does."""
+    return Store(
+        folder.events, read_only=True, cache=folder.cache, cache_read_only=folder.read_only
+    )
 
 
 class ReadingSession(Lab):
@@ -66,7 +75,10 @@ class ReadingSession(Lab):
         # A running recorder has looked for both of these itself.
         self.loss: Loss | None = None
         self.origin: Literal["copied", "restored"] | None = None  # until the record says so
-        self._external = location.folder is None or location.folder.shared_bus
+        # An archive still names the original's bus, but must answer from its own record.
+        self._external = location.folder is None or (
+            not location.read_only and location.folder.shared_bus
+        )
         if self.identity.role == "bench":
             raise CalrecError("A bench's connection can send readings, but not read the record.")
         self._attach(on_wait)
@@ -78,10 +90,16 @@ class ReadingSession(Lab):
             if self._external and self._join():
                 return
             folder = self.location.record_folder()
-            if lock := folder.try_lock(folder.events):
+            if lock := folder.try_lock_to_read(folder.events):
                 self._stack.callback(lock.release)
                 folder.stop_advertising()  # of a service that was killed
-                self._store = Store(folder.events, read_only=True, cache=folder.cache)
+                try:
+                    self._store = store_to_read(folder)
+                except InUse:  # perhaps by the service, whose lock we were not allowed to see
+                    with contextlib.suppress(PermissionError):
+                        if folder.read_only and self._join():
+                            return
+                    raise
                 self._stack.callback(self._close_store)
                 self.loss = find_loss(folder, self._store)
                 self.origin = unrecorded_origin(folder, self._store)
@@ -101,7 +119,8 @@ class ReadingSession(Lab):
         if store := self._store:
             with contextlib.closing(store):
                 self._store = None
-                if self._ledger and not self.loss:  # The next command need not read what we have.
+                # The next command need not read what we have.
+                if self._ledger and not self.loss and not self.location.read_only:
                     from calrec.record.ledger.snapshots import advance_snapshot
 
                     advance_snapshot(store)
@@ -153,6 +172,11 @@ class ReadingSession(Lab):
     def has_daemon(self) -> bool:
         """Whether a recorder other than our own is serving."""
         return self._link is not None
+
+    @property
+    def archived(self) -> bool:
+        """Whether we read the files of a read-only folder, in which nothing can be computed."""
+        return self._store is not None and self.location.read_only
 
     def still_served(self) -> bool:
         """Whether that recorder answers, on a connection that was never lost.
@@ -208,9 +232,14 @@ class ReadingSession(Lab):
         if self._store is None:
             self._await_workers(calibrations, progress)
         elif names := [n for n in self._pending() if calibrations is None or n in calibrations]:
+            advice = (
+                "This lab is read-only. Copy it to a folder that you can write, and ask there."
+                if self.archived
+                else "Start `calrec up`, or run `calrec list calibrations`, which finishes what was "
+                "left undone."
+            )
             raise CalrecError(
-                f"The result of {names[0]!r} is pending, and nothing is computing it. Start "
-                "`calrec up`, or run `calrec list calibrations`, which finishes what was left undone."
+                f"The result of {names[0]!r} is pending, and nothing is computing it. {advice}"
             )
 
     def _pending(self) -> list[str]:
@@ -288,7 +317,7 @@ class ReadingSession(Lab):
     def _lock_views(self) -> Path | None:
         """The views' file if it can be ours; else they are built in memory."""
         folder = self.location.folder
-        if folder and self._views_path is None and (lock := folder.try_lock(folder.views)):
+        if folder and self._views_path is None and (lock := folder.try_lock_to_read(folder.views)):
             self._views_path = folder.views
             self._views_held.callback(lock.release)
         return self._views_path
@@ -298,7 +327,9 @@ class ReadingSession(Lab):
 
         if self._projection is None:
             self._close_views()
-            self._projection = Projection(self._lock_views(), self.record)
+            folder = self.location.folder
+            path = None if folder and folder.read_only else self._lock_views()
+            self._projection = Projection(path, self.record)
         return self._projection
 
     def _close_views(self) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import getpass
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from calrec.base.files import read_settings, write_private
 from calrec.base.identity import Identity
 from calrec.bus.address import Address
 from calrec.bus.connection_file import read_connection
+from calrec.site.read_only import ReadersLock, is_read_only
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -99,12 +101,29 @@ class Folder:
         address = self.address(Identity("owner", "owner")) if self.shared_bus else None
         return self.bus_replicas or (3 if address and len(address.servers) >= 3 else 1)
 
+    @cached_property
+    def read_only(self) -> bool:
+        """As an archived copy is. Then nothing in it is changed, not even what could be."""
+        return is_read_only(self._run, self.path, self.events)
+
+    def require_writable(self) -> None:
+        if self.read_only:
+            raise CalrecError(
+                f"The lab {self.path} is read-only, so nothing can be recorded or changed in it. "
+                "Use the lab's working folder, as a user who may write there. To go on from an "
+                "archive, copy it to a folder that you can write."
+            )
+
+    @property
+    def _run(self) -> Path:
+        return self.path / "run"
+
     @property
     def scratch(self) -> Path:
         """Locks and the running bus's address and secret."""
-        scratch = self.path / "run"
-        scratch.mkdir(mode=0o700, exist_ok=True)
-        return scratch
+        self.require_writable()
+        self._run.mkdir(mode=0o700, exist_ok=True)
+        return self._run
 
     def try_lock(self, database: Path) -> "BaseFileLock | None":
         """Whoever opens a database holds this first, so that nobody meets DuckDB's own lock."""
@@ -116,6 +135,15 @@ class Folder:
         except Timeout:
             return None
         return lock
+
+    def try_lock_to_read(self, database: Path) -> "BaseFileLock | ReadersLock | None":
+        """The same lock, or in a read-only folder as much of it as can be had."""
+        if not self.read_only:
+            return self.try_lock(database)
+        try:
+            return ReadersLock(self._run / f"{database.stem}.lock")
+        except BlockingIOError:
+            return None
 
     def locked(self, what: Path) -> "BaseFileLock":
         """A lock to wait for, in a `with`."""
@@ -131,7 +159,7 @@ class Folder:
             servers = tuple(url.strip() for url in self.bus_url.split(","))
             return Address(servers, self.lab, identity)
         try:
-            running = json.loads((self.scratch / "bus.json").read_text("utf-8"))
+            running = json.loads((self._run / "bus.json").read_text("utf-8"))
         except FileNotFoundError:
             return None
         return Address((running["url"],), self.lab, identity, running["user"], running["password"])
@@ -141,4 +169,5 @@ class Folder:
         write_private(self.scratch / "bus.json", json.dumps(running))
 
     def stop_advertising(self) -> None:
-        (self.scratch / "bus.json").unlink(missing_ok=True)
+        if not self.read_only:
+            (self._run / "bus.json").unlink(missing_ok=True)

@@ -25,6 +25,11 @@ class Location:
         folder = Folder.open(path.parent if path.is_file() else path)
         return cls(folder.lab, Identity("owner", os_user()), folder)
 
+    @property
+    def read_only(self) -> bool:
+        """Whether it is a folder with a record that cannot be written."""
+        return self.folder is not None and self.folder.events.exists() and self.folder.read_only
+
     def address(self, role: str | None = None, name: str | None = None) -> Address | None:
         """Who has the folder may take any role; a connection file has its own."""
         if self.folder is None:

@@ -14,11 +14,11 @@ from calrec.record.events.envelope import DIGEST_BYTES, link
 class DigestFile:
     """The digests end to end, in the order of their positions. No fault of the file is raised."""
 
-    def __init__(self, path: Path | None) -> None:
-        self._path = path
+    def __init__(self, path: Path | None, read_only: bool = False) -> None:
+        self._path, self._read_only = path, read_only
 
     def write(self, after: int, digests: bytes) -> None:
-        if self._path:
+        if self._path and not self._read_only:
             with contextlib.suppress(OSError):
                 self._path.parent.mkdir(exist_ok=True)
                 with open(self._path, "r+b", opener=_creating) as file:

@@ -48,7 +48,8 @@ def _bucket(table: str, key: str) -> int:
 class LedgerSnapshot:
     """Only the holder of the record's lock may use it. No fault of its file is ever raised."""
 
-    def __init__(self, path: Path, head_at: Callable[[int], Head]) -> None:
+    def __init__(self, path: Path, head_at: Callable[[int], Head], read_only: bool = False) -> None:
+        self.read_only = read_only
         self._path, self._lock, self._closed = path, threading.RLock(), False
         self._db: sqlite3.Connection | None = None
         self._state: _State | None = None
@@ -71,12 +72,14 @@ class LedgerSnapshot:
         return msgspec.msgpack.decode(body, type=_State)
 
     def _give_up(self) -> None:
-        log.warning("%s is damaged, and will be made again", self._path)
+        outcome = "is not used" if self.read_only else "will be made again"
+        log.warning("%s is damaged, and %s", self._path, outcome)
         self.discard()
 
     def _connect(self) -> sqlite3.Connection:
         if self._db is None:
-            self._db = sqlite3.connect(self._path, check_same_thread=False)
+            name = f"{self._path.absolute().as_uri()}?mode=ro" if self.read_only else self._path
+            self._db = sqlite3.connect(name, check_same_thread=False, uri=self.read_only)
             self._db.execute("PRAGMA synchronous = OFF")  # The checksums show a torn write.
         return self._db
 
@@ -95,8 +98,9 @@ class LedgerSnapshot:
             if self._closed:
                 return
             self._forget()
-            self._path.unlink(missing_ok=True)
-            self._path.with_name(f"{self._path.name}-journal").unlink(missing_ok=True)
+            if not self.read_only:
+                self._path.unlink(missing_ok=True)
+                self._path.with_name(f"{self._path.name}-journal").unlink(missing_ok=True)
 
     @property
     def position(self) -> int:
@@ -134,7 +138,7 @@ class LedgerSnapshot:
     def save(self, after: int, head: Head, changes: Mapping[str, Mapping[str, object]]) -> None:
         """Take the entries that changed since position `after`, unless it no longer ends there."""
         with self._lock:
-            if self._closed or after != self.position:
+            if self._closed or self.read_only or after != self.position:
                 return
             try:
                 self._save(head, changes)

@@ -6,17 +6,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import duckdb
-
-from calrec.base.errors import CalrecError
 from calrec.record.events.envelope import GENESIS, Event, iso_time
 from calrec.record.events.names import BULKY, READINGS
-from calrec.record.store.database import Cursors, among, connect
+from calrec.record.store.database import Cursors, among
 from calrec.record.store.digests import DigestFile
 from calrec.record.store.interface import Head, Page, RefusedMessage, Tally
 from calrec.record.store.ledger_snapshot import LedgerSnapshot, encode
+from calrec.record.store.opening import open_record
 from calrec.record.store.recent import RecentEvents
-from calrec.record.store.schema import FORMAT, SCHEMA
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -53,34 +50,21 @@ class Store:
         read_only: bool = False,
         create: bool = False,
         cache: Path | None = None,
+        cache_read_only: bool = False,
     ) -> None:
         """With no path it is in memory. `cache` is a folder."""
         self.snapshot: LedgerSnapshot | None = None
-        self._digests = DigestFile(cache / "digests.bin" if cache else None)
+        self._digests = DigestFile(cache / "digests.bin" if cache else None, cache_read_only)
         self.positions: Mapping[str, int] | None = None  # by id; the recorder lends its ledger's
         self._last: Head | None = None  # Nobody else can append while we have the file open.
         self._last_lock = threading.Lock()
         self._last_page: _PageRows | None = None
         self._recent = RecentEvents()
         self._scan_events = FIRST_SCAN_EVENTS
-        if path and not create and not path.exists():
-            raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
-        try:
-            self._db = connect(path, read_only=read_only)
-            self._cursor = Cursors(self._db, path)
-            if create:
-                self._db.execute(SCHEMA)
-            [(stored_format,)] = self._rows("SELECT format FROM state")
-        except (duckdb.Error, ValueError) as error:
-            cause = str(error).partition("\n")[0]
-            advice = "Close that program" if "lock" in cause else "Restore it from a backup"
-            if isinstance(error, duckdb.ConnectionException):
-                advice = "Close this program's own connection to it"
-            raise CalrecError(f"Cannot open the record {path}: {cause}. {advice}.") from None
-        if stored_format > FORMAT:
-            self.close()
-            raise CalrecError(f"{path} has format {stored_format}. Upgrade calrec to open it.")
-        self.snapshot = LedgerSnapshot(cache / "ledger.sqlite", self.head) if cache else None
+        self._db = open_record(path, read_only=read_only, create=create)
+        self._cursor = Cursors(self._db, path)
+        if cache:
+            self.snapshot = LedgerSnapshot(cache / "ledger.sqlite", self.head, cache_read_only)
 
     def close(self) -> None:
         if self.snapshot:
