@@ -3,8 +3,6 @@
 import contextlib
 import json
 import os
-import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -17,9 +15,9 @@ from typer.testing import CliRunner
 
 import engines
 import forking
-from calrec.base.readings import from_us
+import pages
 from calrec.domain.equipment import Cell, Resistor
-from calrec.simulation.runs import SimulatedThermometer, simulate_run
+from calrec.simulation.runs import SimulatedThermometer, bridge_log, simulate_run
 from calrec.site.folder import Folder
 from calrec.site.witness import Witness
 from calrec_cli.main import app
@@ -123,12 +121,7 @@ def simulated(point, hour, truth=TRUTH, **options):
 
 
 def write_log(path, readings):
-    lines = ["time,current_mA,ratio,resistor_temp_C"] + [
-        f"{from_us(r['time_us']):%Y-%m-%dT%H:%M:%SZ},{r['current_ma']:.5f},{r['ratio']:.9f},"
-        f"{r['resistor_temp_c']:.3f}"
-        for r in readings
-    ]
-    path.write_text("\n".join(lines) + "\n")
+    path.write_text(bridge_log(readings))
     return path
 
 
@@ -257,7 +250,6 @@ def nats_server(folder, *options, jetstream=True):
 
 def documented(page):
     """The commands in a docs page's sh blocks, each with the exit status that it should give."""
-    text = (Path(__file__).parents[1] / "docs" / page).read_text()
-    for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
-        for line in block.replace("\\\n", " ").splitlines():
-            yield shlex.split(line, comments=True), int("# exit status 1" in line)
+    for block in pages.blocks(f"docs/{page}"):
+        if block.language == "sh":
+            yield from pages.commands(block)

@@ -55,7 +55,7 @@ PANELS = {
     "Change": {"correct": "correct", "replay": "replay", "method": "method"},
     "Run a lab": {
         "demo": "demo",
-        "init": "service",
+        "init": "init",
         "up": "service",
         "worker": "service",
         "status": "status",

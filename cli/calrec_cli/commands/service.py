@@ -1,13 +1,11 @@
-"""Making a lab and running its service."""
+"""Running a lab's service."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from calrec.base.answers import Answer
 from calrec.base.errors import suggestion
-from calrec_cli.answers import WrittenFolder
 from calrec_cli.command import Invocation, command
 from calrec_cli.output import Report
 from calrec_services.context import WORKERS
@@ -15,35 +13,8 @@ from calrec_services.context import WORKERS
 app = typer.Typer()
 
 
-class NewLab(WrittenFolder):
-    lab: str  # its id on the bus
-
-
 class RebuiltViews(Answer):
     position: int
-
-
-@command(app, "init", lab=False)
-def init(
-    _: Invocation,
-    folder: Annotated[Path, typer.Argument(help="Where the lab is to be kept.")] = Path(),
-    timezone: Annotated[
-        str | None, typer.Option(help="The zone of logs that state none, such as Europe/Berlin.")
-    ] = None,
-    bus_url: Annotated[
-        str | None, typer.Option(help="A NATS server to use in place of the embedded one.")
-    ] = None,
-) -> Report:
-    """Make a new lab."""
-    from calrec.actions.new_lab import create_lab
-
-    made = create_lab(folder, timezone, bus_url)
-    return Report(
-        NewLab(folder=str(made.path), lab=made.lab),
-        [
-            f"Made the lab {folder}. Next:\n  export CALREC_LAB={made.path}\n  calrec register equipment.toml"
-        ],
-    )
 
 
 @command(app, "up")

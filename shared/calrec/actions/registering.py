@@ -65,7 +65,10 @@ def register(lab: Lab, path: Path, by: str, reason: str | None = None) -> Regist
         files += artwork
         entries.append((["lab"], LabRegistered(lab=details, by=by, reason=reason)))
     if not entries:
-        raise CalrecError(f"{path} lists no equipment. Begin with a table such as [[thermometer]].")
+        raise CalrecError(
+            f"{path} lists no equipment. Write a table such as [[thermometer]] in it. In the file "
+            "from `calrec init`, remove the # from the lines that you need and put in your own values."
+        )
     return record_changes(lab, [(file.place(where), payload) for where, payload in entries], files)
 
 

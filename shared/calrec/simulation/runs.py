@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calrec.base.errors import CalrecError
-from calrec.base.readings import Readings, make_readings, to_us
+from calrec.base.readings import Readings, from_us, make_readings, to_us
 from calrec.domain.equipment import Cell, Resistor
 from calrec.metrology.its90 import FIXED_POINTS, wr
 
@@ -129,6 +129,15 @@ def simulate_run(
         ratio=np.round(ratio / ratio_resolution) * ratio_resolution,
         resistor_temp_c=np.round(resistor.reference_temp_c + away_k, 3),
         temperature_c=true_c + cell_mk / 1000 if cell.point == "bath" else np.nan,
+    )
+
+
+def bridge_log(readings: Readings) -> str:
+    """The readings as the CSV file that a bridge's logger would write."""
+    return "time,current_mA,ratio,resistor_temp_C\n" + "".join(
+        f"{from_us(r['time_us']):%Y-%m-%dT%H:%M:%SZ},{r['current_ma']:.5f},{r['ratio']:.9f},"
+        f"{r['resistor_temp_c']:.3f}\n"
+        for r in readings
     )
 
 
