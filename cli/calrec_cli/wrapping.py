@@ -1,4 +1,4 @@
-"""Fitting text to the terminal. Lines break only at spaces, so no number or id is ever cut."""
+"""Fitting text to the terminal. Lines break between words, so no number or id is ever cut."""
 
 import os
 import re
@@ -9,7 +9,8 @@ from calrec.base.shell import line_continuation
 
 _LEAD = re.compile(r" *(?:[#├└-] |\d+\. )?")
 # A unit stays with its quantity or its number, and a value with its name.
-_WORD = re.compile(r"\S+(?: [/=] \S+|(?<=\d) (?:[mµ]?[KΩA]|°C|%|ppm)(?!\w)\S*)* *")
+_JOINED = r"(?: [/=] \S+|(?<=\d) (?:[mµ]?[KΩA]|°C|%|ppm)(?!\w)\S*)*"
+_WORD = re.compile(rf'\S+?(?:,(?=")|(?!\S)){_JOINED} *')  # JSON may also break before a key.
 _ARGUMENT = re.compile(r"""(?:--\S+ (?!-))?(?:"[^"]*"|'[^']*'|\S)+ *""")
 _SETTING = re.compile(r'[\w.]+ = ["{]')  # A break in this line of TOML would make it invalid.
 # A suggested command runs to the end of its line, and has no full stop.
