@@ -21,7 +21,7 @@ class CalibrationRow(ViewRow):
     certificate: str | None  # the one in force
     method: str
     result: str | None  # the id of its calibration.computed event
-    calibrated_at: datetime | None  # the start of its last run that gave a value
+    calibrated_at: datetime | None  # the start of its last run that gave a value, or that it awaits
     subranges: list[int]
     runs: int
     failed: int  # checks
@@ -40,6 +40,9 @@ def rows(state: State) -> Iterator[CalibrationRow]:
     issued = in_force(state.ledger, state.calibration)
     review = review_of(state.ledger, plan)
     statuses = [flag.status for flag in result.flags] if result else []
+    starts = measured_starts(plan, result)
+    if not issued and (result is None or result.gaps):  # It is still being measured.
+        starts += [run.facts.started_at for run in plan.runs if not run.ended]
     status: Status
     if result is None:
         status = "pending"
@@ -60,7 +63,7 @@ def rows(state: State) -> Iterator[CalibrationRow]:
         certificate=issued.number if issued else None,
         method=plan.method_name,
         result=plan.result_id if result else None,
-        calibrated_at=max(measured_starts(plan, result), default=None),
+        calibrated_at=max(starts, default=None),
         subranges=list(plan.job.subranges),
         runs=len(plan.runs),
         failed=statuses.count("fail"),
