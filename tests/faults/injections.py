@@ -56,13 +56,15 @@ def _bus_killed(site, _, wipe=False):
 
 
 def _cut(site, _):
-    site.cable.cut()
+    for relay in site.relays:
+        relay.cut()
     _send(site, UNRULY, [b"{}"])  # The bus itself goes on.
     outbox = site.cli.files / "outbox-B1.sqlite-wal"
     for _ in range(10):
         written = outbox.stat().st_mtime_ns
         wait_until(lambda: outbox.stat().st_mtime_ns != written)  # noqa: B023
-    site.cable.mend()
+    for relay in site.relays:
+        relay.mend()
 
 
 def _views_damaged(site, chance, delete=False):

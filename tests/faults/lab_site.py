@@ -15,8 +15,8 @@ from calrec.record.events.measurement import CalibrationOpened, Job
 from calrec_services.context import WORKERS
 from calrec_services.session import open_lab
 from faults import bench
-from faults.cable import Cable
 from labs import EQUIPMENT, Cli
+from relays import Relay
 
 LIVE, UNRULY, FLOODING = (1, 2, 3), 4, 5
 
@@ -50,14 +50,14 @@ class Site:
         self.processes, self._commands = {}, {}
         prepare(self.cli)
         self.bus = stack.enter_context(SharedBus(self.cli, nodes=3))
-        self.cable = stack.enter_context(contextlib.closing(Cable(self.bus.ports)))
+        self.relays = [stack.enter_context(Relay(port)) for port in self.bus.ports]
         stack.callback(lambda: [self.kill(name) for name in list(self.processes)])
         self.signatory, worker = self.bus.enrol("signatory", "s"), self.bus.enrol("worker", "w")
         self.benches = {n: self.bus.enrol("bench", f"B{n}").path for n in (*LIVE, UNRULY, FLOODING)}
         for name in WORKERS:
             lab = self.cli if name in ("recorder", "projector") else worker
             self.start(name, ["-m", "calrec_cli", "worker", name, "--lab", lab.path])
-        relayed = tuple(f"tls://127.0.0.1:{port}" for port in self.cable.ports)
+        relayed = tuple(f"tls://127.0.0.1:{relay.port}" for relay in self.relays)
         for n in LIVE:
             path = self.benches[n]
             write_connection(path, dataclasses.replace(read_connection(path), servers=relayed))
