@@ -15,9 +15,7 @@ class WaitingRow(ViewRow):
     thermometer: str
     customer: str | None
     awaits: Awaited
-    since: (
-        dt.date
-    )  # its last run with a value, or its review; with neither, the day on which it was opened
+    since: dt.date  # of its last run with a value, or its review, or else its opening
     cause: str | None  # its first gap, or the checks that it fails
 
 

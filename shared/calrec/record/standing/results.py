@@ -1,10 +1,10 @@
 """How today's result differs from the one on a certificate."""
 
 import hashlib
+import shlex  # A note is stored in the views, so it must not depend on who asks.
 
 from pydantic_core import to_json
 
-from calrec.base.shell import quote
 from calrec.compute.as_found import PreviousRtpw, found_run
 from calrec.compute.calibration_result import Calibration
 from calrec.compute.shift import Shift
@@ -101,6 +101,6 @@ def revalued_resistor(ledger: Ledger, plan: Plan, result: Calibration, since: in
         if then and then[-1] != versions[-1].payload.certificate.value_ohm:
             return (
                 f"The value of {name} was corrected, but readings given in ohms cannot be "
-                f"recomputed. `calrec impact {quote(name)} --ppm` estimates the shift."
+                f"recomputed. `calrec impact {shlex.quote(name)} --ppm` estimates the shift."
             )
     return None
