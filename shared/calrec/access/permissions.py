@@ -5,7 +5,6 @@ from typing import NotRequired, TypedDict
 from calrec.base.identity import Identity
 from calrec.bus.address import Subjects
 
-ROLES = ("bench", "operator", "signatory", "auditor", "worker", "standby")
 _ANSWERING = ("plateau", "zero-power", "calibration", "projector")
 
 
