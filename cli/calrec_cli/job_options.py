@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     from calrec.record.events.measurement import Job
 
 
+_SUBRANGES = (
+    "An ITS-90 sub-range by NIST's number; may be repeated. Up to 0.01 °C: 1 from e-H2, 2 from Ne, "
+    "3 from O2, 4 from Ar. 5 is Hg to Ga. From 0 °C: 6 to Ag, 7 to Al, 8 to Zn, 9 to Sn, 10 to In, "
+    "11 to Ga."
+)
+
+
 def describes_job(action: Action) -> Action:
     """Replace the parameter `job_for`, which makes a thermometer's job, by the flags of `_job`."""
     _, *flags = inspect.signature(_job).parameters.values()
@@ -27,7 +34,7 @@ def _job(
     thermometer: str,
     subrange: Annotated[
         list[int] | None,
-        typer.Option(min=1, max=11, help="An ITS-90 sub-range by NIST's number; may be repeated."),
+        typer.Option(min=1, max=11, help=_SUBRANGES),
     ] = None,
     equation: Annotated[
         Literal["its90", "cvd"], typer.Option(help="cvd is Callendar–Van Dusen.")

@@ -96,7 +96,7 @@ def _render(blocks: Sequence[Block], room: int | None) -> str:
             paragraphs.append(wrapped(safe(block), room))
         elif block.rows:
             title = _bold(block.title, room) + "\n" if block.title else ""
-            paragraphs.append(title + lay_out(_columns(block), room))
+            paragraphs.append(title + lay_out(_columns(block, room), room))
         else:
             paragraphs.append(wrapped(safe(block.empty), room))
     return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
@@ -106,14 +106,19 @@ def _bold(text: str, room: int | None) -> str:
     return typer.style(wrapped(safe(text), room), bold=True)
 
 
-def _columns(table: Table[R]) -> list[TextColumn]:
+def _columns(table: Table[R], room: int | None) -> list[TextColumn]:
+    """On a terminal, the last column keeps its lines, which may be commands to paste."""
+    columns = table.filled_columns()
     return [
         TextColumn(
             safe(column.title),
-            [safe(column.text(row)).replace("\n", " ") for row in table.rows],
+            [
+                text if room and column is columns[-1] else text.replace("\n", " ")
+                for text in (safe(column.text(row)) for row in table.rows)
+            ],
             flush_right=column.numeric,
             wraps=not (column.numeric or column.link),
             coloured=column.status,
         )
-        for column in table.filled_columns()
+        for column in columns
     ]

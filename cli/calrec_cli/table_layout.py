@@ -55,10 +55,11 @@ class TextColumn:
 
 
 def lay_out(columns: Sequence[TextColumn], room: int | None) -> str:
-    if room is None or _span([column.full for column in columns]) <= room:
-        return "\n".join(_rows(columns, [column.full for column in columns]))
     last = columns[-1]
-    below = len(columns) > 1 and last.is_text and not _fit(columns, room)
+    has_lines = any("\n" in cell for cell in last.cells)
+    if room is None or (not has_lines and _span([column.full for column in columns]) <= room):
+        return "\n".join(_rows(columns, [column.full for column in columns]))
+    below = len(columns) > 1 and (has_lines or (last.is_text and not _fit(columns, room)))
     parts = [
         _rows(part, _widths(part, room)) for part in _parts(columns[: -1 if below else None], room)
     ]

@@ -13,8 +13,10 @@ _JOINED = r"(?: [/=] \S+|(?<=\d) (?:[mµ]?[KΩA]|°C|%|ppm)(?!\w)\S*)*"
 _WORD = re.compile(rf'\S+?(?:,(?=")|(?!\S)){_JOINED} *')  # JSON may also break before a key.
 _ARGUMENT = re.compile(r"""(?:--\S+ (?!-))?(?:"[^"]*"|'[^']*'|\S)+ *""")
 _SETTING = re.compile(r'[\w.]+ = ["{]')  # A break in this line of TOML would make it invalid.
-# A suggested command runs to the end of its line, and has no full stop.
-_COMMAND = re.compile(r"(?:^ *|(?<=: ))((?:calrec [a-z]+\b|export \w+=|\$env:|set \").*(?<!\.))$")
+# A suggested command runs to the end of its line, and has no full stop, unless one follows a quote.
+_COMMAND = re.compile(
+    r"(?:^ *|(?<=: ))((?:calrec [a-z]+\b|export \w+=|\$env:|set \").*(?<![^']\.))$"
+)
 
 
 def terminal_width(stream: TextIO) -> int | None:

@@ -69,6 +69,17 @@ def test_titles_and_text_wrap_and_a_number_keeps_its_unit(narrow):
     ]
 
 
+def test_commands_in_a_cell_keep_lines_of_their_own(narrow):
+    columns = [Column("Check", lambda r: "level"), Column("Finding", lambda r: r)]
+    assert narrow(Table(columns, ["Give one:\n  calrec correct void RUN-1 --reason 'No.'."])) == [
+        "Check",
+        "level",
+        "  Finding: Give one:",
+        "  calrec correct void RUN-1 \\",
+        "    --reason 'No.'.",
+    ]
+
+
 def test_text_without_room_goes_under_its_row(narrow):
     columns = [Column("Check", lambda r: "linear_prediction"), Column("Finding", lambda r: r)]
     assert narrow(Table(columns, ["Zinc is too high by 30 mK."])) == [

@@ -14,6 +14,10 @@ from calrec_cli.output import Report, count
 
 app = typer.Typer()
 
+_NO_ZONE = (
+    "An export has no time zone. If the lab had one, set `timezone` in its calrec.toml again."
+)
+
 
 class Exported(Answer):
     files: list[str]
@@ -76,7 +80,7 @@ def restore(
     text = f"Restored {count(head.position, 'event')} to {folder}.\nHead: {head.hash}"
     return Report(
         Restored(folder=str(folder), events=head.position, head=head.hash),
-        [text, origin_notice("restored")],
+        [text, "" if timezone else _NO_ZONE, origin_notice("restored")],
     )
 
 

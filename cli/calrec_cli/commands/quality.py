@@ -74,7 +74,14 @@ def statistics(
     blocks: list[Block] = [] if models else ["No thermometer with a model has been calibrated."]
     for each in models:
         blocks.append(Heading(f"Model {each.model}, {count(each.thermometers, 'thermometer')}"))
-        blocks += [Table(residuals, each.residuals), Table(lines, each.regressions, "W on W")]
+        blocks += [
+            Table(residuals, each.residuals),
+            Table(
+                lines,
+                each.regressions,
+                "Straight line through the thermometers: W(to) = m W(from) + b",
+            ),
+        ]
     if limits:
         text = query.suggested_limits(models)
         with replacing(limits) as file:

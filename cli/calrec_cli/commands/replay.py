@@ -58,6 +58,7 @@ def replay(
     lead = f"Replay under method {method or found.method}."
     if found.changes:
         lead = f"Replay under {method or 'a changed method'}, in place of {found.method}:"
+    verb = "differs" if 1 in (len(differing), len(rows)) else "differ"
     why = [(each.number, " ".join(each.why)) for row in rows for each in row.in_force if each.why]
     reasons: list[Column[tuple[str, str]]] = [
         Column("Certificate", lambda r: r[0]),
@@ -74,7 +75,7 @@ def replay(
             f"No certificate moves by more than {fraction:.0%} of U, or fails a further check.",
         ),
         _reuse(found.sources),
-        f"{len(differing)} of {count(len(rows), 'calibration')} differ. Nothing was recorded.",
+        f"{len(differing)} of {count(len(rows), 'calibration')} {verb}. Nothing was recorded.",
     ]
     return Report(found, blocks, rows, ("calibration", "max_shift_mk"), failed=found.unfaithful)
 

@@ -151,7 +151,7 @@
   #c.coverage #star-note(points)
 ]
 #if figures.rtpw_start_ohm != none [
-  #if c.annealed [After the last anneal,] #rtpw was #figures.rtpw_start_ohm~Ω at the start and #figures.rtpw_end_ohm~Ω at the end, a change
+  #if c.annealed [After the last anneal,] #rtpw was #figures.rtpw_start_ohm~Ω in the first water run and #figures.rtpw_end_ohm~Ω in the last, a change
   of #num(figures.rtpw_change_mk)~mK.
 ]
 

@@ -128,7 +128,8 @@ def remarks(content: Content) -> Iterator[str]:
         )
         yield f"These points are the means of several visits, whose spread U includes: {each}."
     if result.budget.missing:
-        yield f"U does not include these, which have no size: {', '.join(result.budget.missing)}."
+        missing = ", ".join(result.budget.missing)
+        yield f"U does not include these, which have no size in some or all runs: {missing}."
     if content.lab and content.lab.cmc and (points := content.stated.without_cmc):
         yield f"The laboratory has registered no CMC that covers {', '.join(points)}."
 

@@ -35,7 +35,8 @@ def refuse_several_probes(path: Path, readings: Readings, options: ReadOptions) 
     counts = [n for n in range(period, period * given + 1) if n == period * math.gcd(n, given)]
     raise CalrecError(
         f"{path}: with --probes {given}, the rows taken for one probe {seen}. Count the probes in "
-        f"a round, and give --probes {' or '.join(map(str, counts))}."
+        f"a round, and give --probes {' or '.join(map(str, counts))}. If each probe is read several "
+        "times before the next, the file needs a column `channel` in place of --probes."
     )
 
 

@@ -86,7 +86,8 @@ class ImportChecks:
             raise rows.error(
                 untempered.argmax(),
                 f"a ratio needs the temperature of {resistor.id!r}. Add a column resistor_temp_C "
-                "or, if it was thermostatted, give --value resistor_temp_c=20.",
+                "or, if it was thermostatted, give --value resistor_temp_c=20. To say so once and "
+                "for all, register the bench with resistor_temp_c.",
             )
         if (odd := np.abs(temp_c - 25) > 20).any():
             raise rows.error(

@@ -12,7 +12,11 @@ from calrec.record.store.schema import FORMAT, SCHEMA
 
 _IN_USE = "Another program has it open. Close that program, and try again."
 _NO_PERMISSION = "Use the account that owns the lab, or ask its owner for permission."
-_DAMAGED = "The file is damaged. Restore it from a backup, and keep the damaged one."
+_RESTORE = (
+    "Restore it from a backup: `calrec restore BACKUP NEW_FOLDER`, and then copy the new "
+    "events.duckdb here. This folder can tell which certificates the backup lacks."
+)
+_DAMAGED = f"The file is damaged, so move it aside, with any .wal file. {_RESTORE}"
 _UNKNOWN = "Check the disk and the free space on it, and try again."
 
 # DuckDB has one exception for nearly all of these, so its words decide. The first match counts.
@@ -42,7 +46,7 @@ class InUse(CalrecError):
 def open_record(path: Path | None, *, read_only: bool, create: bool) -> Connection:
     """With no path it is in memory."""
     if path and not create and not path.exists():
-        raise CalrecError(f"The record {path} is missing. Restore it from a backup.")
+        raise CalrecError(f"The record {path} is missing. {_RESTORE}")
     database = None
     try:
         database = connect(path, read_only=read_only)
