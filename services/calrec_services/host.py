@@ -54,10 +54,12 @@ class Host:
                 stay_cancelled()
                 if folder and server and not server.running:
                     folder.advertise(await server.start(), secret)
+                address = None
                 try:
-                    bus = await Bus.connect(self._locate())
+                    bus = await Bus.connect(address := self._locate())
                 except CalrecError as error:
-                    if not self._daemon and not self.ready.is_set():
+                    hopeless = address is not None and address.exposed()
+                    if (hopeless or not self._daemon) and not self.ready.is_set():
                         raise
                     self._report(str(error))
                     await asyncio.sleep(0.25)

@@ -278,7 +278,7 @@ def test_enrolling_replaces_only_ones_own_file_and_says_that_the_old_one_stops_w
 
     assert "connection file of operator:day" in owner.error(*enrol, "night", "--output", path)
     notes = owner.write("notes.txt", "Not to be lost.")
-    assert "delete that file first" in owner.error(*enrol, "night", "--output", notes)
+    assert "Give --output another name" in owner.error(*enrol, "night", "--output", notes)
     assert (path.read_text(), notes.read_text()) == (first.path.read_text(), "Not to be lost.")
     assert owner.head() == head
 
@@ -298,3 +298,21 @@ def test_only_tls_with_the_labs_own_authority_will_do(site):
         address, servers=("nats://bus.invalid", "nats://[::1]"), ca_pem=None
     )
     assert in_the_clear.exposed() == ["bus.invalid"]
+
+
+def test_the_service_does_not_wait_for_a_bus_that_it_would_never_use(equipped):
+    config = equipped.path / "calrec.toml"
+    config.write_text(config.read_text("utf-8") + 'url = "nats://bus.invalid"\n', "utf-8")
+    assert "needs TLS" in equipped.run("up", status=1).stderr
+
+
+def test_a_bench_that_is_revoked_while_it_sends_is_told_why(site, tmp_path, caplog):
+    owner, file = site.cli, tmp_path / "B2.toml"
+    owner.run("access", "enrol", "bench", "B2", "--output", file)
+    with Bench(file) as bench:
+        run = bench.open_run("CAL-1", "H2O-1")
+        assert bench.flush(30)
+        owner.run("access", "revoke", "bench", "B2")
+        run.send(current_ma=1, ratio=1.02)
+        wait_until(lambda: "refuses these credentials" in caplog.text)
+        bench.close(0)

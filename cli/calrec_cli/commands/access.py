@@ -40,7 +40,7 @@ def _opener(folder: Folder) -> "OpenLab":
     from calrec_services.session import open_lab
 
     def give_up() -> NoReturn:
-        raise CalrecError("Another calrec holds the record, and does not answer on the bus.")
+        raise CalrecError("The service or a command holds the record, and cannot be reached.")
 
     return partial(open_lab, folder.path, give_up)
 

@@ -80,8 +80,11 @@ def _finish(
     which = f"Run {runs[0].id} has" if len(runs) == 1 else f"{len(runs)} runs have"
     lines = [f"{which} {count(readings, 'reading')}.", *dict.fromkeys(delivery.refusals)]
     if delivery.waiting:
+        where = "" if cx.path == Path() else f" --lab {quote(str(cx.path))}"
+        who = f" --bench {quote(bench.name)}" if Location.open(cx.path).folder else ""
         lines.append(
-            f"{delivery.waiting} are safe in the outbox. Deliver them with: calrec capture flush"
+            f"Not everything was delivered. The outbox safely holds {count(delivery.waiting, 'event')}, "
+            f"counting readings, openings and closings. Next: calrec capture flush{who}{where}"
         )
     elif Location.open(cx.path).folder:
         cx.lab.settle({run.calibration for run in runs})
@@ -211,6 +214,10 @@ def flush(cx: Invocation, bench: BenchName = None) -> Report:
     """Deliver what a bench's outbox still holds."""
     with _bench(cx, bench) as client:
         delivery = _deliver(cx, client)
-    text = f"{delivery.waiting} are still waiting." if delivery.waiting else "Nothing is waiting."
+    text = (
+        f"The outbox still holds {count(delivery.waiting, 'event')}."
+        if delivery.waiting
+        else "Nothing is left to deliver: the recorder has answered all that the outbox held."
+    )
     refused = (f"Refused: {why}" for why in dict.fromkeys(delivery.refusals))
     return Report(delivery, [text, *refused], failed=bool(delivery.waiting or delivery.refusals))

@@ -53,7 +53,8 @@ async def _reload(server: str, system: Address, witness: Address) -> str | None:
     finally:
         await bus.close()
     try:
-        await (await Bus.connect(dataclasses.replace(witness, servers=(server,)))).close()
+        only_there = dataclasses.replace(witness, servers=(server,))
+        await (await Bus.connect(only_there, listening=False)).close()
     except CalrecError:
         return "It reloaded, but its users.conf is not the new one."
     return None

@@ -109,7 +109,11 @@ class Roster:
     def set_up(self, servers: Sequence[str]) -> RosterEntry:
         """Write all but the list of users. Returns the owner, who is to be the first on it."""
         if self.exists:
-            raise CalrecError(f"{self._folder.access} exists. To start over, remove it first.")
+            raise CalrecError(
+                f"This lab's access is already set up, in {self._folder.access}. Setting it up "
+                "again ends everybody's connection file. docs/server.md has the steps, under "
+                '"Changing the server\'s name".'
+            )
         urls = [urlsplit(server if "://" in server else f"tls://{server}") for server in servers]
         try:
             ports = [url.port or 4222 for url in urls]

@@ -134,9 +134,7 @@ def _require_own(path: Path, new: Address) -> None:
             return
         lab = "" if old.lab == new.lab else f" in the lab {old.lab}"
         what = f"is the connection file of {old.identity}{lab}, and may be the only copy"
-    raise CalrecError(
-        f"{path} {what}. Nobody was enrolled. Give --output another name, or delete that file first."
-    )
+    raise CalrecError(f"{path} {what}. Nobody was enrolled. Give --output another name.")
 
 
 def _revoked(who: Identity, credential: str, by: str, reason: str | None) -> AccessRevoked:

@@ -18,6 +18,7 @@ class OutboxSender:
     def __init__(self, outbox: Outbox, locate: Callable[[], Address | None]) -> None:
         self._outbox, self._locate = outbox, locate
         self.fault: str | None = None  # why nothing is getting through
+        self._told: set[str | None] = {None}
         self._progress = threading.Condition()
         self._loop = asyncio.new_event_loop()
         self._news = asyncio.Event()
@@ -46,7 +47,9 @@ class OutboxSender:
         self._thread.join()
 
     def _tell(self, fault: str | None) -> None:
-        if bool(fault) != bool(self.fault):
+        # The causes of one outage may alternate, so each is told only once.
+        if fault not in self._told:
+            self._told = {*self._told, fault} - {None} if fault else {None}
             log.warning(
                 "%s", f"{fault} Readings wait in the outbox." if fault else "Delivering again."
             )

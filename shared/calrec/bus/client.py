@@ -68,8 +68,8 @@ def stay_cancelled() -> None:
 
 
 class Bus:
-    def __init__(self, address: Address) -> None:
-        self.address = address
+    def __init__(self, address: Address, listening: bool) -> None:
+        self.address, self._listening = address, listening
         self.subjects = Subjects(address.lab)
         self.nats = Client()
         self.lost = asyncio.Event()
@@ -81,12 +81,16 @@ class Bus:
         self._fault: Exception | None = None
 
     @classmethod
-    async def connect(cls, address: Address) -> Self:
+    async def connect(cls, address: Address, *, listening: bool = True) -> Self:
+        """Without `listening` it only proves a password, and needs no permission."""
         if exposed := address.exposed():
-            raise CalrecError(f"A bus off this machine needs TLS. Write tls://{exposed[0]}.")
+            raise CalrecError(
+                f"{exposed[0]} is not a loopback address, so the bus needs TLS. Begin its URL "
+                "with tls://."
+            )
         handshake_first, limit_s = address.encrypted, CONNECT_S
         while True:
-            bus = cls(address)
+            bus = cls(address, listening)
             try:
                 await bus._open(handshake_first, limit_s)
                 return bus
@@ -122,7 +126,8 @@ class Bus:
             closed_cb=self._on_lost,
             disconnected_cb=self._on_lost,
         )
-        await self.subscribe(f"{self._replies}.*", self._on_reply)
+        if self._listening:
+            await self.subscribe(f"{self._replies}.*", self._on_reply)
         self.start(self._watch())
 
     @property
