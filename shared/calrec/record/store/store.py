@@ -57,7 +57,7 @@ class Store:
         self._digests = DigestFile(cache / "digests.bin" if cache else None, cache_read_only)
         self.positions: Mapping[str, int] | None = None  # by id; the recorder lends its ledger's
         self._last: Head | None = None  # Nobody else can append while we have the file open.
-        self._last_lock = threading.Lock()
+        self._last_lock, self._page_lock = threading.Lock(), threading.Lock()
         self._last_page: _PageRows | None = None
         self._recent = RecentEvents()
         self._scan_events = FIRST_SCAN_EVENTS
@@ -136,10 +136,11 @@ class Store:
 
     def page(self, after: int, until: int | None = None) -> Page:
         span = after, max(after, self.head(until).position)
-        # Every worker asks for the same page as it starts, and what is recorded never changes.
-        if (read := self._last_page) is None or read.span != span:
-            read = self._read_page(*span)
-            self._last_page = read if len(read.events) <= KEPT_PAGE_EVENTS else None
+        # Every worker asks for the same page at once, and what is recorded never changes.
+        with self._page_lock:
+            if (read := self._last_page) is None or read.span != span:
+                read = self._read_page(*span)
+                self._last_page = read if len(read.events) <= KEPT_PAGE_EVENTS else None
         events = [Event(*row) for row in read.events]
         return Page(after, read.through, events, {run: Tally(*rest) for run, *rest in read.tallies})
 
