@@ -44,7 +44,8 @@ async def serve(
             bus.start(answer(message))
 
     subscription = await bus.nats.subscribe(bus.subjects.ask(worker), queue=worker, cb=take)
-    await bus.nats.flush()
+    for _ in range(2):  # nats-py's first PING can overtake the subscription that it is to confirm.
+        await bus.nats.flush()
     return subscription
 
 
