@@ -13,6 +13,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from calrec.audit.parts import in_turn
 from calrec.lab.reading_session import store_to_read
 from calrec.record.store.interface import Record
 from calrec.record.store.store import Store
@@ -35,7 +36,7 @@ def spread(
     """See `calrec.audit.parts.Spread`."""
     processes = min(os.cpu_count() or 1, MOST_PROCESSES, len(parts) // WORTH_A_PROCESS)
     if processes < 2:
-        yield from map(start(lab.record), parts)
+        yield from in_turn(lab.record)(start, parts)
         return
     direct = isinstance(lab.record, Store)  # We hold its lock, and readers can share the file.
     source = (lab.location.record_folder() if direct else path, start, gc.get_threshold())

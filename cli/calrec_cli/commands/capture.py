@@ -79,14 +79,15 @@ def _finish(
     delivery, readings = _deliver(cx, bench), sum(run.readings for run in runs)
     which = f"Run {runs[0].id} has" if len(runs) == 1 else f"{len(runs)} runs have"
     lines = [f"{which} {count(readings, 'reading')}.", *dict.fromkeys(delivery.refusals)]
+    has_folder = Location.open(cx.path).folder is not None
     if delivery.waiting:
         where = "" if cx.path == Path() else f" --lab {quote(str(cx.path))}"
-        who = f" --bench {quote(bench.name)}" if Location.open(cx.path).folder else ""
+        who = f" --bench {quote(bench.name)}" if has_folder else ""
         lines.append(
             f"Not everything was delivered. The outbox safely holds {count(delivery.waiting, 'event')}, "
             f"counting readings, openings and closings. Next: calrec capture flush{who}{where}"
         )
-    elif Location.open(cx.path).folder:
+    elif has_folder:
         cx.lab.settle({run.calibration for run in runs})
         lines.append(f"Next: calrec run show {quote(runs[-1].id)}")
     captured = CapturedRun(

@@ -133,7 +133,7 @@ class Recomputation:
             if isinstance(payload, PlateauStabilized):
                 self._to_search[payload.run] = planned.runs[0].facts.recorded
         elif isinstance(payload, FileKept) and payload.part == payload.parts - 1:
-            content_of(payload.sha256, self._events_of(event))
+            content_of(payload.sha256, self._record.events)
         elif isinstance(payload, CertificateIssued):
             content = Content.model_validate_json(
                 content_of(payload.documents["json"], self._record.events)
@@ -144,10 +144,6 @@ class Recomputation:
                 payload.chain_hash,
             ):
                 raise _fault(event, "says something other than its result.")
-
-    def _events_of(self, part: Event) -> Callable[[Sequence[str]], list[Event]]:
-        """Most files have one part, which need not be fetched again."""
-        return lambda ids: [part] if list(ids) == [part.id] else self._record.events(ids)
 
     def _plan(self, payload: Derived) -> Plan:
         ledger, method = self._ledger, self._ledger.method(payload.method)

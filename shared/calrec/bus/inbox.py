@@ -111,9 +111,8 @@ class Inbox:
         """Raises once delivery is no longer ours: a push consumer would just fall silent."""
         while True:
             await asyncio.sleep(CHECK_S)
-            for subject in list(
-                self._awaiting.values()
-            ):  # A large message can take long to record.
+            # A large message can take long to record.
+            for subject in list(self._awaiting.values()):
                 await self._bus.publish(subject, b"", headers={PART_HEADER: BUSY})
             info = await self._jetstream.consumer_info(self._bus.subjects.stream, CONSUMER)
             if info.config.deliver_subject != self._delivery:

@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 
 from calrec.base.answers import JsonObject
-from calrec.record.ledger.ledger import NEVER, Ledger
+from calrec.record.ledger.ledger import Ledger
 from calrec.record.store.interface import Record
 from calrec.views.making import (
     all_views,
@@ -70,7 +70,7 @@ class Projection:
 
     def rebuild(self) -> None:
         """From the events alone."""
-        (ledger := Ledger(follow_open_runs=True)).catch_up(self._record, since=NEVER)
+        ledger = Ledger.of(self._record, follow_open_runs=True)
         self._views.close()
         self._views = _create(self._path)
         _write(self._views, self._record, ledger, ledger.names("calibration"), lab_too=True)

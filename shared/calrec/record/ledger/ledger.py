@@ -71,9 +71,11 @@ class Ledger:
         self._links: defaultdict[str, Links] = defaultdict(dict)
 
     @classmethod
-    def of(cls, record: Record, until: int | None = None) -> "Ledger":
+    def of(
+        cls, record: Record, until: int | None = None, *, follow_open_runs: bool = False
+    ) -> "Ledger":
         """From the events alone."""
-        ledger = cls()
+        ledger = cls(follow_open_runs=follow_open_runs)
         ledger.catch_up(record, until, since=NEVER)
         return ledger
 
